@@ -1,0 +1,1 @@
+"""Networks, spike encoders, feature layers and kernels: tensors in, tensors out."""

@@ -1,0 +1,1 @@
+"""Spiking networks, their encoders and their CPU kernels."""

@@ -1,0 +1,1 @@
+"""From EEG recordings to scored, registered and exported models."""

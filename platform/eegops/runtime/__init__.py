@@ -1,0 +1,4 @@
+"""Inference from a bundle, with numpy, scipy and onnxruntime alone.
+
+Each registered model carries a copy of this package under another name, so its imports are relative.
+"""
