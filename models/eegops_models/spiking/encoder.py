@@ -1,0 +1,40 @@
+"""Peak spikes: average reference, then one spike at each local maximum of each channel."""
+
+import torch
+from torch import Tensor, nn
+
+from eegops_models.contract import Signal
+
+LEVELS_PER_UV = 64
+
+
+class PeakEncoder(nn.Module):
+    """Microvolts ``[batch, channels, samples]`` to ``uint8`` spikes ``[batch, steps, channels]``.
+
+    Peaks are those of ``scipy.signal.find_peaks``: a flat top spikes once, in its middle, and the ends
+    of a window never do. Samples are first rounded to 1/64 µV. All that follows is arithmetic on whole
+    numbers, so ties fall the same way on every device.
+    """
+
+    def __init__(self, signal: Signal) -> None:
+        super().__init__()
+        if signal.n_channels < 2:
+            raise ValueError("peak spikes need at least 2 channels: the average reference cancels a lone one")
+        if signal.window_samples < 3:
+            raise ValueError("peak spikes need windows of at least 3 samples")
+
+    def forward(self, eeg: Tensor) -> Tensor:
+        levels = (eeg.detach().double() * LEVELS_PER_UV).round()
+        referenced = levels * eeg.shape[1] - levels.sum(dim=1, keepdim=True)
+        return _peaks(referenced).transpose(1, 2).to(torch.uint8).contiguous()
+
+
+def _peaks(values: Tensor) -> Tensor:
+    slope = values.diff()
+    # For each slope, the latest earlier one that is not flat: a top runs from after that one to here.
+    position = torch.arange(slope.shape[-1], device=values.device)
+    before = torch.where(slope != 0, position, 0).cummax(dim=-1).values[..., :-1]
+    ends_top = (slope.gather(-1, before) > 0) & (slope[..., 1:] < 0)
+    middle = (before + 1 + position[1:]) >> 1
+    peaks = torch.zeros_like(values, dtype=torch.uint8)
+    return peaks.scatter_add_(-1, middle, ends_top.to(torch.uint8))

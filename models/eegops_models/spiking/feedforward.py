@@ -1,0 +1,125 @@
+"""The feed-forward spiking network of Banerjee et al. 2023: peak spikes, one LIF layer, leaky outputs."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from eegops_models.contract import Signal, SpikingActivity, SpikingExport, SpikingNetwork
+from eegops_models.spiking import autograd, reference
+from eegops_models.spiking.encoder import LEVELS_PER_UV, PeakEncoder
+from eegops_models.spiking.neuron import NeuronOptions, exact_weights
+
+
+class FeedForwardOptions(NeuronOptions):
+    """Settings of ``snn``."""
+
+    n_neurons: int = Field(default=256, ge=1, description="Spiking neurons in the hidden layer.")
+    tau_ms: float = Field(default=30.0, gt=0, description="Membrane time constant of the hidden neurons.")
+    tau_spread: float = Field(
+        default=1.0,
+        ge=1,
+        description="Time constants run from tau_ms divided by this to tau_ms times this, on a log scale.",
+    )
+    learn_tau: bool = Field(default=False, description="Train each hidden neuron's time constant.")
+    output_tau_ms: float = Field(default=30.0, gt=0, description="Time constant of the output membranes.")
+    output_bias: bool = Field(default=True, description="Add a trained constant to each logit.")
+    surrogate_alpha: float = Field(default=2.0, gt=0, description="Sharpness of the arctan surrogate.")
+    rate_penalty: float = Field(
+        default=0.0, ge=0, description="Weight in the loss of the mean squared spikes per neuron and step."
+    )
+
+
+class FeedForwardSNN(SpikingNetwork):
+    """Logits are the output membranes, averaged over the window.
+
+    Output neurons never spike, so they are linear: a hidden spike at a given step adds a fixed amount
+    to that average. The output layer is therefore one weight per step and one matrix product.
+    """
+
+    options_type = FeedForwardOptions
+    step_weights: Tensor
+
+    def __init__(self, signal: Signal, options: FeedForwardOptions) -> None:
+        super().__init__(signal, options)
+        self.options = options
+        self.neuron = replace(options.neuron(signal.sfreq), surrogate_alpha=options.surrogate_alpha)
+        self.front = PeakEncoder(signal)
+
+        weight = torch.randn(signal.n_channels, options.n_neurons)
+        self.input_weight = nn.Parameter(weight * options.threshold / math.sqrt(signal.n_channels))
+        self.log_tau_shift = nn.Parameter(torch.zeros(options.n_neurons)) if options.learn_tau else None
+        self.output = nn.Linear(options.n_neurons, signal.n_classes, bias=options.output_bias)
+
+        self.output_decay = math.exp(-1000 / (options.output_tau_ms * signal.sfreq))
+        response = self.output_decay ** torch.arange(signal.window_samples, dtype=torch.float64)
+        step_weights = response.cumsum(0).flip(0) / signal.window_samples
+        self.register_buffer("step_weights", step_weights.float(), persistent=False)
+        self._counts: Tensor | None = None
+
+    def decay(self) -> Tensor:
+        """The share of its membrane that each hidden neuron keeps from one step to the next."""
+        n_neurons, device = self.options.n_neurons, self.input_weight.device
+        position = (2 * torch.arange(n_neurons, dtype=torch.float64, device=device) + 1) / n_neurons - 1
+        log_ratio = position * math.log(self.options.tau_spread)
+        if self.log_tau_shift is not None:
+            log_ratio = log_ratio + self.log_tau_shift
+        return torch.exp(-1000 / (self.options.tau_ms * self.signal.sfreq) / log_ratio.exp()).float()
+
+    def hidden(self, spikes: Tensor) -> tuple[Tensor, Tensor]:
+        """Traces and spike counts ``[batch, neurons]`` of the hidden layer."""
+        layer = (
+            autograd.feedforward_layer if self.options.uses_kernel(spikes) else reference.feedforward_layer
+        )
+        return layer(spikes, exact_weights(self.input_weight), self.decay(), self.step_weights, self.neuron)
+
+    def classify(self, features: Tensor) -> Tensor:
+        with torch.autocast(features.device.type, enabled=False):
+            traces, self._counts = self.hidden(features)
+            logits: Tensor = self.output(traces)
+        return logits
+
+    def penalty(self) -> Tensor | float:
+        if self._counts is None or not self.options.rate_penalty:
+            return 0.0
+        return self.options.rate_penalty * (self._counts / self.signal.window_samples).square().mean()
+
+    @torch.no_grad()
+    def export(self) -> SpikingExport:
+        bias = self.output.bias if self.options.output_bias else torch.zeros(self.signal.n_classes)
+        tensors = {
+            "input_weight": exact_weights(self.input_weight),
+            "decay": self.decay(),
+            "output_weight": self.output.weight.T,
+            "output_bias": bias,
+        }
+        return SpikingExport(
+            kind="feedforward",
+            arrays={name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()},
+            constants={
+                "levels_per_uv": LEVELS_PER_UV,
+                "output_decay": self.output_decay,
+                **self.neuron.constants(),
+            },
+        )
+
+    @torch.no_grad()
+    def activity(self, eeg: Tensor) -> SpikingActivity:
+        spikes = self.front(eeg)
+        input_spikes = spikes.sum().item() / len(eeg)
+        neuron_spikes = self.hidden(spikes)[1].double().sum().item() / len(eeg)
+        n_neurons, n_classes = self.options.n_neurons, self.signal.n_classes
+        return SpikingActivity(
+            input_spikes=input_spikes,
+            neuron_spikes=neuron_spikes,
+            synaptic_operations=input_spikes * n_neurons + neuron_spikes * n_classes,
+            neuron_updates=float((n_neurons + n_classes) * self.signal.window_samples),
+            readout_multiply_adds=0.0,
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The last batch's counts hang on an autograd graph, which cannot be copied.
+        return {**super().__getstate__(), "_counts": None}

@@ -1,0 +1,115 @@
+"""A numba type for ``LANES`` float32 values that stay in vector registers.
+
+Numba vectorises loops over arrays, but then each neuron's state goes through memory at every step. With
+this type a kernel holds a tile of neurons in local variables. LLVM splits it into whatever vectors the
+processor has. ``+ - * /`` round as scalar float32 does and are never fused.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 64
+
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _define_operator(function: Callable[[Any, Any], Any], instruction: str) -> None:
+    def typer(context: Any) -> Any:
+        return lambda left, right: _LANES if left == right == _LANES else None
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*args)
+
+    type_callable(function)(typer)
+    lower_builtin(function, _LanesType, _LanesType)(lower)
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [args[1]])
+
+
+def _is_flat_float32(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+def _load(typing_context: Any, array: Any, row: Any) -> Any:
+    """Row ``row`` of a contiguous float32 array seen as ``[rows, LANES]``. Bounds are not checked."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=4)
+
+    return (_LANES(array, types.intp), lower) if _is_flat_float32(array) else None
+
+
+def _store(typing_context: Any, array: Any, row: Any, value: Any) -> Any:
+    """Write the row that ``load`` reads."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, _LANES), lower) if _is_flat_float32(array) else None
+
+
+def _splat(typing_context: Any, value: Any) -> Any:
+    """The same float32 in every lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.insert_element(_VECTOR(None), args[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+    return _LANES(types.float32), lower
+
+
+def _if_above(typing_context: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
+    """``then`` in the lanes where ``value > limit``, and ``otherwise`` in the rest."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[2], args[3])
+
+    return _LANES(_LANES, _LANES, _LANES, _LANES), lower
+
+
+def _multiply_add(typing_context: Any, left: Any, right: Any, addend: Any) -> Any:
+    """``left * right + addend``, fused where the processor can: for gradients, never for membranes."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        function_type = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.fmuladd.v{LANES}f32")
+        return builder.call(function, args)
+
+    return _LANES(_LANES, _LANES, _LANES), lower
+
+
+load: Any = intrinsic(_load)
+store: Any = intrinsic(_store)
+splat: Any = intrinsic(_splat)
+if_above: Any = intrinsic(_if_above)
+multiply_add: Any = intrinsic(_multiply_add)
