@@ -26,7 +26,8 @@ def feedforward_layer(
     padding = (0, -n_neurons % LANES)
     tiled_weight = pad(weight.float(), padding).unflatten(1, (-1, LANES)).transpose(0, 1).contiguous()
     tiled_decay = pad(decay.float(), padding).unflatten(0, (-1, LANES)).contiguous()
-    traces, counts = _TiledLayer.apply(spikes, tiled_weight, tiled_decay, step_weights.float(), neuron)
+    layer: Any = _TiledLayer
+    traces, counts = layer.apply(spikes, tiled_weight, tiled_decay, step_weights.float(), neuron)
     return traces[:, :n_neurons], counts[:, :n_neurons]
 
 

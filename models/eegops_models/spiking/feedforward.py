@@ -20,11 +20,11 @@ class FeedForwardOptions(NeuronOptions):
     n_neurons: int = Field(default=256, ge=1, description="Spiking neurons in the hidden layer.")
     tau_ms: float = Field(default=30.0, gt=0, description="Membrane time constant of the hidden neurons.")
     tau_spread: float = Field(
-        default=1.0,
+        default=4.0,
         ge=1,
         description="Time constants run from tau_ms divided by this to tau_ms times this, on a log scale.",
     )
-    learn_tau: bool = Field(default=False, description="Train each hidden neuron's time constant.")
+    learn_tau: bool = Field(default=True, description="Train each hidden neuron's time constant.")
     output_tau_ms: float = Field(default=30.0, gt=0, description="Time constant of the output membranes.")
     output_bias: bool = Field(default=True, description="Add a trained constant to each logit.")
     surrogate_alpha: float = Field(default=2.0, gt=0, description="Sharpness of the arctan surrogate.")
@@ -122,4 +122,5 @@ class FeedForwardSNN(SpikingNetwork):
 
     def __getstate__(self) -> dict[str, Any]:
         # The last batch's counts hang on an autograd graph, which cannot be copied.
-        return {**super().__getstate__(), "_counts": None}
+        state = super().__getstate__()  # type: ignore[no-untyped-call]
+        return {**state, "_counts": None}

@@ -20,11 +20,10 @@ _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    """What numba calls one such vector."""
 
 
-_LANES = _LanesType()
+_LANES = _LanesType("Lanes")  # type: ignore[no-untyped-call]
 
 
 @register_model(_LanesType)

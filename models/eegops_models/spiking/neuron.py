@@ -12,6 +12,8 @@ WEIGHT_STEP = 2.0**-12
 # float32 holds every multiple of WEIGHT_STEP up to this size, so sums within it are exact in any order.
 EXACT_CURRENT = WEIGHT_STEP * 2**24
 
+REFRACTORY_DESCRIPTION = "Time without input or spikes after a spike, rounded to whole samples."
+
 Reset = Literal["zero", "subtract"]
 Backend = Literal["auto", "kernel", "snntorch"]
 
@@ -37,12 +39,7 @@ class NeuronOptions(Options):
     reset: Reset = Field(
         default="zero", description="After a spike, set the membrane to zero or subtract the threshold."
     )
-    refractory_ms: float = Field(
-        default=0.0,
-        ge=0,
-        description="Time after a spike in which a neuron takes no input and cannot spike; "
-        "rounded to whole samples.",
-    )
+    refractory_ms: float = Field(default=0.0, ge=0, description=REFRACTORY_DESCRIPTION)
     backend: Backend = Field(
         default="auto", description="What simulates the neurons: auto is the kernel on CPU, else snnTorch."
     )

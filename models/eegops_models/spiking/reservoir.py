@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from eegops_models.contract import Signal, SpikingActivity, SpikingExport, SpikingNetwork
 from eegops_models.spiking import reference, reservoir_kernel
 from eegops_models.spiking.encoder import LEVELS_PER_UV, PeakEncoder
-from eegops_models.spiking.neuron import EXACT_CURRENT, NeuronOptions, to_grid
+from eegops_models.spiking.neuron import EXACT_CURRENT, REFRACTORY_DESCRIPTION, NeuronOptions, to_grid
 from eegops_models.spiking.wiring import input_wiring, recurrent_wiring
 
 
@@ -23,6 +23,7 @@ class ReservoirOptions(NeuronOptions):
     input_fan_out: int = Field(default=500, ge=1, description="Neurons that each channel reaches.")
     recurrent_fan_out: int = Field(default=32, ge=1, description="Neurons that each neuron reaches.")
     tau_ms: float = Field(default=25.0, gt=0, description="Membrane time constant.")
+    refractory_ms: float = Field(default=8.0, ge=0, description=REFRACTORY_DESCRIPTION)
     input_scalar: float = Field(default=2.0, gt=0, description="Input weights are uniform from 0 to this.")
     ee_scalar: float = Field(default=1.4, ge=0, description="Strength from excitatory to excitatory neurons.")
     ei_scalar: float = Field(default=0.3, ge=0, description="Strength from excitatory to inhibitory neurons.")
@@ -78,7 +79,7 @@ def _wire(n_inputs: int, options: ReservoirOptions) -> dict[str, Tensor]:
         raise ValueError(f"input_fan_out is {options.input_fan_out}, but there are only {n_neurons} neurons")
     if options.recurrent_fan_out >= n_neurons:
         raise ValueError(
-            f"recurrent_fan_out is {options.recurrent_fan_out}, but each neuron has only {n_neurons - 1} others"
+            f"recurrent_fan_out is {options.recurrent_fan_out}, but a neuron has {n_neurons - 1} others"
         )
     rng = np.random.default_rng(options.seed)
     inputs = input_wiring(

@@ -1,5 +1,7 @@
 """An event-driven numba kernel for the reservoir: only the synapses of neurons that spiked are visited."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from numpy.typing import NDArray
@@ -25,7 +27,7 @@ def reservoir_counts(
     floats = [tensor.float().contiguous().numpy() for tensor in (weight, recurrent, decay)]
     constants = (float(neuron.threshold), neuron.reset == "zero", neuron.refractory_steps)
     counts = np.zeros((len(spikes), n_neurons), dtype=np.int32)
-    arguments = [indices, *floats, constants]
+    arguments: list[Any] = [indices, *floats, constants]
     in_parallel(
         lambda start, stop: _simulate(trains[start:stop], counts[start:stop], *arguments), len(spikes)
     )
