@@ -1,5 +1,6 @@
 """The feed-forward kernels as one differentiable torch operation."""
 
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -7,62 +8,68 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
-from eegops_models.spiking import feedforward_kernel
 from eegops_models.spiking.compilation import in_parallel
+from eegops_models.spiking.events import GROUP_ROWS, Events, index_events
+from eegops_models.spiking.feedforward_kernel import add_gradient, simulation
 from eegops_models.spiking.lanes import LANES
 from eegops_models.spiking.neuron import Neuron
 
 
-def feedforward_layer(
+def feedforward_traces(
     spikes: Tensor, weight: Tensor, decay: Tensor, step_weights: Tensor, neuron: Neuron
-) -> tuple[Tensor, Tensor]:
-    """``reference.feedforward_layer`` on the CPU, with gradients for ``weight`` and ``decay``."""
-    n_inputs, n_neurons = weight.shape
-    if spikes.shape[1:] != (len(step_weights), n_inputs) or decay.shape != (n_neurons,):
-        raise ValueError(
-            f"expected spikes [batch, {len(step_weights)}, {n_inputs}] and decay [{n_neurons}], "
-            f"got {list(spikes.shape)} and {list(decay.shape)}"
-        )
-    padding = (0, -n_neurons % LANES)
-    tiled_weight = pad(weight.float(), padding).unflatten(1, (-1, LANES)).transpose(0, 1).contiguous()
-    tiled_decay = pad(decay.float(), padding).unflatten(0, (-1, LANES)).contiguous()
-    layer: Any = _TiledLayer
-    traces, counts = layer.apply(spikes, tiled_weight, tiled_decay, step_weights.float(), neuron)
-    return traces[:, :n_neurons], counts[:, :n_neurons]
+) -> list[Tensor]:
+    """``reference.feedforward_traces`` on the CPU, with gradients for ``weight`` and ``decay``."""
+    (n_inputs, n_neurons), (_, n_steps) = weight.shape, step_weights.shape
+    if spikes.shape[1:] != (n_steps, n_inputs):
+        raise ValueError(f"expected spikes [batch, {n_steps}, {n_inputs}], got {list(spikes.shape)}")
+    padded = pad(torch.vstack([weight, decay]).float(), (0, -n_neurons % LANES))
+    layer = padded.unflatten(1, (-1, LANES)).transpose(0, 1).contiguous()
+    events = index_events(*_arrays(spikes.to(torch.uint8)))
+    simulate = simulation(
+        n_groups=events.rows.shape[2],
+        to_zero=neuron.reset == "zero",
+        refractory=neuron.refractory_steps > 0,
+        differentiate=layer.requires_grad,
+        learn_decay=layer.requires_grad and decay.requires_grad,
+    )
+    trace: Any = _Trace
+    return [trace.apply(layer, row, events, neuron, simulate)[:, :n_neurons] for row in step_weights.float()]
 
 
 def _arrays(*tensors: Tensor) -> list[Any]:
     return [tensor.detach().contiguous().numpy() for tensor in tensors]
 
 
-class _TiledLayer(torch.autograd.Function):
+class _Trace(torch.autograd.Function):
     @staticmethod
     def forward(
-        ctx: Any, spikes: Tensor, weight: Tensor, decay: Tensor, step_weights: Tensor, neuron: Neuron
-    ) -> tuple[Tensor, Tensor]:
-        ctx.events = feedforward_kernel.list_events(*_arrays(spikes.to(torch.uint8)))
-        ctx.constants = (float(neuron.threshold), neuron.reset == "zero", neuron.refractory_steps)
-        ctx.surrogate_alpha = float(neuron.surrogate_alpha)
-        ctx.save_for_backward(weight, decay, step_weights)
+        ctx: Any,
+        layer: Tensor,
+        step_weights: Tensor,
+        events: Events,
+        neuron: Neuron,
+        simulate: Callable[..., None],
+    ) -> Tensor:
+        n_windows, n_steps, n_groups = events.rows.shape
+        n_tiles, n_rows, _ = layer.shape
+        # Torch, unlike numpy, aligns memory to cache lines, which the vector loads need for their speed.
+        traces = layer.new_empty(n_windows, n_tiles * LANES)
+        derivatives = layer.new_empty(n_tiles, n_windows if layer.requires_grad else 0, n_rows, LANES)
+        constants = (float(neuron.threshold), float(neuron.refractory_steps), float(neuron.surrogate_alpha))
+        arguments = [*events, *_arrays(layer, step_weights), constants, *_arrays(traces, derivatives)]
 
-        traces, counts = (weight.new_empty(len(spikes), decay.numel()) for _ in range(2))
-        layer = _arrays(weight, decay, step_weights)
-        arguments = [*ctx.events, *layer, ctx.constants, *_arrays(traces, counts)]
-        in_parallel(lambda *tiles: feedforward_kernel.forward(*arguments, *tiles), len(weight))
-        return traces, counts
+        def work(first_tile: int, stop_tile: int) -> None:
+            table, history = layer.new_empty(n_groups, GROUP_ROWS, LANES), layer.new_empty(2, n_steps, LANES)
+            simulate(*arguments, *_arrays(table, history), first_tile, stop_tile)
+
+        in_parallel(work, n_tiles)
+        ctx.save_for_backward(derivatives)
+        return traces
 
     @staticmethod
     @once_differentiable
-    def backward(ctx: Any, grad_traces: Tensor, grad_counts: Tensor) -> tuple[Tensor | None, ...]:
-        weight, decay, step_weights = ctx.saved_tensors
-        grad_weight, grad_decay = torch.zeros_like(weight), torch.zeros_like(decay)
-        layer = _arrays(weight, decay, step_weights)
-        gradients = _arrays(grad_traces, grad_counts, grad_weight, grad_decay)
-        arguments = [*ctx.events, *layer, ctx.constants, ctx.surrogate_alpha, *gradients]
-
-        def work(*tiles: int) -> None:
-            history = _arrays(weight.new_empty(2, len(step_weights), LANES))
-            feedforward_kernel.backward(*arguments, *history, *tiles)
-
-        in_parallel(work, len(weight))
-        return None, grad_weight, grad_decay, None, None
+    def backward(ctx: Any, grad_traces: Tensor) -> tuple[Tensor | None, ...]:
+        (derivatives,) = ctx.saved_tensors
+        grad_layer = derivatives.new_zeros(len(derivatives), *derivatives.shape[2:])
+        add_gradient(*_arrays(derivatives, grad_traces, grad_layer))
+        return grad_layer, None, None, None, None

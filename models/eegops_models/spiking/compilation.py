@@ -10,11 +10,10 @@ from typing import Any, TypeVar, cast
 import numba
 import torch
 
-from eegops_models.spiking import lanes
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_LANES_DIGEST = hashlib.sha256(Path(lanes.__file__).read_bytes()).hexdigest()[:8]
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_SOURCES_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:8]
 
 
 def kernel(function: Function) -> Function:
@@ -23,8 +22,9 @@ def kernel(function: Function) -> Function:
     Call a kernel with one set of argument types only. Numba numbers the cache files of a function's
     signatures without a lock, so two processes can safely save at once only if they save the same one.
     """
-    # Numba checks just the function's own file for changes, and names cache files after the function.
-    function.__qualname__ += f"_{_LANES_DIGEST}"
+    # Numba would miss a change to anything that the kernel takes from another file. It names cache files
+    # after the function, so the name carries a digest of this whole package.
+    function.__qualname__ += f"_{_SOURCES_DIGEST}"
     try:
         return cast(Function, numba.njit(function, nogil=True, error_model="numpy", cache=True))
     except RuntimeError:
@@ -32,7 +32,7 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A piece of a kernel in the same file, compiled into its caller."""
+    """A piece of a kernel, compiled into its caller."""
     return cast(Function, numba.njit(function, forceinline=True, error_model="numpy"))
 
 

@@ -69,21 +69,29 @@ class FeedForwardSNN(SpikingNetwork):
             log_ratio = log_ratio + self.log_tau_shift
         return torch.exp(-1000 / (self.options.tau_ms * self.signal.sfreq) / log_ratio.exp()).float()
 
-    def hidden(self, spikes: Tensor) -> tuple[Tensor, Tensor]:
-        """Traces and spike counts ``[batch, neurons]`` of the hidden layer."""
-        layer = (
-            autograd.feedforward_layer if self.options.uses_kernel(spikes) else reference.feedforward_layer
+    def traces(self, spikes: Tensor, step_weights: Tensor) -> list[Tensor]:
+        """Each hidden neuron's spikes, summed with each row of ``step_weights [traces, steps]``."""
+        run = (
+            autograd.feedforward_traces if self.options.uses_kernel(spikes) else reference.feedforward_traces
         )
-        return layer(spikes, exact_weights(self.input_weight), self.decay(), self.step_weights, self.neuron)
+        return run(spikes, exact_weights(self.input_weight), self.decay(), step_weights, self.neuron)
+
+    def spike_counts(self, spikes: Tensor) -> Tensor:
+        """How often each hidden neuron spikes, ``[batch, neurons]``."""
+        return self.traces(spikes, torch.ones_like(self.step_weights)[None])[0]
 
     def classify(self, features: Tensor) -> Tensor:
         with torch.autocast(features.device.type, enabled=False):
-            traces, self._counts = self.hidden(features)
-            logits: Tensor = self.output(traces)
+            if self.options.rate_penalty:
+                rows = torch.stack([self.step_weights, torch.ones_like(self.step_weights)])
+                trace, self._counts = self.traces(features, rows)
+            else:
+                (trace,) = self.traces(features, self.step_weights[None])
+            logits: Tensor = self.output(trace)
         return logits
 
     def penalty(self) -> Tensor | float:
-        if self._counts is None or not self.options.rate_penalty:
+        if self._counts is None:
             return 0.0
         return self.options.rate_penalty * (self._counts / self.signal.window_samples).square().mean()
 
@@ -110,7 +118,7 @@ class FeedForwardSNN(SpikingNetwork):
     def activity(self, eeg: Tensor) -> SpikingActivity:
         spikes = self.front(eeg)
         input_spikes = spikes.sum().item() / len(eeg)
-        neuron_spikes = self.hidden(spikes)[1].double().sum().item() / len(eeg)
+        neuron_spikes = self.spike_counts(spikes).double().sum().item() / len(eeg)
         n_neurons, n_classes = self.options.n_neurons, self.signal.n_classes
         return SpikingActivity(
             input_spikes=input_spikes,

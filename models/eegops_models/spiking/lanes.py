@@ -96,6 +96,15 @@ def _if_above(typing_context: Any, value: Any, limit: Any, then: Any, otherwise:
     return _LANES(_LANES, _LANES, _LANES, _LANES), lower
 
 
+def _if_at_most(typing_context: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
+    """``then`` in the lanes where ``value <= limit``, and ``otherwise`` in the rest."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<=", args[0], args[1]), args[2], args[3])
+
+    return _LANES(_LANES, _LANES, _LANES, _LANES), lower
+
+
 def _multiply_add(typing_context: Any, left: Any, right: Any, addend: Any) -> Any:
     """``left * right + addend``, fused where the processor can: for gradients, never for membranes."""
 
@@ -111,4 +120,5 @@ load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 splat: Any = intrinsic(_splat)
 if_above: Any = intrinsic(_if_above)
+if_at_most: Any = intrinsic(_if_at_most)
 multiply_add: Any = intrinsic(_multiply_add)

@@ -10,20 +10,19 @@ from torch import Tensor
 from eegops_models.spiking.neuron import Neuron
 
 
-def feedforward_layer(
+def feedforward_traces(
     spikes: Tensor, weight: Tensor, decay: Tensor, step_weights: Tensor, neuron: Neuron
-) -> tuple[Tensor, Tensor]:
+) -> list[Tensor]:
     """Run ``spikes [batch, steps, inputs]`` through ``weight [inputs, neurons]`` into spiking neurons.
 
-    Returns each neuron's trace (the sum of ``step_weights`` over the steps at which it spiked) and its
-    spike count, both ``[batch, neurons]``.
+    Gives a trace ``[batch, neurons]`` for each row of ``step_weights [traces, steps]``: the sum of the
+    row over the steps at which the neuron spiked. A row of ones counts spikes.
     """
     with torch.autocast(spikes.device.type, enabled=False):
-        trace = counts = weight.new_zeros(len(spikes), weight.shape[1])
-        for step_weight, fired in zip(step_weights, _run(spikes, weight, decay, neuron), strict=True):
-            trace = trace + step_weight * fired
-            counts = counts + fired
-    return trace, counts
+        traces = weight.new_zeros(len(step_weights), len(spikes), weight.shape[1])
+        for weights, fired in zip(step_weights.T, _run(spikes, weight, decay, neuron), strict=True):
+            traces = traces + weights[:, None, None] * fired
+    return list(traces)
 
 
 def reservoir_counts(
