@@ -1,0 +1,61 @@
+"""Log-covariance features of a window's frequency bands."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from eegops_models.contract import Signal
+from eegops_models.layers.matrix_log import MatrixLog
+
+_POWER_FLOOR_UV2 = 1e-6
+
+
+class BandLogCovariance(nn.Module):
+    """``[batch, channels, samples]`` in µV to ``[batch, bands × channels (channels + 1) / 2]``.
+
+    Each band ``[low, high)`` is cut from the window's own Fourier transform. Its covariance ``C`` is shrunk
+    to ``(1 - s) C + s tr(C) / n I``, and the features are the upper triangle of the matrix logarithm.
+    """
+
+    basis: Tensor
+    upper: Tensor
+
+    def __init__(self, signal: Signal, bands_hz: Sequence[tuple[float, float]], shrinkage: float) -> None:
+        super().__init__()
+        n = signal.n_channels
+        bases = [_band_basis(signal, low, high) for low, high in bands_hz]
+        self.band_sizes = [basis.shape[1] for basis in bases]
+        self.shrinkage = shrinkage
+        self.log = MatrixLog(n, floor=shrinkage / n)
+        rows, columns = torch.triu_indices(n, n)
+        self.register_buffer("basis", torch.cat(bases, dim=1).float(), persistent=False)
+        self.register_buffer("upper", rows * n + columns, persistent=False)
+        self.n_features = len(bases) * len(rows)
+
+    def forward(self, eeg: Tensor) -> Tensor:
+        n, eye = eeg.shape[1], self.log.eye
+        # The offset lies in no band, but left in it would cost float32 most of its digits.
+        spectrum = (eeg - eeg[..., :1]) @ self.basis
+        bands = [band @ band.mT for band in spectrum.split(self.band_sizes, dim=-1)]
+        covariance = torch.stack(bands, dim=1).reshape(-1, n, n) + _POWER_FLOOR_UV2 * eye
+        trace = (covariance * eye).sum(dim=(1, 2), keepdim=True)
+        unit_trace = (1 - self.shrinkage) * covariance / trace + self.shrinkage / n * eye
+        logarithm = self.log(unit_trace) + trace.log() * eye
+        return logarithm.flatten(1).index_select(1, self.upper).reshape(-1, self.n_features)
+
+
+def _band_basis(signal: Signal, low_hz: float, high_hz: float) -> Tensor:
+    """Cosines and sines ``[samples, 2 × bins]``, scaled so that squared coefficients sum to the variance."""
+    n = signal.window_samples
+    bins = torch.arange(1, (n + 1) // 2, dtype=torch.float64)
+    frequencies = bins * signal.sfreq / n
+    bins = bins[(frequencies >= low_hz) & (frequencies < high_hz)]
+    if not len(bins):
+        raise ValueError(
+            f"bands_hz: a window of {n} samples at {signal.sfreq:g} Hz holds no frequency "
+            f"from {low_hz:g} to {high_hz:g} Hz; drop that band or lengthen the window"
+        )
+    angles = 2 * math.pi / n * torch.outer(torch.arange(n, dtype=torch.float64), bins)
+    return torch.cat([angles.cos(), angles.sin()], dim=1) * math.sqrt(2) / n
