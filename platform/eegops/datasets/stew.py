@@ -1,0 +1,89 @@
+"""STEW: 48 people at rest and during the SIMKAP multitasking test, on a 14-channel Emotiv headset."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from eegops.datasets.base import CONDITIONS, Dataset, Listing
+from eegops.errors import UserError
+from eegops.recordings.recording import Recording
+from eegops.recordings.table import EMOTIV_CHANNELS, read_table
+from eegops.recordings.text import is_number, read_rows, to_number
+
+SFREQ = 128.0
+N_SAMPLES = 19_200
+LEVELS = ("low", "moderate", "high")
+RATINGS = "ratings.txt"
+
+
+class Stew(Dataset):
+    name = "stew"
+    credit = "STEW: Lim, Sourina and Wang 2018, doi:10.21227/44r8-ya50, CC BY 4.0"
+    channels = EMOTIV_CHANNELS
+    n_subjects = 48
+    file_name = "sub{subject}_{condition}.txt"
+    conditions = ("lo", "hi")
+    side_files = (RATINGS,)
+    labellings: ClassVar[Mapping[str, tuple[str, ...]]] = {"condition": CONDITIONS, "level": LEVELS}
+
+    def read_file(self, path: Path) -> Recording:
+        recording = _read_as_published(path) or read_table(path, SFREQ)
+        if (n_rows := recording.data_uv.shape[1]) != N_SAMPLES:
+            cause = "is truncated" if n_rows < N_SAMPLES else "is too long"
+            raise UserError(
+                f"{path} {cause}: it has {n_rows:,} rows, and a STEW recording has {N_SAMPLES:,}. "
+                "Copy or download it again."
+            )
+        return recording
+
+    def listing(self, folder: Path, labelling: str) -> Listing:
+        listing = super().listing(folder, labelling)
+        if labelling != "level":
+            return listing
+        ratings = read_ratings(folder / RATINGS)
+        entries = [
+            replace(entry, label=LEVELS[(rating[CONDITIONS.index(entry.label)] - 1) // 3])
+            for entry in listing.entries
+            if (rating := ratings.get(int(entry.subject)))
+        ]
+        unrated = sorted({entry.subject for entry in listing.entries if int(entry.subject) not in ratings})
+        notices = (f"Subjects {', '.join(unrated)} gave no ratings and have no level.",) if unrated else ()
+        return Listing(entries, listing.notices + notices)
+
+
+def _read_as_published(path: Path) -> Recording | None:
+    """The quick way, for a file that nobody saved again. The table reader takes or explains the rest."""
+    try:
+        with warnings.catch_warnings(action="error"):
+            table = np.loadtxt(path, ndmin=2)
+    except (ValueError, UserWarning):
+        return None
+    return Recording(table.T, EMOTIV_CHANNELS, SFREQ) if table.shape[1] == len(EMOTIV_CHANNELS) else None
+
+
+def read_ratings(path: Path) -> dict[int, tuple[int, int]]:
+    """Each subject's ratings of rest and task, from 1 to 9."""
+    ratings: dict[int, tuple[int, int]] = {}
+    for row in read_rows(path):
+        cells = [cell for cell in row.cells if cell]
+        if not ratings and sum(map(is_number, cells)) < 2:
+            continue  # a title or a header
+        values = [to_number(cell) for cell in cells if is_number(cell)]
+        if len(cells) == len(values) == 1:
+            continue  # a subject with empty ratings
+        if not (len(cells) == len(values) == 3 and all(value in range(1, 10) for value in values[1:])):
+            raise UserError(
+                f"{path}, line {row.line}: '{', '.join(cells)[:40]}' is not a subject and two ratings "
+                "from 1 to 9. Correct that line."
+            )
+        subject, rest, task = map(int, values)
+        if subject in ratings:
+            raise UserError(f"{path}, line {row.line}: subject {subject} is rated twice. Keep one line.")
+        ratings[subject] = (rest, task)
+    if not ratings:
+        raise UserError(f"{path} holds no ratings. Copy or download it again.")
+    return ratings

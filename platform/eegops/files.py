@@ -1,0 +1,50 @@
+"""Writing files and folders so that a failure leaves the old ones whole."""
+
+import json
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+PARTIAL_PREFIX = ".partial-"
+
+
+def _beside(target: Path) -> Path:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    return target.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex}")
+
+
+@contextmanager
+def replacing_folder(target: Path) -> Iterator[Path]:
+    """Yield an empty folder that takes the place of ``target`` if the block succeeds."""
+    target = target.resolve()
+    new_parents = [parent for parent in target.parents if not parent.exists()]
+    new, old = _beside(target), _beside(target)
+    new.mkdir()
+    try:
+        yield new
+        if target.exists():
+            target.rename(old)
+        new.rename(target)
+    finally:
+        if old.exists() and not target.exists():
+            old.rename(target)
+        shutil.rmtree(new, ignore_errors=True)
+        shutil.rmtree(old, ignore_errors=True)
+        for parent in new_parents:
+            if not any(parent.iterdir()):
+                parent.rmdir()
+
+
+def write_text(target: Path, text: str) -> None:
+    new = _beside(target)
+    try:
+        new.write_text(text, encoding="utf-8")
+        new.replace(target)
+    finally:
+        new.unlink(missing_ok=True)
+
+
+def write_json(target: Path, content: object) -> None:
+    write_text(target, json.dumps(content, indent=2, ensure_ascii=False) + "\n")

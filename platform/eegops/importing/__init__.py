@@ -1,0 +1,1 @@
+"""Getting a dataset into a workspace: downloading, unpacking and validating."""

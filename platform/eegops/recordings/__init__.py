@@ -1,0 +1,1 @@
+"""File readers, giving named channels in microvolts."""
