@@ -1,0 +1,44 @@
+"""The base of all settings, and validation errors put in a user's words."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError
+
+from eegops.errors import UserError, suggest
+
+Schema = TypeVar("Schema", bound=BaseModel)
+# Names end up in paths, DVC commands and MLflow filters.
+Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$")]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def validate(schema: type[Schema], content: Mapping[str, Any], *, prefix: str = "") -> Schema:
+    """Build ``schema``, or say which keys under ``prefix`` are wrong and why."""
+    try:
+        return schema.model_validate(content)
+    except ValidationError as invalid:
+        problems = []
+        for error in invalid.errors():
+            location = [str(part) for part in error["loc"] if part != "[key]"]
+            key = prefix + ".".join(location)
+            if error["type"] == "extra_forbidden":
+                hint = suggest(location[-1], _keys_at(schema, location[:-1]))
+                problems.append(f"unknown setting {key}. {hint}")
+            elif error["type"] == "missing":
+                problems.append(f"{key} is missing. Add it.")
+            elif error["type"] == "value_error":
+                problems.append(f"{key}: {error['ctx']['error']}".removeprefix(": "))
+            else:
+                problems.append(f"{key} is {error['input']!r}. {error['msg']}.")
+        raise UserError("\n".join(problems)) from None
+
+
+def _keys_at(schema: Any, location: list[str]) -> list[str]:
+    for part in location:
+        fields = getattr(schema, "model_fields", None)
+        schema = fields[part].annotation if fields else get_args(schema)[1]
+    return list(schema.model_fields)

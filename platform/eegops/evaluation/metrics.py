@@ -1,0 +1,108 @@
+"""Scores of out-of-fold predictions. All are fractions, pooled over windows."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn import metrics
+
+from eegops.preparation.store import Indices
+
+_RESAMPLES = 2000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a model said about some windows, beside the truth."""
+
+    classes: tuple[str, ...]
+    subjects: NDArray[np.str_]
+    labels: Indices
+    probabilities: NDArray[np.float32]
+
+    @property
+    def predicted(self) -> Indices:
+        return np.asarray(self.probabilities.argmax(axis=1))
+
+    def confusions(self) -> tuple[NDArray[np.str_], NDArray[np.int64]]:
+        """The subjects, and each one's counts ``[subjects, true class, predicted class]``."""
+        names, rows = np.unique(self.subjects, return_inverse=True)
+        counts = np.zeros((len(names), len(self.classes), len(self.classes)), dtype=np.int64)
+        np.add.at(counts, (rows, self.labels, self.predicted), 1)
+        return names, counts
+
+    def scorable_classes(self) -> list[int]:
+        """The classes with windows for and against them, which a ROC curve needs."""
+        present = np.unique(self.labels).tolist()
+        return present if len(present) > 1 else []
+
+
+def balanced_accuracy(confusion: NDArray[Any]) -> NDArray[np.float64]:
+    """The mean recall of the classes present, for counts ``[..., true class, predicted class]``."""
+    totals = confusion.sum(axis=-1)
+    recalls = np.diagonal(confusion, axis1=-2, axis2=-1) / np.maximum(totals, 1)
+    return np.asarray(recalls.sum(axis=-1) / (totals > 0).sum(axis=-1))
+
+
+def score(outcome: Outcome) -> dict[str, float]:
+    """Precision, recall, F1 and AUC (one class against the rest) are means over classes."""
+    labels, predicted = outcome.labels, outcome.predicted
+    with warnings.catch_warnings(action="ignore"):  # one subject's windows may all be of one class
+        precision, recall, f1, _ = metrics.precision_recall_fscore_support(
+            labels, predicted, labels=np.unique(labels), average="macro", zero_division=0
+        )
+        kappa = metrics.cohen_kappa_score(labels, predicted)
+    aucs = [
+        metrics.roc_auc_score(labels == i, outcome.probabilities[:, i]) for i in outcome.scorable_classes()
+    ]
+    scores = {
+        "balanced_accuracy": balanced_accuracy(outcome.confusions()[1].sum(axis=0)),
+        "accuracy": np.mean(labels == predicted),
+        "precision": precision,
+        "recall": recall,
+        "f1": f1,
+        "kappa": kappa,
+        "auc": np.mean(aucs) if aucs else np.nan,
+    }
+    return {name: float(value) for name, value in scores.items() if np.isfinite(value)}
+
+
+def bootstrap_interval(outcome: Outcome, *, seed: int) -> tuple[float, float]:
+    """The 95% percentile interval of balanced accuracy, resampling whole subjects.
+
+    A person's windows are far from independent, so resampling windows would give too narrow an interval.
+    """
+    names, counts = outcome.confusions()
+    draws = np.random.default_rng(seed).multinomial(
+        len(names), np.full(len(names), 1 / len(names)), _RESAMPLES
+    )
+    low, high = np.percentile(balanced_accuracy(np.tensordot(draws, counts, 1)), [2.5, 97.5])
+    return float(low), float(high)
+
+
+def subject_table(outcome: Outcome) -> pd.DataFrame:
+    names, counts = outcome.confusions()
+    n_windows = counts.sum(axis=(1, 2))
+    return pd.DataFrame(
+        {
+            "subject": names,
+            "n_windows": n_windows,
+            "balanced_accuracy": balanced_accuracy(counts),
+            "accuracy": np.trace(counts, axis1=1, axis2=2) / n_windows,
+        }
+    )
+
+
+def roc_table(outcome: Outcome, *, n_points: int = 101) -> pd.DataFrame:
+    """Each class against the rest, on an even grid of false-positive rates."""
+    grid = np.linspace(0, 1, n_points).round(4)
+    curves = []
+    for i in outcome.scorable_classes():
+        fpr, tpr, _ = metrics.roc_curve(outcome.labels == i, outcome.probabilities[:, i])
+        curves.append(
+            pd.DataFrame({"class": outcome.classes[i], "fpr": grid, "tpr": np.interp(grid, fpr, tpr)})
+        )
+    return pd.concat(curves)

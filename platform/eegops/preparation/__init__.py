@@ -1,0 +1,1 @@
+"""Windowing, and the store of prepared windows."""

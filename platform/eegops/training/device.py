@@ -1,0 +1,23 @@
+"""Choosing the device, and making a run on it repeatable."""
+
+import os
+
+import torch
+
+from eegops.errors import UserError
+
+
+def choose_device(setting: str) -> str:
+    if setting == "cuda" and not torch.cuda.is_available():
+        raise UserError(
+            "device is cuda, but PyTorch finds no CUDA device. Install a CUDA build of PyTorch "
+            "and its driver, or set compute.device to auto."
+        )
+    return setting if setting != "auto" else "cuda" if torch.cuda.is_available() else "cpu"
+
+
+def seed_torch(seed: int, device: str) -> None:
+    torch.manual_seed(seed)
+    if device == "cuda":
+        os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
+        torch.use_deterministic_algorithms(True, warn_only=True)

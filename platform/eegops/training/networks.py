@@ -1,0 +1,48 @@
+"""Building a recipe's network, and storing its weights without pickles."""
+
+from pathlib import Path
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from safetensors.torch import load_file, save_file
+
+from eegops.config.schema import Recipe
+from eegops.config.section import validate
+from eegops.errors import UserError
+from eegops.preparation.store import Description
+from eegops_models.catalogue import load_family
+from eegops_models.contract import Network, Signal
+
+
+def resolve_recipe(name: str, recipe: Recipe) -> Recipe:
+    """Check the family's options and write out their defaults, so that the record of a run is complete."""
+    options = validate(
+        load_family(recipe.family).options_type, recipe.options, prefix=f"models.{name}.options."
+    )
+    return recipe.model_copy(update={"options": options.model_dump(mode="json")})
+
+
+def build_network(recipe: Recipe, data: Description) -> Network:
+    family = load_family(recipe.family)
+    signal = Signal(data.channels, data.sfreq, data.window_samples, len(data.classes))
+    try:
+        return family(signal, family.options_type(**recipe.options))
+    except ValueError as error:
+        raise UserError(f"{recipe.family} options: {error}.") from error
+
+
+def save_weights(network: Network, path: Path) -> None:
+    save_file({name: value.cpu().contiguous() for name, value in network.state_dict().items()}, path)
+
+
+def load_network(recipe: Recipe, data: Description, path: Path) -> Network:
+    network = build_network(recipe, data)
+    network.load_state_dict(load_file(path))
+    return network.eval()
+
+
+@torch.no_grad()
+def window_probabilities(network: Network, windows_uv: NDArray[np.float32]) -> NDArray[np.float32]:
+    """What the whole trained network, on the CPU, says about raw windows."""
+    return torch.softmax(network(torch.from_numpy(windows_uv)), dim=1).numpy()
