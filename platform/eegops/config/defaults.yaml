@@ -25,11 +25,11 @@ models:
     training: {epochs: 30, patience: 8, batch_size: 64, learning_rate: 0.002}
   snn:
     family: snn
-    options: {}
-    training: {epochs: 20, patience: 5, batch_size: 64, learning_rate: 0.002}
+    options: {n_neurons: 256}
+    training: {epochs: 30, patience: 8, batch_size: 64, learning_rate: 0.003}
   snn-reservoir:
     family: snn-reservoir
-    options: {}
+    options: {n_excitatory: 5000, n_inhibitory: 1000}
     training: {epochs: 20, patience: 5, batch_size: 64, learning_rate: 0.001}
 
 evaluation:

@@ -7,10 +7,10 @@ from pydantic import Field, PositiveInt, field_validator, model_validator
 from eegops.config.experiment import Experiment
 from eegops.config.section import Name, Section
 from eegops.errors import UserError, about, require_known
+from eegops.evaluation.protocols import PROTOCOLS
 from eegops_models.catalogue import FAMILIES
 
 FORMAT_VERSION = 1
-PROTOCOLS = ("subjects", "loso", "shuffled")
 ALL_MODELS = "all"
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn import metrics
 
-from eegops.preparation.store import Indices
+from eegops.preparation.store import Indices, Store
 
 _RESAMPLES = 2000
 
@@ -22,6 +22,10 @@ class Outcome:
     subjects: NDArray[np.str_]
     labels: Indices
     probabilities: NDArray[np.float32]
+
+    @classmethod
+    def of(cls, store: Store, indices: Indices, probabilities: NDArray[np.float32]) -> "Outcome":
+        return cls(store.description.classes, store.subjects[indices], store.labels[indices], probabilities)
 
     @property
     def predicted(self) -> Indices:
@@ -97,12 +101,10 @@ def subject_table(outcome: Outcome) -> pd.DataFrame:
 
 
 def roc_table(outcome: Outcome, *, n_points: int = 101) -> pd.DataFrame:
-    """Each class against the rest, on an even grid of false-positive rates."""
+    """True-positive rates on an even grid of ``fpr``: each class against the rest, and their mean."""
     grid = np.linspace(0, 1, n_points).round(4)
-    curves = []
+    curves = {}
     for i in outcome.scorable_classes():
         fpr, tpr, _ = metrics.roc_curve(outcome.labels == i, outcome.probabilities[:, i])
-        curves.append(
-            pd.DataFrame({"class": outcome.classes[i], "fpr": grid, "tpr": np.interp(grid, fpr, tpr)})
-        )
-    return pd.concat(curves)
+        curves[f"tpr_{outcome.classes[i]}"] = np.interp(grid, fpr, tpr)
+    return pd.DataFrame({"fpr": grid, "tpr": np.mean(list(curves.values()), axis=0), **curves})

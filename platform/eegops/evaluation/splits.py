@@ -10,8 +10,6 @@ from eegops.config.schema import Evaluation
 from eegops.errors import UserError
 from eegops.preparation.store import Indices, Store
 
-HELD_OUT = ("subjects", "loso")
-"""The protocols whose score is on people the model never saw. Any other is leaky."""
 _SHUFFLED_TEST_SHARE = 0.15
 
 
@@ -20,10 +18,6 @@ class Fold:
     train: Indices
     validation: Indices
     test: Indices
-
-
-def protocol_label(protocol: str) -> str:
-    return protocol if protocol in HELD_OUT else f"{protocol} (leaky)"
 
 
 def make_folds(store: Store, evaluation: Evaluation) -> list[Fold]:

@@ -27,7 +27,7 @@ def list_recordings(experiment: Experiment, data: Path) -> Listing:
     return listing
 
 
-def prepare(experiment: Experiment, data: Path, target: Path) -> None:
+def prepare(experiment: Experiment, data: Path, target: Path) -> Description:
     """Write the store to ``target``, with one recording in memory at a time."""
     dataset = get_dataset(experiment.dataset)
     listing = list_recordings(experiment, data)
@@ -64,3 +64,4 @@ def prepare(experiment: Experiment, data: Path, target: Path) -> None:
             recordings=tuple(recordings),
         )
         write_json(folder / DESCRIPTION_FILE, description.model_dump())
+    return description

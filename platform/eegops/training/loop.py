@@ -15,12 +15,11 @@ from eegops.config.schema import Training
 from eegops.errors import UserError
 from eegops.preparation.store import Indices
 from eegops.training.features import Features
+from eegops.training.fits import Epoch
 from eegops_models.contract import Estimator, Network
 
 _INFERENCE_BATCH = 128
 _GRADIENT_NORM = 1.0
-
-Epoch = dict[str, float]
 
 
 class Fitted(NamedTuple):

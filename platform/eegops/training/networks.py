@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from safetensors import SafetensorError
 from safetensors.torch import load_file, save_file
 
 from eegops.config.schema import Recipe
@@ -38,7 +39,12 @@ def save_weights(network: Network, path: Path) -> None:
 
 def load_network(recipe: Recipe, data: Description, path: Path) -> Network:
     network = build_network(recipe, data)
-    network.load_state_dict(load_file(path))
+    try:
+        network.load_state_dict(load_file(path))
+    except (SafetensorError, RuntimeError) as error:
+        raise UserError(
+            f"{path.name} is damaged, or does not fit today's {recipe.family} code. Train it again."
+        ) from error
     return network.eval()
 
 

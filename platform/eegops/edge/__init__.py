@@ -1,0 +1,1 @@
+"""Export, verification, energy and latency."""

@@ -1,0 +1,12 @@
+"""A figure that says what it is."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+
+class Figure(BaseModel):
+    value: float
+    basis: Literal["measured", "counted", "estimated"]
+    source: str
+    """Where it was measured, on what it was counted, or from which constants it was estimated."""

@@ -1,0 +1,64 @@
+"""The connection to MLflow: a server if ``MLFLOW_TRACKING_URI`` is set, else SQLite in the workspace."""
+
+import logging
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import mlflow
+import requests
+from filelock import FileLock
+from mlflow.exceptions import MlflowException
+
+from eegops.errors import UserError
+from eegops.tracking.location import ARTIFACTS, local_uri, shared_uri
+
+_TIMEOUT_S = 10
+
+
+class Tracking:
+    def __init__(self, root: Path, lock: Path) -> None:
+        """``lock`` keeps two commands from creating the database's tables or an experiment at once."""
+        logging.getLogger("alembic").setLevel(logging.ERROR)
+        self.uri = shared_uri() or local_uri(root)
+        self._lock = FileLock(lock)
+        self._on_server = self.uri.startswith(("http://", "https://"))
+        self._artifacts = root / ARTIFACTS
+        if self._on_server:
+            _check_server(self.uri)
+        # Artifact addresses, such as models:/ and mlflow-artifacts:/, resolve through the global setting.
+        mlflow.set_tracking_uri(self.uri)
+        with self._lock:
+            try:
+                self.client = mlflow.MlflowClient(self.uri)
+                self.client.search_registered_models(max_results=1)
+            except MlflowException as error:
+                raise UserError(
+                    f"MLflow cannot be used: {error.message.splitlines()[0]} "
+                    "Check MLFLOW_TRACKING_URI and its credentials."
+                ) from error
+
+    def experiment_id(self, name: str) -> str:
+        """The MLflow experiment of this name, created or taken out of the bin if need be."""
+        with self._lock:
+            if experiment := self.client.get_experiment_by_name(name):
+                if experiment.lifecycle_stage == "deleted":
+                    self.client.restore_experiment(experiment.experiment_id)
+                return str(experiment.experiment_id)
+            return self.client.create_experiment(
+                name,
+                artifact_location=None if self._on_server else (self._artifacts / name).as_uri(),
+                tags={"mlflow.experimentKind": "custom_model_development"},
+            )
+
+
+def _check_server(uri: str) -> None:
+    """Fail at once. MLflow's client would retry in silence for minutes."""
+    try:
+        requests.get(f"{uri.rstrip('/')}/health", timeout=_TIMEOUT_S)
+    except requests.exceptions.SSLError:
+        return  # MLflow has its own settings for certificates
+    except requests.RequestException as error:
+        raise UserError(
+            f"no MLflow server answers at {urlsplit(uri).netloc.rpartition('@')[2]}. "
+            "Start it, or unset MLFLOW_TRACKING_URI to track in the workspace."
+        ) from error

@@ -1,0 +1,16 @@
+"""Where runs are tracked. Knowing that does not take the seconds that importing MLflow does."""
+
+import os
+from pathlib import Path
+
+DATABASE = "mlflow.db"
+"""MLflow's own default, so that a script started in the workspace finds the registry unasked."""
+ARTIFACTS = "mlartifacts"
+
+
+def shared_uri() -> str | None:
+    return os.environ.get("MLFLOW_TRACKING_URI") or None
+
+
+def local_uri(root: Path) -> str:
+    return f"sqlite:///{(root / DATABASE).as_posix()}"

@@ -1,0 +1,46 @@
+"""A bundle as an MLflow model that loads without pickle and without eegops."""
+
+import hashlib
+import shutil
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+import mlflow.pyfunc
+from mlflow.models import Model, ModelSignature
+from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+
+from eegops import runtime
+from eegops.runtime.bundle import ONNX_FILE, Bundle
+
+BUNDLE_IN_MODEL = "data/bundle"
+
+
+def save_model(bundle: Path, target: Path, run_id: str) -> None:
+    """The model carries a copy of ``eegops.runtime``, so upgrading eegops cannot change its answers.
+
+    The copy is named after its content: models from different releases can share a process.
+    """
+    sources = sorted(Path(runtime.__file__).parent.glob("*.py"))
+    package = f"eegops_runtime_{hashlib.sha256(b''.join(p.read_bytes() for p in sources)).hexdigest()[:12]}"
+    needs = ["numpy", "pandas", "scipy", "onnxruntime" if (bundle / ONNX_FILE).exists() else "safetensors"]
+    with tempfile.TemporaryDirectory() as temporary:
+        code = Path(temporary, package)
+        code.mkdir()
+        for source in sources:
+            shutil.copy(source, code)
+        mlflow.pyfunc.save_model(
+            target,
+            loader_module=f"{package}.pyfunc",
+            data_path=shutil.copytree(bundle, Path(temporary, Path(BUNDLE_IN_MODEL).name)),
+            code_paths=[str(code)],
+            mlflow_model=Model(run_id=run_id, signature=_signature(Bundle(bundle))),
+            pip_requirements=[f"{name}=={version(name)}" for name in ["mlflow", *needs]],
+        )
+
+
+def _signature(bundle: Bundle) -> ModelSignature:
+    """Inputs are left open: MLflow would insist on one spelling of each channel and drop a time column."""
+    outputs = [ColSpec("double", "onset_s"), ColSpec("string", "label")]
+    outputs += [ColSpec("float", f"p_{name}") for name in bundle.classes]
+    return ModelSignature(outputs=Schema([*outputs]), params=ParamSchema([ParamSpec("sfreq", "double", 0.0)]))

@@ -1,0 +1,108 @@
+"""The model registry: each experiment is a registered model, and each final fit a version of it."""
+
+import shutil
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import mlflow.artifacts
+from mlflow.exceptions import MlflowException
+
+from eegops.errors import UserError
+from eegops.evaluation.protocols import protocol_label
+from eegops.tracking.connection import Tracking
+from eegops.tracking.packaging import BUNDLE_IN_MODEL, save_model
+from eegops.training.job import Record
+
+_MODEL = "model"
+
+
+@dataclass(frozen=True)
+class Version:
+    number: int
+    run_id: str
+    model: str
+    protocol: str
+    labelling: str
+    raw_data_hash: str
+    balanced_accuracy: float
+
+
+def register(tracking: Tracking, record: Record, bundle: Path) -> int:
+    """Log the bundle as the run's model and make it the next version. Returns the version's number."""
+    client, spec = tracking.client, record.spec
+    with tempfile.TemporaryDirectory() as temporary:
+        save_model(bundle, Path(temporary, _MODEL), record.run_id)
+        client.log_artifacts(record.run_id, temporary)
+    try:
+        client.create_registered_model(spec.experiment)
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_ALREADY_EXISTS":
+            raise
+    score, (low, high) = record.scores["balanced_accuracy"], record.ci95
+    version = client.create_model_version(
+        spec.experiment,
+        f"{client.get_run(record.run_id).info.artifact_uri}/{_MODEL}",
+        record.run_id,
+        tags={
+            "model": spec.model,
+            "protocol": spec.evaluation.protocol,
+            "labelling": spec.windows.labelling,
+            "raw_data_hash": spec.lineage.raw_data_hash,
+            "balanced_accuracy": repr(score),
+        },
+        description=f"{spec.model}: balanced accuracy {score:.3f} ({low:.3f} to {high:.3f}), "
+        f"protocol {protocol_label(spec.evaluation.protocol)}",
+    )
+    return int(version.version)
+
+
+def list_versions(tracking: Tracking, experiment: str) -> list[Version]:
+    """The versions that eegops registered, oldest first."""
+    found, token = [], None
+    while True:
+        page = tracking.client.search_model_versions(f"name = '{experiment}'", page_token=token)
+        found += [
+            Version(
+                number=int(version.version),
+                run_id=str(version.run_id),
+                balanced_accuracy=float(version.tags["balanced_accuracy"]),
+                **{key: version.tags[key] for key in ("model", "protocol", "labelling", "raw_data_hash")},
+            )
+            for version in page
+            if "raw_data_hash" in version.tags
+        ]
+        if not (token := page.token):
+            return sorted(found, key=lambda version: version.number)
+
+
+def fetch_result(tracking: Tracking, run_id: str, name: str, folder: Path) -> Path:
+    """Download one of a run's artifacts into ``folder``."""
+    try:
+        return Path(tracking.client.download_artifacts(run_id, name, str(folder)))
+    except (MlflowException, OSError) as error:
+        raise UserError(
+            f"{name} of MLflow run {run_id} cannot be fetched. Restore its artifacts, or train again."
+        ) from error
+
+
+def fetch_bundle(tracking: Tracking, uri: str, target: Path) -> None:
+    """Copy the bundle inside the registered model at ``uri``, such as ``models:/stew@champion``."""
+    with tempfile.TemporaryDirectory() as temporary:
+        try:
+            model = mlflow.artifacts.download_artifacts(uri, dst_path=temporary, tracking_uri=tracking.uri)
+            shutil.copytree(Path(model, BUNDLE_IN_MODEL), target, dirs_exist_ok=True)
+        except (MlflowException, OSError) as error:
+            cause = str(error).splitlines()[0].rstrip(".")
+            raise UserError(
+                f"{uri} cannot be fetched ({cause}). Name a version that `eegops train` registered, "
+                "or an alias that `eegops promote` set."
+            ) from error
+
+
+def log_bundle(tracking: Tracking, version: Version, bundle: Path) -> None:
+    tracking.client.log_artifacts(version.run_id, str(bundle), "bundle")
+
+
+def move_alias(tracking: Tracking, experiment: str, alias: str, version: Version) -> None:
+    tracking.client.set_registered_model_alias(experiment, alias, str(version.number))
