@@ -1,1 +1,13 @@
-"""The ways in: Prefect flows, the command line and the workspace."""
+"""The ways in: Prefect flows, the command line, and the workspace with its DVC project and services."""
+
+import os
+
+# Telemetry is off unless the user turns it on. The libraries read these when they are imported.
+for _name, _value in {
+    "DVC_NO_ANALYTICS": "true",
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "DO_NOT_TRACK": "true",
+}.items():
+    os.environ.setdefault(_name, _value)

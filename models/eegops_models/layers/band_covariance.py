@@ -42,7 +42,7 @@ class BandLogCovariance(nn.Module):
         covariance = torch.stack(bands, dim=1).reshape(-1, n, n) + _POWER_FLOOR_UV2 * eye
         trace = (covariance * eye).sum(dim=(1, 2), keepdim=True)
         unit_trace = (1 - self.shrinkage) * covariance / trace + self.shrinkage / n * eye
-        logarithm = self.log(unit_trace) + trace.log() * eye
+        logarithm: Tensor = self.log(unit_trace) + trace.log() * eye
         return logarithm.flatten(1).index_select(1, self.upper).reshape(-1, self.n_features)
 
 

@@ -1,0 +1,130 @@
+"""Commands that train, promote and use models."""
+
+import csv
+import sys
+from contextlib import redirect_stdout
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from eegops_flows.cli.output import notes, print_promotion, print_scores, print_scores_as_json, results, short
+
+if TYPE_CHECKING:
+    from eegops.train import Trained
+
+
+def train(
+    experiment: str,
+    /,
+    *,
+    model: list[str] | None = None,
+    protocol: str | None = None,
+    settings: Annotated[list[str] | None, Parameter(name="--set")] = None,
+    json: bool = False,
+) -> None:
+    """Score models on unseen people, then fit and register each.
+
+    Args:
+        experiment: An experiment in params.yaml, such as simulated, stew, stew-levels or eegmat.
+        model: A model in params.yaml, or all; may be repeated. By default, the experiment's short list.
+        protocol: subjects, loso, or the leaky shuffled.
+        settings: KEY=VALUE in place of a setting in params.yaml, such as epochs=10; may be repeated.
+        json: Print the scores as JSON.
+    """
+    trained = _train(experiment, model, protocol, settings or [])
+    (print_scores_as_json if json else print_scores)(trained.records)
+    trained.raise_for_failures()
+
+
+def promote(
+    experiment: str,
+    /,
+    *,
+    model: str | None = None,
+    target: list[str] | None = None,
+    out: Path | None = None,
+    alias: str | None = None,
+) -> None:
+    """Export and verify the best version, then move the alias to it.
+
+    Args:
+        experiment: The experiment, which is also the registered model's name.
+        model: Choose among this model's versions only.
+        target: cpu or loihi, to report on; may be repeated. By default, those in params.yaml.
+        out: The bundle's folder. By default, bundles/EXPERIMENT-vVERSION.
+        alias: The alias to move. By default, the one in params.yaml.
+    """
+    from eegops_flows.workspace.layout import Workspace
+
+    workspace = Workspace.find()
+    workspace.params().experiment(experiment)
+    from eegops_flows.steps.promotion import promote_best
+
+    print_promotion(
+        promote_best(workspace, experiment, notes, model=model, targets=target, alias=alias, out=out)
+    )
+
+
+def predict(model: str, file: Path, /, *, sfreq: float | None = None) -> None:
+    """Classify each window of a recording, and print CSV.
+
+    Args:
+        model: A bundle's folder, or a registry address such as models:/stew@champion.
+        file: A recording: EDF, BDF, FIF, BrainVision, EEGLAB, or a text table in microvolts.
+        sfreq: The sampling rate in Hz, for a file that does not state it.
+    """
+    from eegops_flows.steps.prediction import predict_file
+
+    columns = predict_file(model, file, sfreq).columns()
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(columns)
+    for onset_s, label, *probabilities in zip(*columns.values(), strict=True):
+        writer.writerow([round(onset_s, 6), label, *(f"{p:.6f}" for p in probabilities)])
+
+
+def demo() -> None:
+    """Run the whole pipeline on simulated recordings, offline."""
+    trained = _train("simulated", None, None, [])
+    trained.raise_for_failures()
+    from eegops_flows.steps.promotion import promote_best
+    from eegops_flows.workspace.layout import Workspace
+
+    workspace = Workspace.find()
+    promoted = promote_best(workspace, "simulated", notes)
+    results.print()
+    print_promotion(promoted)
+    print_scores(trained.records)
+    example = short(workspace.data / "simulated" / "sim01_task.edf")
+    results.print(
+        "These recordings are simulated: the scores show that the pipeline works, and nothing more.\n\n"
+        "Where to look next:\n"
+        f"  Parity, latency and energy   {short(promoted.folder / 'report.html')}\n"
+        "  Runs and flows in a browser  eegops up\n"
+        f"  Predictions                  eegops predict models:/simulated@{promoted.alias} {example}\n"
+        "  Real recordings              eegops data add eegmat"
+    )
+
+
+def _train(experiment: str, models: list[str] | None, protocol: str | None, settings: list[str]) -> "Trained":
+    from eegops_flows.steps.planning import make_plan
+    from eegops_flows.workspace.layout import Workspace
+
+    workspace = Workspace.find()
+    plan = make_plan(workspace, experiment, models, protocol, settings)
+    from eegops_flows.steps.preparation import require_data
+    from eegops_flows.workspace.prefect_server import prefect_api
+
+    for notice in require_data(workspace, plan.windows, notes):
+        notes.print(f"Note: {notice}")
+    notes.print(f"Training {', '.join(plan.recipes)} on {experiment}")
+
+    def import_flows() -> None:
+        import_module("eegops_flows.flows")
+        workspace.tracking()
+
+    with redirect_stdout(sys.stderr), prefect_api(workspace, meanwhile=import_flows):
+        from eegops_flows.flows import prepare_and_train
+
+        return prepare_and_train(plan)

@@ -1,0 +1,44 @@
+"""The commands in dvc.yaml. They skip Prefect, since DVC already orders them."""
+
+from cyclopts import App
+
+from eegops_flows.cli.output import notes, print_promotion
+
+app = App(name="stage", help="Run one stage of dvc.yaml.", show=False)
+
+
+@app.command
+def link() -> None:
+    from eegops_flows.workspace.creation import link_code
+    from eegops_flows.workspace.layout import Workspace
+
+    link_code(Workspace.find())
+
+
+@app.command
+def prepare(experiment: str, /) -> None:
+    from eegops.preparation.prepare import prepare
+    from eegops_flows.workspace.layout import Workspace
+
+    workspace = Workspace.find()
+    windows = workspace.params().experiment(experiment)
+    for notice in prepare(windows, workspace.data, workspace.prepared / experiment).notices:
+        notes.print(f"Note: {notice}")
+
+
+@app.command
+def train(experiment: str, model: str, /) -> None:
+    from eegops_flows.steps.training import train_stage
+    from eegops_flows.workspace.layout import Workspace
+
+    train_stage(Workspace.find(), experiment, model, notes)
+
+
+@app.command
+def promote(experiment: str, /) -> None:
+    from eegops_flows.steps.promotion import promote_best
+    from eegops_flows.workspace.layout import Workspace
+
+    workspace = Workspace.find()
+    out = workspace.bundles / experiment
+    print_promotion(promote_best(workspace, experiment, notes, out=out, within_dvc=True))

@@ -1,0 +1,101 @@
+"""The Prefect flows. They order the steps and show them; the work is in the steps."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from prefect import flow, get_run_logger, task
+from prefect.artifacts import create_table_artifact
+from prefect.cache_policies import NO_CACHE
+from rich.console import Console
+
+from eegops.config.experiment import Experiment
+from eegops.evaluation.protocols import HELD_OUT, protocol_label
+from eegops.train import Trained
+from eegops_flows.steps.planning import Plan, make_plan
+from eegops_flows.steps.preparation import prepared_store, require_data
+from eegops_flows.steps.promotion import promote_best
+from eegops_flows.steps.training import train
+from eegops_flows.workspace.layout import Workspace
+
+T = TypeVar("T")
+_console = Console(stderr=True, highlight=False, soft_wrap=True)
+
+
+@flow(name="prepare", flow_run_name="prepare-{experiment}", persist_result=False)
+def prepare_flow(experiment: str, windows: Experiment, scratch: Path) -> Path:
+    """Bring the experiment's prepared store up to date."""
+    workspace = Workspace.find()
+    for notice in require_data(workspace, windows, _console):
+        get_run_logger().warning(notice)
+    return prepared_store(workspace, experiment, windows, scratch)
+
+
+@flow(name="train", flow_run_name="train-{plan.experiment}", persist_result=False)
+def train_flow(plan: Plan, store: Path, scratch: Path) -> Trained:
+    """Score, fit and register each model, with a task for each model and each fold."""
+    trained = train(Workspace.find(), plan, store, scratch, _console, _as_task)
+    key = f"results-{plan.experiment}".lower().replace("_", "-")
+    create_table_artifact(_results_table(trained), key=key, description=f"Scores on {plan.experiment}")
+    return trained
+
+
+@flow(name="promote", flow_run_name="promote-{experiment}", persist_result=False)
+def promote_flow(experiment: str) -> Path:
+    """Export and verify the best version, and move the alias to it."""
+    promoted = promote_best(Workspace.find(), experiment, _console)
+    get_run_logger().info(f"{promoted.alias} is version {promoted.report.version}, in {promoted.folder}")
+    return promoted.folder
+
+
+@flow(name="eegops", flow_run_name="{experiment}", persist_result=False)
+def pipeline(
+    experiment: str,
+    models: list[str] | str | None = None,
+    protocol: str | None = None,
+    settings: list[str] | None = None,
+    promote: bool = True,
+) -> None:
+    """Prepare, train and promote. If a model fails, the others are kept and the run then fails.
+
+    Args:
+        experiment: An experiment in params.yaml.
+        models: Models in params.yaml, or "all". By default, the experiment's short list.
+        protocol: The evaluation protocol. A leaky one is never promoted.
+        settings: Overrides of params.yaml for this run, each as key=value.
+        promote: Whether to promote the best version afterwards.
+    """
+    chosen = [name.strip() for name in models.split(",")] if isinstance(models, str) else models
+    plan = make_plan(Workspace.find(), experiment, chosen, protocol, settings or ())
+    trained = prepare_and_train(plan)
+    if promote and trained.records and plan.evaluation.protocol in HELD_OUT:
+        promote_flow(experiment)
+    trained.raise_for_failures()
+
+
+def prepare_and_train(plan: Plan) -> Trained:
+    with Workspace.find().scratch() as scratch:
+        return train_flow(plan, prepare_flow(plan.experiment, plan.windows, scratch), scratch)
+
+
+def _as_task(kind: str, name: str, call: Callable[[], T], /) -> T:
+    @task(name=kind, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
+    def step() -> T:
+        return call()
+
+    return step()
+
+
+def _results_table(trained: Trained) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = [
+        {
+            "model": record.spec.model,
+            "protocol": protocol_label(record.spec.evaluation.protocol),
+            "balanced_accuracy": round(record.scores["balanced_accuracy"], 4),
+            "ci95": "{:.3f} to {:.3f}".format(*record.ci95),
+            "n_subjects": record.n_subjects,
+            "run_id": record.run_id,
+        }
+        for record in trained.records
+    ]
+    return rows + [{"model": model, "error": cause} for model, cause in trained.failures.items()]

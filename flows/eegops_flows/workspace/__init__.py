@@ -1,0 +1,1 @@
+"""A workspace: its folders, its DVC project and its local services."""

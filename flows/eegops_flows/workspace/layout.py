@@ -1,0 +1,93 @@
+"""Where things are in a workspace."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from filelock import FileLock, Timeout
+
+from eegops.config.loading import load_params
+from eegops.config.schema import Params
+from eegops.errors import UserError
+
+if TYPE_CHECKING:
+    from eegops.tracking.connection import Tracking
+
+PARAMS_FILE = "params.yaml"
+_IN_USE = ".in-use"
+
+
+@dataclass(frozen=True)
+class Workspace:
+    root: Path
+
+    @classmethod
+    def find(cls) -> "Workspace":
+        """The workspace that the current folder is in."""
+        for folder in (Path.cwd(), *Path.cwd().parents):
+            if (folder / PARAMS_FILE).is_file() and (folder / ".dvc").is_dir():
+                return cls(folder)
+        raise UserError(
+            f"{Path.cwd()} is not in a workspace, a folder with {PARAMS_FILE} and .dvc. "
+            "Change to one, or make one with `eegops init DIR`."
+        )
+
+    @property
+    def data(self) -> Path:
+        return self.root / "data"
+
+    @property
+    def prepared(self) -> Path:
+        return self.root / "prepared"
+
+    @property
+    def results(self) -> Path:
+        return self.root / "results"
+
+    @property
+    def bundles(self) -> Path:
+        return self.root / "bundles"
+
+    def params(self) -> Params:
+        return load_params(self.root / PARAMS_FILE)
+
+    def state(self, name: str) -> Path:
+        """A path in ``.eegops``, which holds only what belongs to this machine."""
+        (self.root / ".eegops").mkdir(exist_ok=True)
+        return self.root / ".eegops" / name
+
+    def tracking(self) -> "Tracking":
+        from eegops.tracking.connection import Tracking
+
+        return Tracking(self.root, self.state("mlflow.lock"))
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """A temporary folder on the workspace's disk. Those that killed commands left are removed."""
+        parent = self.state("scratch")
+        parent.mkdir(exist_ok=True)
+        with FileLock(self.state("scratch.lock")):
+            for other in parent.iterdir():
+                _remove_if_unused(other)
+            folder = Path(tempfile.mkdtemp(dir=parent))
+            in_use = FileLock(folder / _IN_USE)
+            in_use.acquire()
+        try:
+            yield folder
+        finally:
+            with FileLock(self.state("scratch.lock")):
+                in_use.release()
+                shutil.rmtree(folder, ignore_errors=True)
+
+
+def _remove_if_unused(folder: Path) -> None:
+    try:
+        with FileLock(folder / _IN_USE, timeout=0):
+            pass
+    except (Timeout, OSError):
+        return
+    shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,103 @@
+"""The Prefect server that a command reports to: the user's, that of ``eegops up``, or a temporary one."""
+
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+import requests
+from filelock import FileLock
+
+from eegops.errors import UserError
+from eegops_flows.workspace.layout import Workspace
+from eegops_flows.workspace.processes import HOST, Process, free_port, wait_until_healthy
+from eegops_flows.workspace.services import prefect_environment, running_services
+
+
+@contextmanager
+def prefect_api(workspace: Workspace, *, meanwhile: Callable[[], object]) -> Iterator[None]:
+    """Point Prefect, which must not be imported yet, at a server. ``meanwhile`` runs while that starts."""
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    if url := os.environ.get("PREFECT_API_URL"):
+        _check_server(url)
+        yield
+    elif service := running_services(workspace).get("prefect"):
+        os.environ.update(prefect_environment(workspace, f"{service.url}/api"))
+        yield
+    else:
+        with _temporary_server(workspace, meanwhile):
+            yield
+            _flush()
+
+
+@contextmanager
+def _temporary_server(workspace: Workspace, meanwhile: Callable[[], object]) -> Iterator[None]:
+    """It writes to the workspace's database, so ``eegops up`` shows its runs later."""
+    port, log = free_port(), workspace.state("prefect-temporary.log")
+    url = f"http://{HOST}:{port}/api"
+    os.environ.update(prefect_environment(workspace, url))
+    migrating = FileLock(workspace.state("prefect.lock"))
+    migrating.acquire()
+    with log.open("w") as output:
+        server = subprocess.Popen(
+            [sys.executable, "-m", __name__, str(port)],
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+    process = Process.of(server.pid)
+    try:
+        meanwhile()
+        wait_until_healthy("Prefect's temporary server", url, process, log)
+        migrating.release()
+        yield
+    finally:
+        process.stop()
+        server.communicate()
+        migrating.release()
+
+
+def _flush() -> None:
+    """Hand over the last events and logs while there is a server to take them."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    EventsWorker.drain_all(timeout=10)
+    APILogWorker.drain_all(timeout=10)
+
+
+def _check_server(url: str) -> None:
+    try:
+        requests.get(f"{url.rstrip('/')}/health", timeout=10)
+    except requests.exceptions.SSLError:
+        return  # Prefect has its own settings for certificates
+    except requests.RequestException as error:
+        raise UserError(
+            f"no Prefect server answers at {urlsplit(url).netloc.rpartition('@')[2]}. "
+            "Start it, or unset PREFECT_API_URL to use a temporary one."
+        ) from error
+
+
+def _serve(port: int) -> None:
+    """Run the API until standard input closes, which it does however the parent ends."""
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    server = uvicorn.Server(
+        uvicorn.Config(create_app(ephemeral=True, final=True), HOST, port, log_level="error")
+    )
+
+    def follow_parent() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        server.should_exit = True
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+    server.run()
+
+
+if __name__ == "__main__":
+    _serve(int(sys.argv[1]))

@@ -1,0 +1,63 @@
+"""The workspace's DVC project, which alone knows the versions of data and what is stale."""
+
+import logging
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from dvc.dependency import Dependency
+from dvc.exceptions import DvcException
+from dvc.lock import LockError
+from dvc.repo import Repo
+from dvc.stage import Stage
+from filelock import FileLock
+
+from eegops.errors import UserError
+from eegops.training.job import Lineage
+from eegops_flows.workspace.layout import Workspace
+
+
+@contextmanager
+def dvc_project(workspace: Workspace) -> Iterator[Any]:
+    """DVC gives up at once when its project is in use, so eegops commands take turns."""
+    for name in ("dvc", "dvc_data", "dvc_objects"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    try:
+        with FileLock(workspace.state("dvc.lock")), Repo(str(workspace.root)) as repo:
+            yield repo
+    except LockError as error:
+        raise UserError(
+            "another DVC command is using this workspace. Try again when it has ended."
+        ) from error
+    except DvcException as error:
+        raise UserError(f"DVC: {error}\n`dvc status` and `dvc doctor` say more.") from error
+
+
+def dvc_hash(repo: Any, path: Path) -> str:
+    """What DVC would write in ``dvc.lock`` for this folder."""
+    return str(Dependency(Stage(repo), str(path)).get_hash().value)
+
+
+def lineage(workspace: Workspace, dataset: str, store: Path) -> Lineage:
+    with dvc_project(workspace) as repo:
+        raw, prepared = dvc_hash(repo, workspace.data / dataset), dvc_hash(repo, store)
+    commit = _git(workspace, "rev-parse", "HEAD")
+    changes = _git(workspace, "status", "--porcelain", "--untracked-files=no")
+    return Lineage(
+        eegops_version=version("eegops"),
+        git_commit=commit,
+        git_dirty=bool(changes) if commit else None,
+        raw_data_hash=raw,
+        prepared_data_hash=prepared,
+    )
+
+
+def _git(workspace: Workspace, *arguments: str) -> str | None:
+    try:
+        done = subprocess.run(["git", *arguments], cwd=workspace.root, capture_output=True, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    return done.stdout.decode(errors="replace").strip()

@@ -1,0 +1,24 @@
+# `eegops up` registers these deployments, and one like the first for each other experiment in params.yaml.
+name: eegops
+
+pull:
+  - prefect.deployments.steps.set_working_directory:
+      directory: "{{ $EEGOPS_WORKSPACE }}"
+
+deployments:
+  - name: train-simulated
+    entrypoint: eegops_flows.flows.pipeline
+    work_pool: {name: eegops}
+    parameters: {experiment: simulated}
+  - name: train-stew
+    entrypoint: eegops_flows.flows.pipeline
+    work_pool: {name: eegops}
+    parameters: {experiment: stew}
+  - name: train-stew-levels
+    entrypoint: eegops_flows.flows.pipeline
+    work_pool: {name: eegops}
+    parameters: {experiment: stew-levels}
+  - name: train-eegmat
+    entrypoint: eegops_flows.flows.pipeline
+    work_pool: {name: eegops}
+    parameters: {experiment: eegmat}
