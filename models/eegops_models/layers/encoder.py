@@ -1,7 +1,14 @@
 """A post-norm transformer encoder layer, arranged to train quickly on a CPU."""
 
+import torch
 from torch import Tensor, nn
 from torch.nn import functional
+
+from eegops_models.layers.dropout import Dropout
+
+# Beyond these sizes PyTorch's fused attention is faster than the kernel.
+_MOST_TOKENS = 128
+_LARGEST_HEAD = 8
 
 
 class EncoderLayer(nn.Module):
@@ -16,13 +23,22 @@ class EncoderLayer(nn.Module):
         self.contract = nn.Linear(feedforward, width)
         self.attention_norm = nn.LayerNorm(width)
         self.feedforward_norm = nn.LayerNorm(width)
-        self.dropout = nn.Dropout(dropout)
+        self.dropout = Dropout(dropout)
 
     def forward(self, tokens: Tensor) -> Tensor:
         """``[batch, tokens, width]`` in and out."""
-        qkv = self.qkv(tokens).unflatten(-1, (3, self.heads, self.head_size)).permute(2, 0, 3, 1, 4)
-        attended = functional.scaled_dot_product_attention(*qkv).transpose(1, 2).flatten(2)
-        tokens = self.attention_norm(tokens + self.dropout(self.merge(attended)))
+        attended = attend(self.qkv(tokens).unflatten(-1, (3, self.heads, self.head_size)))
+        tokens = self.attention_norm(tokens + self.dropout(self.merge(attended.flatten(2))))
         hidden = self.dropout(self.expand(tokens).relu())
-        tokens = self.feedforward_norm(tokens + self.dropout(self.contract(hidden)))
-        return tokens
+        output: Tensor = self.feedforward_norm(tokens + self.dropout(self.contract(hidden)))
+        return output
+
+
+def attend(qkv: Tensor) -> Tensor:
+    """Attention of queries, keys and values ``[batch, tokens, 3, heads, size]``, without the third axis."""
+    trains_on_cpu = qkv.requires_grad and qkv.device.type == "cpu" and qkv.dtype == torch.float32
+    if trains_on_cpu and qkv.shape[1] <= _MOST_TOKENS and qkv.shape[4] <= _LARGEST_HEAD:
+        from eegops_models.kernels.attention import attention
+
+        return attention(qkv)
+    return functional.scaled_dot_product_attention(*qkv.permute(2, 0, 3, 1, 4)).transpose(1, 2)

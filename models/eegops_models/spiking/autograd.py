@@ -8,10 +8,10 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
-from eegops_models.spiking.compilation import in_parallel
+from eegops_models.kernels.lanes import LANES
+from eegops_models.kernels.threads import in_parallel
 from eegops_models.spiking.events import GROUP_ROWS, Events, index_events
 from eegops_models.spiking.feedforward_kernel import add_gradient, simulation
-from eegops_models.spiking.lanes import LANES
 from eegops_models.spiking.neuron import Neuron
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops_models.spiking.compilation import kernel
+from eegops_models.kernels.compilation import kernel
 
 GROUP_SIZE = 7
 GROUP_ROWS = 2**GROUP_SIZE

@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops_models.spiking.compilation import inlined, kernel
+from eegops_models.kernels.compilation import inlined, kernel
+from eegops_models.kernels.lanes import if_above, if_at_most, load, multiply_add, splat, store
 from eegops_models.spiking.events import GROUP_ROWS, GROUP_SIZE
-from eegops_models.spiking.lanes import if_above, if_at_most, load, multiply_add, splat, store
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.uint32]

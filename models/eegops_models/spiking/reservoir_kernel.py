@@ -7,7 +7,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from eegops_models.spiking.compilation import in_parallel, inlined, kernel
+from eegops_models.kernels.compilation import inlined, kernel
+from eegops_models.kernels.threads import in_parallel
 from eegops_models.spiking.neuron import Neuron
 
 Floats = NDArray[np.float32]
