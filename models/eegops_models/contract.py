@@ -42,6 +42,8 @@ class Network(nn.Module, ABC):
     """
 
     options_type: ClassVar[type[Options]]
+    mixed_precision: ClassVar[bool] = True
+    """Whether it may train in half precision on a GPU."""
     front: nn.Module
 
     def __init__(self, signal: Signal, options: Any) -> None:
@@ -94,6 +96,8 @@ class SpikingActivity:
 
 class SpikingNetwork(Network):
     """A network that is exported as weights and constants, not as an ONNX graph."""
+
+    mixed_precision = False  # rounding a membrane would change its spikes
 
     @abstractmethod
     def export(self) -> SpikingExport:

@@ -81,13 +81,12 @@ class FeedForwardSNN(SpikingNetwork):
         return self.traces(spikes, torch.ones_like(self.step_weights)[None])[0]
 
     def classify(self, features: Tensor) -> Tensor:
-        with torch.autocast(features.device.type, enabled=False):
-            if self.options.rate_penalty:
-                rows = torch.stack([self.step_weights, torch.ones_like(self.step_weights)])
-                trace, self._counts = self.traces(features, rows)
-            else:
-                (trace,) = self.traces(features, self.step_weights[None])
-            logits: Tensor = self.output(trace)
+        if self.options.rate_penalty:
+            rows = torch.stack([self.step_weights, torch.ones_like(self.step_weights)])
+            trace, self._counts = self.traces(features, rows)
+        else:
+            (trace,) = self.traces(features, self.step_weights[None])
+        logits: Tensor = self.output(trace)
         return logits
 
     def penalty(self) -> Tensor | float:

@@ -18,10 +18,9 @@ def feedforward_traces(
     Gives a trace ``[batch, neurons]`` for each row of ``step_weights [traces, steps]``: the sum of the
     row over the steps at which the neuron spiked. A row of ones counts spikes.
     """
-    with torch.autocast(spikes.device.type, enabled=False):
-        traces = weight.new_zeros(len(step_weights), len(spikes), weight.shape[1])
-        for weights, fired in zip(step_weights.T, _run(spikes, weight, decay, neuron), strict=True):
-            traces = traces + weights[:, None, None] * fired
+    traces = weight.new_zeros(len(step_weights), len(spikes), weight.shape[1])
+    for weights, fired in zip(step_weights.T, _run(spikes, weight, decay, neuron), strict=True):
+        traces = traces + weights[:, None, None] * fired
     return list(traces)
 
 
@@ -29,10 +28,9 @@ def reservoir_counts(
     spikes: Tensor, weight: Tensor, recurrent: Tensor, decay: Tensor, neuron: Neuron
 ) -> Tensor:
     """Spike counts ``[batch, neurons]`` of neurons joined by ``recurrent [sources, targets]``."""
-    with torch.autocast(spikes.device.type, enabled=False):
-        counts = weight.new_zeros(len(spikes), weight.shape[1])
-        for fired in _run(spikes, weight, decay, neuron, recurrent):
-            counts += fired
+    counts = weight.new_zeros(len(spikes), weight.shape[1])
+    for fired in _run(spikes, weight, decay, neuron, recurrent):
+        counts += fired
     return counts
 
 

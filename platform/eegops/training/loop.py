@@ -90,7 +90,7 @@ class _Descent:
         self.optimiser = torch.optim.AdamW(
             self.parameters, lr=settings.learning_rate, weight_decay=settings.weight_decay, fused=True
         )
-        self.mixed = features.device == "cuda"
+        self.mixed = features.device == "cuda" and network.mixed_precision
         self.scaler = torch.amp.GradScaler(features.device, enabled=self.mixed)
 
     def run_epoch(self) -> float:

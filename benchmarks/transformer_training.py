@@ -1,0 +1,128 @@
+"""Five folds of the paper's transformer: eegops beside PyTorch's stock encoder in a DataLoader loop.
+
+Both sides train the same architecture on the same windows for the same epochs, and validate after each.
+The stock loop runs the folds in turn on all cores. eegops runs them as `eegops train` does, side by side,
+and its time includes computing the front end and predicting the test windows. Start-up is not timed.
+"""
+
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+import torch
+from torch import nn
+from torch.utils.data import DataLoader, TensorDataset
+
+from common import parser, show, unpack
+from eegops.config.experiment import Experiment
+from eegops.config.schema import Compute, Evaluation, Recipe, Training
+from eegops.evaluation.splits import make_folds
+from eegops.files import write_json
+from eegops.preparation.prepare import prepare
+from eegops.preparation.store import DESCRIPTION_FILE, WINDOWS_FILE, Store
+from eegops.training import steps
+from eegops.training.job import Job, Lineage, Specification
+from eegops.training.networks import build_network
+from eegops.training.workers import Workers
+
+WINDOW_S = 0.25
+WINDOWS_A_SUBJECT_AND_CLASS = {"stew": 60, "simulated": 192}
+BATCH_SIZES = (32, 64)
+EPOCHS = 2
+OPTIONS = {"patch_samples": 1, "width": 32, "layers": 4, "heads": 4, "feedforward": 64, "dropout": 0.1}
+
+
+def stock_seconds(job: Job) -> float:
+    store, recipe = Store(job.store), job.spec.recipe
+    features = build_network(recipe, store.description).front(torch.tensor(store.windows)).contiguous()
+    labels, size = torch.from_numpy(store.labels), recipe.training.batch_size
+    started = time.perf_counter()
+    for fold in make_folds(store, job.spec.evaluation):
+        network = build_network(recipe, store.description)
+        layer = nn.TransformerEncoderLayer(
+            OPTIONS["width"], OPTIONS["heads"], OPTIONS["feedforward"], OPTIONS["dropout"], batch_first=True
+        )
+        network.encoder = nn.TransformerEncoder(layer, OPTIONS["layers"])
+        optimiser = torch.optim.Adam(network.parameters())
+        train = DataLoader(TensorDataset(features[fold.train], labels[fold.train]), size, shuffle=True)
+        validation = DataLoader(TensorDataset(features[fold.validation]), 128)
+        for _ in range(recipe.training.epochs):
+            network.train()
+            for batch, truth in train:
+                optimiser.zero_grad()
+                nn.functional.cross_entropy(network.classify(batch), truth).backward()
+                optimiser.step()
+            with torch.no_grad():
+                for (batch,) in validation:
+                    network.eval().classify(batch)
+    return time.perf_counter() - started
+
+
+def eegops_seconds(job: Job, workers: Workers) -> float:
+    started = time.perf_counter()
+    n_folds = workers.run("set-up", steps.set_up, job)
+    workers.map(steps.compute_features, {str(i): (job, i, workers.count) for i in range(workers.count)})
+    workers.map(steps.fit_fold, {str(n): (job, n) for n in range(1, n_folds + 1)})
+    seconds = time.perf_counter() - started
+    shutil.rmtree(job.scratch)
+    return seconds
+
+
+def make_job(windows: Experiment, store: Path, *, batch_size: int, epochs: int) -> Job:
+    recipe = Recipe(
+        family="transformer", options=OPTIONS, training=Training(epochs=epochs, batch_size=batch_size)
+    )
+    lineage = Lineage(
+        eegops_version="", git_commit=None, git_dirty=None, raw_data_hash="", prepared_data_hash=""
+    )
+    spec = Specification(
+        experiment=windows.dataset,
+        windows=windows,
+        model="transformer",
+        recipe=recipe,
+        evaluation=Evaluation(),
+        device="cpu",
+        lineage=lineage,
+    )
+    return Job(spec=spec, store=store, scratch=store.with_name("scratch"))
+
+
+def shorten(whole: Store, n_windows: int, target: Path) -> Path:
+    """A store with the first windows of each recording, which keeps the benchmark to minutes."""
+    target.mkdir()
+    whole.windows[whole.starts < n_windows * whole.description.step_samples].tofile(target / WINDOWS_FILE)
+    description = whole.description.model_dump()
+    for recording in description["recordings"]:
+        recording["n_windows"] = n_windows
+    write_json(target / DESCRIPTION_FILE, description)
+    return target
+
+
+def main() -> None:
+    arguments = parser(__doc__).parse_args()
+    with tempfile.TemporaryDirectory() as temporary, Workers(Compute(), "cpu", most=5) as workers:
+        folder = Path(temporary)
+        windows = Experiment(dataset=unpack(arguments.data, folder / "data"), window_s=WINDOW_S)
+        prepare(windows, folder / "data", folder / "whole")
+        whole = Store(folder / "whole")
+        warm_up = make_job(windows, shorten(whole, 4, folder / "few"), batch_size=32, epochs=1)
+        stock_seconds(warm_up), eegops_seconds(warm_up, workers)
+
+        store = shorten(whole, WINDOWS_A_SUBJECT_AND_CLASS[windows.dataset], folder / "part")
+        n_trained = EPOCHS * sum(len(fold.train) for fold in make_folds(Store(store), Evaluation()))
+        sizes = {}
+        for batch_size in BATCH_SIZES:
+            job = make_job(windows, store, batch_size=batch_size, epochs=EPOCHS)
+            stock, ours = stock_seconds(job), eegops_seconds(job, workers)
+            sizes[f"batch {batch_size}"] = {
+                "speedup": stock / ours,
+                "stock_windows_per_s": n_trained / stock,
+                "eegops_windows_per_s": n_trained / ours,
+            }
+    speedup = min(size["speedup"] for size in sizes.values())
+    show({"speedup": speedup, "data": windows.dataset, "sizes": sizes}, as_json=arguments.json)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Tests never reach a developer's own servers, and leave the second core to the other test process.
+for name in [name for name in os.environ if name.startswith(("MLFLOW_", "PREFECT_"))]:
+    del os.environ[name]
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+os.environ["OMP_NUM_THREADS"] = "1"
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+import eegops_flows  # noqa: E402, F401  (these two switch telemetry off)
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+pytest.register_assert_rewrite("support")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_folders(tmp_path_factory):
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
+    os.environ["DVC_SITE_CACHE_DIR"] = str(tmp_path_factory.mktemp("dvc-site"))
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not os.environ.get("EEGOPS_TEST_DATA"):
+        pytest.skip("EEGOPS_TEST_DATA does not name a folder with stew.zip and eegmat.tar.xz")
+    return Path(os.environ["EEGOPS_TEST_DATA"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def simulated_data(tmp_path_factory):
+    """A data folder that holds the simulated recordings."""
+    from eegops.datasets.simulated import Simulated
+
+    data = tmp_path_factory.mktemp("data")
+    (data / "simulated").mkdir()
+    Simulated().generate(data / "simulated")
+    return data
+
+
+@pytest.fixture(scope="session")
+def store_folder(simulated_data, tmp_path_factory):
+    from eegops.config.experiment import Experiment
+    from eegops.preparation.prepare import prepare
+
+    folder = tmp_path_factory.mktemp("prepared") / "simulated"
+    prepare(Experiment(dataset="simulated"), simulated_data, folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def store(store_folder):
+    from eegops.preparation.store import Store
+
+    return Store(store_folder)
+
+
+@pytest.fixture(scope="session")
+def new_workspace(tmp_path_factory):
+    """Makes workspaces as `eegops init` leaves them, but with settings that train in seconds."""
+    from support import cli, quicken
+
+    template = tmp_path_factory.mktemp("template")
+    cli(template, "init", ".")
+    quicken(template)
+
+    def make():
+        return shutil.copytree(template, tmp_path_factory.mktemp("workspace") / "étude 1", symlinks=True)
+
+    return make

@@ -1,0 +1,76 @@
+import pytest
+
+from eegops.config.loading import DEFAULTS, load_params, override
+from eegops.config.schema import Recipe
+from eegops.errors import UserError
+from eegops.training.networks import resolve_recipe
+
+PARAMS = load_params(DEFAULTS)
+
+
+def with_settings(*settings):
+    return override(PARAMS, settings, experiment="stew", models=["snn"])
+
+
+def test_short_keys_reach_this_runs_experiment_and_models_only():
+    params = with_settings(
+        "epochs=3", "window_s=4", "seed=7", "options.n_neurons=9", "covariance.options.c=1e-2"
+    )
+    assert params.models["snn"].training.epochs == 3
+    assert params.models["snn"].options["n_neurons"] == 9
+    assert params.models["covariance"].options["c"] == 0.01
+    assert params.models["transformer"] == PARAMS.models["transformer"]
+    assert (params.experiments["stew"].window_s, params.experiments["eegmat"].window_s) == (4, 2)
+    assert params.evaluation.seed == 7
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("epocs=3", "unknown setting 'epocs'. Did you mean 'epochs'"),
+        ("training.patiance=3", "unknown setting models.snn.training.patiance. Did you mean 'patience'"),
+        ("epochs=many", "models.snn.training.epochs is 'many'"),
+        ("epochs=0", "greater than 0"),
+        ("learning_rate=.nan", "finite"),
+        ("epochs", "not key=value"),
+        ("protocol=lso", "Did you mean 'loso'"),
+        ("labelling=levels", "Did you mean 'level'"),
+        ("seed.x=1", "no settings under it"),
+        ("pipeline.experiments.stew-levels=stew-levels", "Write `stew-levels: stew`"),
+    ],
+)
+def test_a_wrong_setting_is_named(setting, message):
+    with pytest.raises(UserError, match=message):
+        with_settings(setting)
+
+
+def test_a_wrong_option_of_a_family_is_named():
+    with pytest.raises(UserError, match=r"models\.mine\.options\.layer\. Did you mean 'layers'"):
+        resolve_recipe("mine", Recipe(family="transformer", options={"layer": 2}))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_params_saved_on_windows_are_the_same(tmp_path, encoding):
+    (tmp_path / "params.yaml").write_text("# réglages\n" + DEFAULTS.read_text(), encoding, newline="\r\n")
+    assert load_params(tmp_path / "params.yaml") == PARAMS
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("format_version: 1\nevaluation: [", "params.yaml: line 2"),
+        ("format_version: 99", "Upgrade eegops"),
+        ("", "format_version is missing"),
+        ("format_version: 1\nevaluation: {fold: 3}", "params.yaml: unknown setting evaluation.fold"),
+        ("format_version: 1\nmodels: {'a; rm': {family: snn}}", "a; rm"),
+    ],
+)
+def test_a_wrong_file_is_explained(tmp_path, text, message):
+    (tmp_path / "params.yaml").write_text(text)
+    with pytest.raises(UserError, match=message):
+        load_params(tmp_path / "params.yaml")
+
+
+def test_all_stands_for_every_family():
+    assert {"covariance", "transformer", "snn", "snn-reservoir"} <= set(PARAMS.choose_models("stew", ["all"]))
+    assert PARAMS.choose_models("stew", ["snn", "snn"]) == ["snn"]

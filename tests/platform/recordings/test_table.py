@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from eegops.errors import UserError
+from eegops.recordings.reading import read_recording
+
+
+@settings(max_examples=100)
+@given(
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
+    separators=st.sampled_from([(",", "."), (";", ","), ("\t", ","), ("\t", "."), (" ", "."), (", ", ".")]),
+    newline=st.sampled_from(["\n", "\r\n", "\n\n"]),
+    title=st.sampled_from([[], ["Séance du matin"]]),
+    case=st.sampled_from([str, str.upper, str.lower]),
+    seed=st.integers(0, 99),
+)
+def test_a_table_reads_the_same_however_it_was_saved(
+    tmp_path_factory, encoding, separators, newline, title, case, seed
+):
+    delimiter, point = separators
+    data = np.random.default_rng(seed).normal(0, 30, (3, 20)).round(2)
+    rows = [
+        [f"{value:.6f}".replace(".", point) for value in (i / 128, *row, 1)] for i, row in enumerate(data.T)
+    ]
+    lines = [*title, case(delimiter.join(["Time", "Fp1", "T3", "O2", "ECG"])), *map(delimiter.join, rows)]
+    path = tmp_path_factory.mktemp("table") / "recording.csv"
+    path.write_bytes(newline.join(lines).encode(encoding))
+    recording = read_recording(path)
+    assert (recording.channels, recording.sfreq) == (("Fp1", "T7", "O2"), 128)
+    np.testing.assert_array_equal(recording.data_uv, data)
+
+
+@pytest.mark.parametrize(
+    ("text", "sfreq", "message"),
+    [
+        ("F3,F4\n1,2\n3,4", None, "--sfreq"),
+        ("F3,F4\n1,2\n3,x", 128, "line 3: 'x' under F4"),
+        ("F3,F4\n1,2\n3,4\n5", 128, "line 4: 1 values for 2 columns"),
+        ("a,b\n1,2", 128, "names no EEG channel"),
+        ("", 128, "no rows of numbers"),
+        ("time,F3\n0,1\n0.01,2\n0.02,3", 128, "timestamps give 100 Hz"),
+    ],
+)
+def test_a_bad_table_is_explained(tmp_path, text, sfreq, message):
+    (tmp_path / "bad.csv").write_text(text)
+    with pytest.raises(UserError, match=rf"bad\.csv.*{message}"):
+        read_recording(tmp_path / "bad.csv", sfreq=sfreq)

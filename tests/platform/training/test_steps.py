@@ -1,0 +1,90 @@
+import json
+import os
+import shutil
+import statistics
+
+import numpy as np
+import pytest
+
+from eegops.config.schema import Compute, Recipe
+from eegops.errors import UserError
+from eegops.evaluation.guard import LeakageError
+from eegops.training import steps
+from eegops.training.workers import Workers
+from support import fit_folds, make_job
+
+COVARIANCE = Recipe(family="covariance")
+TRANSFORMER = Recipe(family="transformer", options={"layers": 1}, training={"epochs": 2})
+
+
+def rewritten(store_folder, target, change):
+    """A copy of the store whose list of recordings went through `change`."""
+    shutil.copytree(store_folder, target)
+    description = json.loads((target / "store.json").read_text())
+    change(description["recordings"])
+    (target / "store.json").write_text(json.dumps(description))
+    return target
+
+
+def probabilities(job, fold):
+    return np.load(job.fit_folder(fold) / "probabilities.npy")
+
+
+def test_labels_without_signal_score_at_chance_unless_windows_are_shuffled(store_folder, tmp_path):
+    """Each person gets one random label. Only recognising the person can predict it."""
+    scores = {"subjects": [], "shuffled": []}
+    for seed in range(6):
+
+        def relabel(recordings, seed=seed):
+            labels = np.random.default_rng(seed).permutation(15) % 2
+            for recording in recordings:
+                recording["label"] = ("rest", "task")[labels[int(recording["subject"]) - 1]]
+
+        folder = rewritten(store_folder, tmp_path / str(seed), relabel)
+        for protocol, found in scores.items():
+            folds = fit_folds(make_job(COVARIANCE, folder, folder / protocol, protocol=protocol, folds=3))
+            found += [fold.scores["balanced_accuracy"] for fold in folds]
+    assert statistics.mean(scores["subjects"]) == pytest.approx(0.5, abs=0.08)
+    assert statistics.mean(scores["shuffled"]) > 0.65
+
+
+@pytest.mark.parametrize("recipe", [COVARIANCE, TRANSFORMER], ids=lambda recipe: recipe.family)
+def test_nothing_of_a_test_subject_reaches_the_model(recipe, store, store_folder, tmp_path):
+    """Wrecking one test subject's windows leaves the answers for the fold's other subjects as they were."""
+    job = make_job(recipe, store_folder, tmp_path / "clean", folds=2)
+    tested = fit_folds(job)[0].subjects["test"]
+    folder = shutil.copytree(store_folder, tmp_path / "store")
+    windows = np.memmap(folder / "windows.f32", "<f4", "r+", shape=store.windows.shape)
+    windows[store.subjects == tested[0]] *= 50
+    wrecked = make_job(recipe, folder, tmp_path / "wrecked", folds=2)
+    fit_folds(wrecked)
+    np.testing.assert_array_equal(probabilities(wrecked, 1)[60:], probabilities(job, 1)[60:])
+    assert not np.allclose(probabilities(wrecked, 1)[:60], probabilities(job, 1)[:60])
+
+
+def test_a_recording_listed_under_every_subject_stops_the_job(store_folder, tmp_path):
+    def one_name(recordings):
+        for recording in recordings[::2]:
+            recording["name"] = "same.edf"
+
+    with pytest.raises(LeakageError, match=r"same\.edf"):
+        steps.set_up(make_job(COVARIANCE, rewritten(store_folder, tmp_path / "store", one_name), tmp_path))
+
+
+def test_folds_side_by_side_equal_folds_in_sequence(store_folder, tmp_path):
+    sequence, parallel = (make_job(TRANSFORMER, store_folder, tmp_path / name, folds=3) for name in "ab")
+    fit_folds(sequence)
+    with Workers(Compute(workers=2), "cpu", most=3) as workers:
+        workers.preload(steps.__name__)
+        workers.run("set-up", steps.set_up, parallel)
+        workers.map(steps.compute_features, {"a": (parallel, 0, 2), "b": (parallel, 1, 2)})
+        workers.map(steps.fit_fold, {str(n): (parallel, n) for n in (3, 2, 1)})
+    for fold in (1, 2, 3):
+        np.testing.assert_array_equal(probabilities(parallel, fold), probabilities(sequence, fold))
+
+
+def test_a_worker_that_dies_fails_its_own_step_only():
+    with Workers(Compute(workers=1), "cpu", most=1) as workers:
+        with pytest.raises(UserError, match="worker process was ended"):
+            workers.run("dies", os._exit, 1)
+        assert workers.run("lives", os.getenv, "OMP_NUM_THREADS") == "1"
