@@ -11,11 +11,12 @@ from rich.console import Console
 
 from eegops.config.experiment import Experiment
 from eegops.evaluation.protocols import HELD_OUT, protocol_label
+from eegops.preparation.store import Store
 from eegops.train import Trained
-from eegops_flows.steps.planning import Plan, make_plan
+from eegops_flows.steps.planning import Plan, make_plan, seed_variations
 from eegops_flows.steps.preparation import prepared_store, require_data
 from eegops_flows.steps.promotion import promote_best
-from eegops_flows.steps.training import train
+from eegops_flows.steps.training import training
 from eegops_flows.workspace.layout import Workspace
 
 T = TypeVar("T")
@@ -26,17 +27,21 @@ _console = Console(stderr=True, highlight=False, soft_wrap=True)
 def prepare_flow(experiment: str, windows: Experiment, scratch: Path) -> Path:
     """Bring the experiment's prepared store up to date."""
     workspace = Workspace.find()
-    for notice in require_data(workspace, windows, _console):
+    listed = require_data(workspace, windows, _console)
+    store = prepared_store(workspace, experiment, windows, scratch)
+    for notice in Store(store).description.notices:
         get_run_logger().warning(notice)
-    return prepared_store(workspace, experiment, windows, scratch)
+        if notice not in listed:
+            _console.print(f"Note: {notice}", markup=False)
+    return store
 
 
 @flow(name="train", flow_run_name="train-{plan.experiment}", persist_result=False)
-def train_flow(plan: Plan, store: Path, scratch: Path) -> Trained:
+def train_flow(plan: Plan, stores: dict[str, Path]) -> Trained:
     """Score, fit and register each model, with a task for each model and each fold."""
-    trained = train(Workspace.find(), plan, store, scratch, _console, _as_task)
-    key = f"results-{plan.experiment}".lower().replace("_", "-")
-    create_table_artifact(_results_table(trained), key=key, description=f"Scores on {plan.experiment}")
+    with training(Workspace.find(), plan, stores, _console, _as_task) as (_, trained):
+        key = f"results-{plan.experiment}".lower().replace("_", "-")
+        create_table_artifact(_results_table(trained), key=key, description=f"Scores on {plan.experiment}")
     return trained
 
 
@@ -55,6 +60,7 @@ def pipeline(
     protocol: str | None = None,
     settings: list[str] | None = None,
     promote: bool = True,
+    seeds: list[int] | None = None,
 ) -> None:
     """Prepare, train and promote. If a model fails, the others are kept and the run then fails.
 
@@ -64,18 +70,23 @@ def pipeline(
         protocol: The evaluation protocol. A leaky one is never promoted.
         settings: Overrides of params.yaml for this run, each as key=value.
         promote: Whether to promote the best version afterwards.
+        seeds: Train each model once with each of these seeds.
     """
     chosen = [name.strip() for name in models.split(",")] if isinstance(models, str) else models
-    plan = make_plan(Workspace.find(), experiment, chosen, protocol, settings or ())
+    plan = make_plan(
+        Workspace.find(), experiment, chosen, protocol, settings or (), variations=seed_variations(seeds)
+    )
     trained = prepare_and_train(plan)
-    if promote and trained.records and plan.evaluation.protocol in HELD_OUT:
+    if promote and trained.records and plan.requests[0].evaluation.protocol in HELD_OUT:
         promote_flow(experiment)
     trained.raise_for_failures()
 
 
 def prepare_and_train(plan: Plan) -> Trained:
     with Workspace.find().scratch() as scratch:
-        return train_flow(plan, prepare_flow(plan.experiment, plan.windows, scratch), scratch)
+        distinct = dict.fromkeys(request.windows for request in plan.requests)
+        stores = {windows: prepare_flow(plan.experiment, windows, scratch) for windows in distinct}
+        return train_flow(plan, {request.name: stores[request.windows] for request in plan.requests})
 
 
 def _as_task(kind: str, name: str, call: Callable[[], T], /) -> T:
@@ -89,7 +100,7 @@ def _as_task(kind: str, name: str, call: Callable[[], T], /) -> T:
 def _results_table(trained: Trained) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = [
         {
-            "model": record.spec.model,
+            "model": record.spec.name,
             "protocol": protocol_label(record.spec.evaluation.protocol),
             "balanced_accuracy": round(record.scores["balanced_accuracy"], 4),
             "ci95": "{:.3f} to {:.3f}".format(*record.ci95),

@@ -6,9 +6,13 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 from torch import Tensor, nn
+
+ABSENT_LOGIT = -100.0
+"""What an estimator says about a class that it saw no window of."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,8 @@ class Signal:
     sfreq: float
     window_samples: int
     n_classes: int
+    positions: tuple[tuple[float, float], ...] = ()
+    """Each electrode on a flat map of the scalp, for a family that ``needs_positions``."""
 
     @property
     def n_channels(self) -> int:
@@ -44,15 +50,19 @@ class Network(nn.Module, ABC):
     options_type: ClassVar[type[Options]]
     mixed_precision: ClassVar[bool] = True
     """Whether it may train in half precision on a GPU."""
+    needs_positions: ClassVar[bool] = False
     front: nn.Module
+    temperature: Tensor
+    """Divides the logits. It is fitted after training, on subjects that the weights never saw."""
 
     def __init__(self, signal: Signal, options: Any) -> None:
         super().__init__()
         self.signal = signal
+        self.register_buffer("temperature", torch.ones(()))
 
     def forward(self, eeg: Tensor) -> Tensor:
         """Logits ``[batch, classes]`` of windows ``[batch, channels, samples]`` in microvolts."""
-        return self.classify(self.front(eeg))
+        return self.classify(self.front(eeg)) / self.temperature
 
     @abstractmethod
     def classify(self, features: Tensor) -> Tensor:
@@ -65,13 +75,34 @@ class Network(nn.Module, ABC):
         """A term to add to the loss, for the batch that ``classify`` saw last."""
         return 0.0
 
+    def embed(self, features: Tensor) -> Tensor:
+        """A batch of ``front``'s output as it enters the layers that learn the task, for analyses."""
+        return features
+
+    def encoder_activity(self, features: Tensor) -> dict[str, Tensor]:
+        """Activity ``[batch, places]`` by ``band``, ``time`` or ``channel``, if the network has such maps."""
+        return {}
+
 
 class Estimator(Network):
     """A network whose weights come from one call to a solver, not from the training loop."""
 
+    def __init__(self, signal: Signal, options: Any) -> None:
+        super().__init__(signal, options)
+        self.register_load_state_dict_pre_hook(_take_stored_sizes)
+
     @abstractmethod
     def fit(self, features: Tensor, labels: Tensor) -> None:
-        """Fit on ``front``'s output for all training windows, weighting the classes equally."""
+        """Fit on ``front``'s output for all training windows, weighting the classes that occur equally.
+
+        Buffers may change their size.
+        """
+
+
+def _take_stored_sizes(module: nn.Module, state: dict[str, Tensor], prefix: str, *_: object) -> None:
+    for name, buffer in module.named_buffers(recurse=False):
+        if (stored := state.get(prefix + name)) is not None:
+            setattr(module, name, buffer.new_empty(stored.shape))
 
 
 @dataclass(frozen=True)
@@ -92,6 +123,8 @@ class SpikingActivity:
     synaptic_operations: float
     neuron_updates: float
     readout_multiply_adds: float
+    encoder_multiply_adds: float
+    encoder_adds: float
 
 
 class SpikingNetwork(Network):

@@ -6,7 +6,7 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from eegops_models.contract import Estimator, Options, Signal
+from eegops_models.contract import ABSENT_LOGIT, Estimator, Options, Signal
 from eegops_models.layers.band_covariance import BandLogCovariance
 from eegops_models.layers.scaling import Standardise
 
@@ -44,6 +44,8 @@ class CovarianceModel(Estimator):
         solver = LogisticRegression(C=self.c, class_weight="balanced", max_iter=1000)
         solver.fit(self.standardise(features).cpu().numpy(), labels.cpu().numpy())
         # With two classes scikit-learn gives one row, the second class's log-odds; the first's logit is 0.
-        rows = len(solver.coef_)
-        self.linear.weight.zero_()[-rows:] = torch.from_numpy(solver.coef_)
-        self.linear.bias.zero_()[-rows:] = torch.from_numpy(solver.intercept_)
+        present = solver.classes_.tolist()
+        rows = present[-len(solver.coef_) :]
+        self.linear.bias.fill_(ABSENT_LOGIT)[present] = 0
+        self.linear.weight.zero_()[rows] = torch.from_numpy(solver.coef_).to(features)
+        self.linear.bias[rows] = torch.from_numpy(solver.intercept_).to(features)

@@ -1,40 +1,71 @@
-"""A transformer on raw EEG (Siddhad et al. 2024), whose tokens are patches of one or more samples."""
+"""The transformer of Siddhad et al. 2024, with its two heads. A token is a patch of the window."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import ClassVar, Literal
 
 import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
 from eegops_models.contract import Network, Options, Signal
-from eegops_models.layers.conditioning import Condition
+from eegops_models.layers.band_correlation import BandCorrelation, Subdue
+from eegops_models.layers.conditioning import Condition, RawOptions, count_patches, cut_patches
+from eegops_models.layers.dropout import Dropout
 from eegops_models.layers.encoder import EncoderLayer
 from eegops_models.layers.scaling import Standardise
 
 
-class TransformerOptions(Options):
-    patch_samples: PositiveInt = Field(16, description="Samples in a token; 1 is the paper's.")
+class TransformerOptions(RawOptions):
+    tokens: Literal["samples", "bands"] = Field(
+        "samples", description="What is embedded: a patch's samples, or its correlations in each band."
+    )
+    patch_samples: PositiveInt = Field(16, description="Samples in a patch; 1 is the paper's.")
     width: PositiveInt = Field(32, description="Size of the embedding.")
     layers: PositiveInt = Field(4, description="Encoder layers.")
     heads: PositiveInt = Field(4, description="Attention heads.")
     head_size: PositiveInt | None = Field(None, description="Size of a head; by default width / heads.")
     feedforward: PositiveInt = Field(64, description="Width of each layer's feed-forward net.")
     dropout: float = Field(0.1, ge=0, lt=1, description="Dropout in the encoder and the head.")
-    emphasis: float = Field(0.9, ge=0, le=1, description="Pre-emphasis against the 1/f slope; 0 is none.")
+    input_dropout: float = Field(0.0, ge=0, lt=1, description="Dropout before the embedding.")
+
+
+class BandPatches(nn.Module):
+    """Microvolts to ``[batch, patches, bands × values]``."""
+
+    def __init__(self, signal: Signal, patch_samples: int) -> None:
+        super().__init__()
+        self.patch_samples, self.n_patches = patch_samples, count_patches(signal, patch_samples)
+        self.subdue = Subdue(signal.sfreq)
+        self.correlate = BandCorrelation(replace(signal, window_samples=patch_samples))
+        self.n_features = self.correlate.n_bands * self.correlate.n_values
+
+    def forward(self, eeg: Tensor) -> Tensor:
+        patches = cut_patches(self.subdue(eeg).mT, self.patch_samples)
+        values: Tensor = self.correlate(patches.reshape(-1, self.patch_samples, eeg.shape[1]).mT)
+        return values.reshape(-1, self.n_patches, self.n_features)
 
 
 class Transformer(Network):
-    options_type = TransformerOptions
+    """The head for workload: the mean over tokens, then a dense layer of 16."""
+
+    options_type: ClassVar[type[Options]] = TransformerOptions
 
     def __init__(self, signal: Signal, options: TransformerOptions) -> None:
         super().__init__(signal, options)
-        self.patch_samples, width = options.patch_samples, options.width
-        self.n_tokens = signal.window_samples // self.patch_samples
-        if not self.n_tokens:
-            raise ValueError(f"patch_samples exceeds the window's {signal.window_samples} samples; lower it")
-        self.front = Condition(options.emphasis)
-        self.standardise = Standardise(signal.n_channels)
-        self.embed = nn.Linear(self.patch_samples * signal.n_channels, width)
+        self.options, width = options, options.width
+        n_patches = count_patches(signal, options.patch_samples)
+        if options.tokens == "bands":
+            self.front = front = BandPatches(signal, options.patch_samples)
+            self.standardise = Standardise(front.n_features)
+            self.n_kinds, n_inputs = front.correlate.n_bands, front.correlate.n_values
+        else:
+            self.front = Condition(options)
+            self.standardise = Standardise(signal.n_channels)
+            self.n_kinds, n_inputs = 1, options.patch_samples * signal.n_channels
+        self.n_tokens = n_patches * self.n_kinds
+        self.input_dropout = Dropout(options.input_dropout)
+        self.embeddings = nn.ModuleList(nn.Linear(n_inputs, width) for _ in range(self.n_kinds))
         self.positions = nn.Parameter(0.02 * torch.randn(self.n_tokens, width))
         self.encoder = nn.Sequential(
             *(
@@ -48,19 +79,54 @@ class Transformer(Network):
                 for _ in range(options.layers)
             )
         )
-        self.head = nn.Sequential(
-            nn.Dropout(options.dropout),
-            nn.Linear(width, 16),
-            nn.ReLU(),
-            nn.Dropout(options.dropout),
-            nn.Linear(16, signal.n_classes),
+        self.head = self.make_head()
+
+    def make_head(self) -> nn.Module:
+        return nn.Sequential(
+            _MeanOverTokens(),
+            nn.Dropout(self.options.dropout),
+            *_dense(self.options.width, 16),
+            nn.Dropout(self.options.dropout),
+            nn.Linear(16, self.signal.n_classes),
         )
 
     def fit_statistics(self, batches: Iterable[Tensor]) -> None:
         self.standardise.fit(batches)
 
+    def embed(self, features: Tensor) -> Tensor:
+        values = self.input_dropout(self.standardise(features))
+        if self.options.tokens == "samples":
+            tokens: Tensor = self.embeddings[0](cut_patches(values, self.options.patch_samples))
+        else:
+            bands = zip(self.embeddings, values.chunk(self.n_kinds, dim=-1), strict=True)
+            tokens = torch.cat([embedding(band) for embedding, band in bands], dim=1)
+        return tokens + self.positions
+
     def classify(self, features: Tensor) -> Tensor:
-        samples = self.standardise(features[:, -self.n_tokens * self.patch_samples :])
-        patches = samples.reshape(-1, self.n_tokens, self.embed.in_features)
-        logits: Tensor = self.head(self.encoder(self.embed(patches) + self.positions).mean(dim=1))
+        logits: Tensor = self.head(self.encoder(self.embed(features)))
         return logits
+
+
+class DenseTransformer(Transformer):
+    """The head for age and gender: all tokens side by side, through four dense layers."""
+
+    def make_head(self) -> nn.Module:
+        return nn.Sequential(
+            nn.Flatten(),
+            *_dense(self.n_tokens * self.options.width, 256),
+            nn.Dropout(0.25),
+            *_dense(256, 128),
+            nn.Dropout(0.25),
+            *_dense(128, 64),
+            *_dense(64, 16),
+            nn.Linear(16, self.signal.n_classes),
+        )
+
+
+class _MeanOverTokens(nn.Module):
+    def forward(self, tokens: Tensor) -> Tensor:
+        return tokens.mean(dim=1)
+
+
+def _dense(n_inputs: int, n_outputs: int) -> tuple[nn.Module, nn.Module]:
+    return nn.Linear(n_inputs, n_outputs), nn.ReLU()

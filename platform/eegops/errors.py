@@ -1,12 +1,13 @@
 """Helpers for messages about a user's mistake."""
 
 import difflib
+import errno
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 from eegops.runtime.errors import UserError, check_format_version
 
-__all__ = ["UserError", "about", "check_format_version", "require_known", "suggest"]
+__all__ = ["UserError", "about", "check_format_version", "describe", "require_known", "suggest"]
 
 
 def suggest(name: str, known: Collection[str]) -> str:
@@ -27,3 +28,14 @@ def about(subject: object) -> Iterator[None]:
         yield
     except UserError as error:
         raise UserError(f"{subject}: {error}") from error
+
+
+def describe(error: BaseException) -> str | None:
+    """The message for an error that is the user's or the machine's, or None for one that is ours."""
+    if isinstance(error, UserError):
+        return str(error)
+    if not isinstance(error, OSError) or not error.strerror:
+        return None
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    fix = "Free some disk space and run the command again" if full else "Check the path and its permissions"
+    return f"{error.filename or 'writing or reading a file'}: {error.strerror}. {fix}."

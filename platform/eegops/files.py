@@ -37,13 +37,19 @@ def replacing_folder(target: Path) -> Iterator[Path]:
                 parent.rmdir()
 
 
-def write_text(target: Path, text: str) -> None:
+def write_bytes(target: Path, content: bytes) -> None:
     new = _beside(target)
     try:
-        new.write_text(text, encoding="utf-8")
+        new.write_bytes(content)
         new.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(target)) from error
     finally:
         new.unlink(missing_ok=True)
+
+
+def write_text(target: Path, text: str) -> None:
+    write_bytes(target, text.encode())
 
 
 def write_json(target: Path, content: object) -> None:

@@ -7,16 +7,17 @@ from functools import partial
 
 from rich.console import Console
 
-from eegops.config.schema import Compute
-from eegops.errors import UserError
-from eegops.preparation.store import Store
+from eegops.errors import UserError, describe
+from eegops.files import write_text
 from eegops.tracking.connection import Tracking
 from eegops.tracking.registry import register
 from eegops.tracking.runs import model_run
-from eegops.training import steps
-from eegops.training.job import Job, Record
+from eegops.training.claims import DONE_FILE, RUN_FILE
+from eegops.training.fits import Fit, read_fit
+from eegops.training.fitting import Fitter
+from eegops.training.job import RECORD_FILE, Job, Record, read_record
 from eegops.training.progress import TrainingProgress
-from eegops.training.workers import AsTask, Workers, call_directly, submit_in_context
+from eegops.training.workers import submit_in_context
 
 
 @dataclass
@@ -33,56 +34,51 @@ class Trained:
             raise UserError("\n".join(f"{', '.join(models)}: {cause}" for cause, models in causes.items()))
 
 
-def train_models(
-    jobs: Sequence[Job],
-    tracking: Tracking,
-    compute: Compute,
-    console: Console,
-    as_task: AsTask = call_directly,
-) -> Trained:
-    """Run all jobs at once on shared workers. A job that fails does not stop the others."""
-    trained = Trained()
+def train_models(jobs: Sequence[Job], tracking: Tracking, fitter: Fitter, console: Console) -> Trained:
+    """Run enough jobs at once to keep the workers busy. A job that fails does not stop the others."""
+    trained, as_task = Trained(), fitter.workers.as_task
     # The workers stop first, so that after Ctrl-C the threads have nothing left to wait for.
-    with (
-        TrainingProgress(jobs, console) as progress,
-        ThreadPoolExecutor(len(jobs)) as pool,
-        Workers(compute, jobs[0].spec.device, as_task, most=sum(map(_most_folds, jobs))) as workers,
-    ):
-        workers.preload(steps.__name__)
-        futures = {
-            job.spec.model: submit_in_context(
-                pool, as_task, "model", job.spec.model, partial(_train, job, tracking, workers, progress)
-            )
-            for job in jobs
-        }
-        for job in jobs:
-            try:
-                trained.records.append(futures[job.spec.model].result())
-            except Exception as error:
-                progress.end(job, "failed")
-                unforeseen = f"{type(error).__name__}: {error}. Its MLflow run has the traceback."
-                trained.failures[job.spec.model] = str(error) if isinstance(error, UserError) else unforeseen
+    with TrainingProgress(jobs, console) as progress, ThreadPoolExecutor(fitter.capacity + 1) as pool, fitter:
+        work = [partial(_train, job, tracking, fitter, progress) for job in jobs]
+        futures = [
+            submit_in_context(pool, as_task, "model", j.spec.name, w) for j, w in zip(jobs, work, strict=True)
+        ]
+        try:
+            for job, future in zip(jobs, futures, strict=True):
+                try:
+                    trained.records.append(future.result())
+                except Exception as error:
+                    progress.end(job, "failed")
+                    unforeseen = f"{type(error).__name__}: {error}. Its MLflow run has the traceback."
+                    trained.failures[job.spec.name] = describe(error) or unforeseen
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
     return trained
 
 
-def _most_folds(job: Job) -> int:
-    evaluation = job.spec.evaluation
-    return len(set(Store(job.store).subjects)) if evaluation.protocol == "loso" else evaluation.folds
+def _train(job: Job, tracking: Tracking, fitter: Fitter, progress: TrainingProgress) -> Record:
+    done = job.scratch / DONE_FILE
+    if not done.exists():
+        write_text(done, _run(job, tracking, fitter, progress))
+    progress.end(job, done.read_text())
+    return read_record(job.results / RECORD_FILE)
 
 
-def _train(job: Job, tracking: Tracking, workers: Workers, progress: TrainingProgress) -> Record:
-    name = job.spec.model
-    with model_run(tracking, job.spec, interrupted=lambda: workers.stopped) as run:
-        n_folds = workers.run(f"{name} set-up", steps.set_up, job)
-        progress.begin(job, n_folds)
-        parts = {f"{name} features {part + 1}": (job, part, workers.count) for part in range(workers.count)}
-        workers.map(steps.compute_features, parts)
-        folds = workers.map(steps.fit_fold, {f"{name} fold {n}": (job, n) for n in range(1, n_folds + 1)})
+def _run(job: Job, tracking: Tracking, fitter: Fitter, progress: TrainingProgress) -> str:
+    spec, workers = job.spec, fitter.workers
+    with model_run(tracking, spec, job.scratch / RUN_FILE, interrupted=lambda: workers.stopped) as run:
+        numbers = range(1, fitter.set_up(job) + 1)
+        progress.begin(job, len(numbers), n_kept=sum(bool(read_fit(job.fit_folder(n))) for n in numbers))
+        fitter.fit_folds(job, [n for n in numbers if not read_fit(job.fit_folder(n))])
+        folds: list[Fit] = [fit for n in numbers if (fit := read_fit(job.fit_folder(n)))]
         run.log_folds(folds)
-        final = workers.run(f"{name} final fit", steps.fit_final, job, folds)
-        record = workers.run(f"{name} export", steps.finish, job, folds, final, run.id)
+        if spec.final and not read_fit(job.fit_folder(None)):
+            fitter.fit_final(job, folds)
+        record = fitter.finish(job, folds, read_fit(job.fit_folder(None)), run.id)
         run.log_results(record, folds, job.results)
-        version = register(tracking, record, job.bundle)
-    score = record.scores["balanced_accuracy"]
-    progress.end(job, f"{score:.3f}, registered as version {version} of {job.spec.experiment}")
-    return record
+        message = f"{record.scores['balanced_accuracy']:.3f}"
+        if spec.final:
+            message += (
+                f", registered as version {register(tracking, record, job.bundle)} of {spec.experiment}"
+            )
+    return message

@@ -36,7 +36,8 @@ def trained(recipe, store):
         features = Features(network.eval().front(torch.tensor(store.windows)).numpy(), store.labels, "cpu")
     train, test = np.flatnonzero(store.subjects <= "10"), np.flatnonzero(store.subjects > "10")
     settings = recipe.training.model_copy(update={"epochs": 12, "batch_size": 32})
-    network = fit(network, features, settings, train=train, validation=None, on_epoch=lambda _: None).network
+    network.temperature.fill_(1.5)
+    network = fit(network, features, settings, train=train, validation=None).network
     return network, score(Outcome.of(store, test, predict(network, features, test)))
 
 

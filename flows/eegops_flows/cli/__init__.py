@@ -10,8 +10,8 @@ from pathlib import Path
 
 from cyclopts import App, Parameter
 
-from eegops.errors import UserError
-from eegops_flows.cli import data, models, services, stages
+from eegops.errors import UserError, describe
+from eegops_flows.cli import data, models, research, services, stages
 from eegops_flows.cli.output import notes
 
 app = App(
@@ -27,6 +27,7 @@ app.command(data.app)
 app.command(models.train, sort_key=2)
 app.command(models.promote, sort_key=3)
 app.command(models.predict, sort_key=4)
+app.command(research.reproduce, sort_key=4)
 app.command(services.up, sort_key=5)
 app.command(services.down, sort_key=6)
 app.command(models.demo, sort_key=7)
@@ -35,6 +36,7 @@ app.command(stages.app)
 
 def main() -> None:
     warnings.simplefilter("ignore")
+    os.environ.setdefault("PYTHONWARNINGS", "ignore")  # for workers, and the helper processes of libraries
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app()
@@ -46,15 +48,7 @@ def main() -> None:
     except (UserError, OSError) as error:
         if os.environ.get("EEGOPS_DEBUG"):
             raise
-        notes.print(f"Error: {_describe(error)}")
+        notes.print(f"Error: {describe(error) or error}".replace(f"{Path.cwd()}{os.sep}", ""))
         sys.exit(1)
     finally:
         gc.freeze()  # or Python would spend seconds at exit collecting the libraries' objects
-
-
-def _describe(error: Exception) -> str:
-    if isinstance(error, OSError) and error.strerror:
-        return (
-            f"{error.filename or 'a file'}: {error.strerror}. Check the path, its permissions and free space."
-        )
-    return str(error).replace(f"{Path.cwd()}{os.sep}", "")

@@ -2,17 +2,11 @@
 
 import csv
 import sys
-from contextlib import redirect_stdout
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
 
-from cyclopts import Parameter
-
+from eegops_flows.cli.options import Settings, find_workspace
 from eegops_flows.cli.output import notes, print_promotion, print_scores, print_scores_as_json, results, short
-
-if TYPE_CHECKING:
-    from eegops.train import Trained
+from eegops_flows.cli.running import run_plan
 
 
 def train(
@@ -21,7 +15,8 @@ def train(
     *,
     model: list[str] | None = None,
     protocol: str | None = None,
-    settings: Annotated[list[str] | None, Parameter(name="--set")] = None,
+    settings: Settings = None,
+    seed: list[int] | None = None,
     json: bool = False,
 ) -> None:
     """Score models on unseen people, then fit and register each.
@@ -29,11 +24,16 @@ def train(
     Args:
         experiment: An experiment in params.yaml, such as simulated, stew, stew-levels or eegmat.
         model: A model in params.yaml, or all; may be repeated. By default, the experiment's short list.
-        protocol: subjects, loso, or the leaky shuffled.
+        protocol: subjects, loso, within-subject, or the leaky shuffled and shuffled-kfold.
         settings: KEY=VALUE in place of a setting in params.yaml, such as epochs=10; may be repeated.
+        seed: Train with this seed; may be repeated.
         json: Print the scores as JSON.
     """
-    trained = _train(experiment, model, protocol, settings or [])
+    from eegops_flows.steps.planning import make_plan, seed_variations
+
+    workspace = find_workspace()
+    plan = make_plan(workspace, experiment, model, protocol, settings or [], variations=seed_variations(seed))
+    trained = run_plan(workspace, plan)
     (print_scores_as_json if json else print_scores)(trained.records)
     trained.raise_for_failures()
 
@@ -86,12 +86,13 @@ def predict(model: str, file: Path, /, *, sfreq: float | None = None) -> None:
 
 def demo() -> None:
     """Run the whole pipeline on simulated recordings, offline."""
-    trained = _train("simulated", None, None, [])
+    from eegops_flows.steps.planning import make_plan
+
+    workspace = find_workspace()
+    trained = run_plan(workspace, make_plan(workspace, "simulated"))
     trained.raise_for_failures()
     from eegops_flows.steps.promotion import promote_best
-    from eegops_flows.workspace.layout import Workspace
 
-    workspace = Workspace.find()
     promoted = promote_best(workspace, "simulated", notes)
     results.print()
     print_promotion(promoted)
@@ -105,26 +106,3 @@ def demo() -> None:
         f"  Predictions                  eegops predict models:/simulated@{promoted.alias} {example}\n"
         "  Real recordings              eegops data add eegmat"
     )
-
-
-def _train(experiment: str, models: list[str] | None, protocol: str | None, settings: list[str]) -> "Trained":
-    from eegops_flows.steps.planning import make_plan
-    from eegops_flows.workspace.layout import Workspace
-
-    workspace = Workspace.find()
-    plan = make_plan(workspace, experiment, models, protocol, settings)
-    from eegops_flows.steps.preparation import require_data
-    from eegops_flows.workspace.prefect_server import prefect_api
-
-    for notice in require_data(workspace, plan.windows, notes):
-        notes.print(f"Note: {notice}")
-    notes.print(f"Training {', '.join(plan.recipes)} on {experiment}")
-
-    def import_flows() -> None:
-        import_module("eegops_flows.flows")
-        workspace.tracking()
-
-    with redirect_stdout(sys.stderr), prefect_api(workspace, meanwhile=import_flows):
-        from eegops_flows.flows import prepare_and_train
-
-        return prepare_and_train(plan)

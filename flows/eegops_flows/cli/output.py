@@ -8,7 +8,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from eegops.evaluation.protocols import HELD_OUT, protocol_label
+from eegops.evaluation.protocols import HELD_OUT, LEAKY, protocol_label
 
 if TYPE_CHECKING:
     from eegops.promote import Promoted
@@ -22,17 +22,23 @@ def short(path: Path) -> Path:
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
+def score_text(score: float | None) -> str:
+    return "" if score is None else f"{score:.3f}"
+
+
 def print_scores_as_json(records: "list[Record]") -> None:
     rows = [
         {
             "experiment": record.spec.experiment,
             "model": record.spec.model,
             "protocol": record.spec.evaluation.protocol,
-            "leaky": record.spec.evaluation.protocol not in HELD_OUT,
+            "leaky": record.spec.evaluation.protocol in LEAKY,
             "balanced_accuracy": record.scores["balanced_accuracy"],
             "ci95": record.ci95,
             "n_subjects": record.n_subjects,
             "run_id": record.run_id,
+            "seed": record.spec.evaluation.seed,
+            "scores": record.scores,
         }
         for record in records
     ]
@@ -44,13 +50,21 @@ def print_scores(records: "list[Record]") -> None:
         return
     spec = records[0].spec
     table = Table("model", box=box.SIMPLE_HEAD)
-    for heading in ("balanced accuracy", "95% interval", "F1", "kappa", "AUC"):
-        table.add_column(heading, justify="right")
+    seconds = f"{spec.evaluation.smooth_s:g} s"
+    headings = {
+        "f1": "F1",
+        "auc": "AUC",
+        "balanced_accuracy_smoothed": f"smoothed, {seconds}",
+        "balanced_accuracy_calibrated": "calibrated",
+        "rejected_share": "rejected",
+    }
+    shown = [name for name in headings if any(record.scores.get(name) for record in records)]
+    for heading in ("balanced accuracy", "95% interval", *(headings[name] for name in shown)):
+        table.add_column(heading, justify="right", min_width=len(heading.split()[0]))
+    table.columns[0].no_wrap = table.columns[2].no_wrap = True
     for record in sorted(records, key=lambda record: -record.scores["balanced_accuracy"]):
-        first, *others = (
-            f"{record.scores[name]:.3f}" for name in ("balanced_accuracy", "f1", "kappa", "auc")
-        )
-        table.add_row(record.spec.model, first, "{:.3f} to {:.3f}".format(*record.ci95), *others)
+        first, *others = (score_text(record.scores.get(name)) for name in ("balanced_accuracy", *shown))
+        table.add_row(record.spec.name, first, "{:.3f} to {:.3f}".format(*record.ci95), *others)
     protocol = protocol_label(spec.evaluation.protocol)
     results.print(f"\n{spec.experiment}: {records[0].n_subjects} subjects, protocol {protocol}", style="bold")
     results.print(table)

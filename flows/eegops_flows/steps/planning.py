@@ -1,24 +1,23 @@
 """From what the user asked for to a checked plan."""
 
 from collections.abc import Sequence
+from itertools import product
 
 from pydantic import BaseModel
 
-from eegops.config.experiment import Experiment
-from eegops.config.loading import override
-from eegops.config.schema import Compute, Evaluation, Recipe
-from eegops.errors import require_known
+from eegops.config.overrides import override
+from eegops.config.schema import WINDOW_SETTINGS, Compute, Params
+from eegops.errors import about, require_known
 from eegops.evaluation.protocols import PROTOCOLS
+from eegops.training.job import Request
 from eegops_flows.workspace.layout import Workspace
 
 
 class Plan(BaseModel):
-    """A request to train, checked and with every setting written out."""
+    """Checked requests to train on one experiment."""
 
     experiment: str
-    windows: Experiment
-    recipes: dict[str, Recipe]
-    evaluation: Evaluation
+    requests: list[Request]
     compute: Compute
 
 
@@ -28,27 +27,53 @@ def make_plan(
     models: list[str] | None = None,
     protocol: str | None = None,
     settings: Sequence[str] = (),
+    *,
+    variations: Sequence[Sequence[str]] = ((),),
+    final: bool = True,
 ) -> Plan:
-    """Nothing is written before this has passed."""
+    """A request for each model under each of ``variations``, which are further settings.
+
+    Nothing is written before this has passed.
+    """
     params = workspace.params()
     if protocol is not None:
         require_known("protocol", protocol, PROTOCOLS)
         settings = [*settings, f"evaluation.protocol={protocol}"]
-    params = override(
-        params, settings, experiment=experiment, models=params.choose_models(experiment, models)
+    listed = params.choose_models(experiment, models)
+    # The settings may themselves change the experiment's list of models.
+    models = override(params, settings, experiment=experiment, models=listed).choose_models(
+        experiment, models
     )
+    varied = [
+        override(params, [*settings, *more], experiment=experiment, models=models) for more in variations
+    ]
     # Only now, since a mistyped name should not have to wait for PyTorch.
     from eegops.training.device import choose_device
+
+    choose_device(varied[0].compute)
+    requests = [
+        _request(own, experiment, model, " ".join(more), final)
+        for model, (own, more) in product(models, zip(varied, variations, strict=True))
+    ]
+    return Plan(experiment=experiment, requests=requests, compute=varied[0].compute)
+
+
+def seed_variations(seeds: Sequence[int] | None) -> list[list[str]]:
+    return [[f"seed={seed}"] for seed in dict.fromkeys(seeds)] if seeds else [[]]
+
+
+def _request(params: Params, experiment: str, model: str, variation: str, final: bool) -> Request:
     from eegops.training.networks import resolve_recipe
 
-    choose_device(params.compute.device)
-    return Plan(
+    recipe = params.models[model]
+    with about(f"models.{model}"):
+        windows = recipe.windows(params.experiment(experiment))
+    return Request(
         experiment=experiment,
-        windows=params.experiment(experiment),
-        recipes={
-            name: resolve_recipe(name, params.models[name])
-            for name in params.choose_models(experiment, models)
-        },
+        windows=windows,
+        model=model,
+        recipe=resolve_recipe(model, recipe.model_copy(update=dict.fromkeys(WINDOW_SETTINGS))),
         evaluation=params.evaluation,
-        compute=params.compute,
+        variation=variation,
+        final=final,
     )

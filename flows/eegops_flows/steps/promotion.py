@@ -12,7 +12,7 @@ from eegops.errors import require_known
 from eegops.promote import Promoted, best_version, check_settings, promote
 from eegops_flows.steps.preparation import prepared_store, require_data
 from eegops_flows.workspace.layout import Workspace
-from eegops_flows.workspace.versions import dvc_hash, dvc_project
+from eegops_flows.workspace.versions import raw_data_hash
 
 
 def promote_best(
@@ -35,17 +35,14 @@ def promote_best(
     if model is not None:
         require_known("model", model, params.models)
     require_data(workspace, windows, console)
-    with dvc_project(workspace) as repo:
-        raw = dvc_hash(repo, workspace.data / windows.dataset)
+    raw = raw_data_hash(workspace, windows.dataset)
     tracking = workspace.tracking()
-    version = best_version(tracking, experiment, model=model, labelling=windows.labelling, raw_data_hash=raw)
+    version = best_version(tracking, experiment, model=model, labelling=windows.labelled(), raw_data_hash=raw)
 
     with workspace.scratch() as scratch:
 
         def prepared(wanted: Experiment) -> Path:
-            if within_dvc and wanted.same_windows(windows):
-                return workspace.prepared / experiment
-            return prepared_store(workspace, experiment, wanted, scratch)
+            return prepared_store(workspace, experiment, wanted, scratch, within_dvc=within_dvc)
 
         out = out or workspace.bundles / f"{experiment}-v{version.number}"
         return promote(tracking, experiment, version, settings, out=out, prepared=prepared)

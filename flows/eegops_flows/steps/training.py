@@ -1,47 +1,67 @@
 """Training in a workspace."""
 
 import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from rich.console import Console
 
+from eegops.config.schema import Compute
 from eegops.files import replacing_folder
+from eegops.tracking.runs import end_abandoned
 from eegops.train import Trained, train_models
+from eegops.training.claims import claim_jobs
 from eegops.training.device import choose_device
+from eegops.training.fitting import Fitter
 from eegops.training.job import Job, Specification
-from eegops.training.workers import AsTask, call_directly
+from eegops.training.workers import AsTask, Workers, call_directly
 from eegops_flows.steps.planning import Plan, make_plan
+from eegops_flows.steps.preparation import prepared_store
 from eegops_flows.workspace.layout import Workspace
 from eegops_flows.workspace.versions import lineage
 
 _STAGE_OUTPUTS = ("record.json", "metrics.json", "roc.csv", "predictions.csv", "subjects.csv")
 
 
-def train(
+@contextmanager
+def training(
     workspace: Workspace,
     plan: Plan,
-    store: Path,
-    scratch: Path,
+    stores: Mapping[str, Path],
     console: Console,
     as_task: AsTask = call_directly,
-) -> Trained:
-    shared = {
-        **plan.model_dump(include={"experiment", "windows", "evaluation"}),
-        "device": choose_device(plan.compute.device),
-        "lineage": lineage(workspace, plan.windows.dataset, store),
-    }
-    jobs = [
-        Job(spec=Specification(model=name, recipe=recipe, **shared), store=store, scratch=scratch / name)
-        for name, recipe in plan.recipes.items()
+) -> Iterator[tuple[list[Job], Trained]]:
+    """Train, and keep the jobs' folders for the block. ``stores`` has each request's, by its name."""
+    tracking, device = workspace.tracking(), choose_device(plan.compute)
+    datasets = {stores[request.name]: request.windows.dataset for request in plan.requests}
+    lineages = {store: lineage(workspace, dataset, store) for store, dataset in datasets.items()}
+    wanted = [
+        (
+            Specification(**dict(r), device=device, lineage=lineages[store], threads=plan.compute.threads),
+            store,
+        )
+        for r, store in ((request, stores[request.name]) for request in plan.requests)
     ]
-    return train_models(jobs, workspace.tracking(), plan.compute, console, as_task)
+    with claim_jobs(workspace.state("jobs"), wanted, partial(end_abandoned, tracking)) as jobs:
+        yield jobs, train_models(jobs, tracking, _fitter(plan.compute, jobs, as_task), console)
 
 
 def train_stage(workspace: Workspace, experiment: str, model: str, console: Console) -> None:
-    """Train one model on the pipeline's store, and leave the files that DVC tracks."""
+    """Train one model within ``dvc repro``, and leave the files that DVC tracks."""
     plan = make_plan(workspace, experiment, [model])
     with workspace.scratch() as scratch:
-        train(workspace, plan, workspace.prepared / experiment, scratch, console).raise_for_failures()
-        with replacing_folder(workspace.results / experiment / model) as folder:
-            for name in _STAGE_OUTPUTS:
-                shutil.copy(scratch / model / "results" / name, folder)
+        store = prepared_store(workspace, experiment, plan.requests[0].windows, scratch, within_dvc=True)
+        with training(workspace, plan, {model: store}, console) as ((job,), trained):
+            if trained.records:
+                with replacing_folder(workspace.results / experiment / model) as folder:
+                    for name in _STAGE_OUTPUTS:
+                        shutil.copy(job.results / name, folder)
+    trained.raise_for_failures()
+
+
+def _fitter(compute: Compute, jobs: list[Job], as_task: AsTask) -> Fitter:
+    by_folds = all(job.spec.evaluation.protocol not in ("loso", "within-subject") for job in jobs)
+    most = sum(job.spec.evaluation.folds for job in jobs) if by_folds else None
+    return Fitter(Workers(compute, jobs[0].spec.device, as_task, most=most))

@@ -52,6 +52,10 @@ class Workspace:
     def bundles(self) -> Path:
         return self.root / "bundles"
 
+    @property
+    def reports(self) -> Path:
+        return self.root / "reports"
+
     def params(self) -> Params:
         return load_params(self.root / PARAMS_FILE)
 

@@ -29,8 +29,10 @@ def prefect_api(workspace: Workspace, *, meanwhile: Callable[[], object]) -> Ite
         yield
     else:
         with _temporary_server(workspace, meanwhile):
-            yield
-            _flush()
+            try:
+                yield
+            finally:
+                _flush()
 
 
 @contextmanager
@@ -62,7 +64,7 @@ def _temporary_server(workspace: Workspace, meanwhile: Callable[[], object]) -> 
 
 
 def _flush() -> None:
-    """Hand over the last events and logs while there is a server to take them."""
+    """Hand over the last events and logs while there is a server to take them, or Python would wait for one."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 

@@ -7,15 +7,15 @@ from rich.console import Console
 from rich.progress import Progress
 from ruamel.yaml import YAML
 
-from eegops.datasets.base import CONDITIONS
 from eegops.datasets.catalogue import get_dataset
+from eegops.datasets.paired import CONDITIONS
 from eegops.datasets.simulated import Simulated
 from eegops.errors import UserError
 from eegops.files import write_text
 from eegops.importing.importer import import_dataset
 from eegops.recordings.text import read_text
 from eegops_flows.workspace.layout import PARAMS_FILE, Workspace
-from eegops_flows.workspace.versions import dvc_hash, dvc_project
+from eegops_flows.workspace.versions import data_pin, dvc_hash, dvc_project
 
 
 def add_dataset(workspace: Workspace, name: str, source: str | None, console: Console) -> list[str]:
@@ -29,7 +29,7 @@ def add_dataset(workspace: Workspace, name: str, source: str | None, console: Co
             return import_dataset(get_dataset(name), source, target, downloads=downloads, progress=progress)
 
     with dvc_project(workspace) as repo:
-        pin = _pin(workspace, repo)
+        pin = data_pin(workspace, repo)
         if pin and not _listing_is_cached(pin) and not _can_be_rebuilt(workspace, repo, pin):
             raise UserError(
                 "data.dvc pins recordings that are not on this machine, and adding now would drop them. "
@@ -42,9 +42,17 @@ def add_dataset(workspace: Workspace, name: str, source: str | None, console: Co
     return notices
 
 
+def pull_dataset(workspace: Workspace, name: str, console: Console) -> None:
+    """Fetch a dataset that ``data.dvc`` pins from the default remote, if there is one."""
+    with dvc_project(workspace) as repo:
+        if repo.config["core"].get("remote") and data_pin(workspace, repo):
+            console.print(f"Pulling {name} from the DVC remote")
+            repo.pull([str(workspace.data / name)], allow_missing=True)
+
+
 def pin_dataset(workspace: Workspace, repo: Any, name: str) -> None:
     """Update one dataset in ``data.dvc``. A colleague's other datasets stay pinned without being here."""
-    pin = _pin(workspace, repo)
+    pin = data_pin(workspace, repo)
     whole = not (pin and _listing_is_cached(pin))
     with repo.scm_context(quiet=True):
         repo.add(str(workspace.data if whole else workspace.data / name))
@@ -62,11 +70,6 @@ def enable_experiment(workspace: Workspace, name: str) -> bool:
     yaml.dump(content, text := io.StringIO())
     write_text(path, text.getvalue())
     return True
-
-
-def _pin(workspace: Workspace, repo: Any) -> Any:
-    path = workspace.root / "data.dvc"
-    return repo.stage.load_one(str(path)).outs[0] if path.exists() else None
 
 
 def _listing_is_cached(pin: Any) -> bool:

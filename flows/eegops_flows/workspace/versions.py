@@ -41,9 +41,21 @@ def dvc_hash(repo: Any, path: Path) -> str:
     return str(Dependency(Stage(repo), str(path)).get_hash().value)
 
 
+def raw_data_hash(workspace: Workspace, dataset: str) -> str:
+    with dvc_project(workspace) as repo:
+        return dvc_hash(repo, workspace.data / dataset)
+
+
+def data_pin(workspace: Workspace, repo: Any) -> Any:
+    """DVC's record of ``data/``, if there is one."""
+    path = workspace.root / "data.dvc"
+    return repo.stage.load_one(str(path)).outs[0] if path.exists() else None
+
+
 def lineage(workspace: Workspace, dataset: str, store: Path) -> Lineage:
     with dvc_project(workspace) as repo:
         raw, prepared = dvc_hash(repo, workspace.data / dataset), dvc_hash(repo, store)
+        pin = data_pin(workspace, repo)
     commit = _git(workspace, "rev-parse", "HEAD")
     changes = _git(workspace, "status", "--porcelain", "--untracked-files=no")
     return Lineage(
@@ -52,6 +64,7 @@ def lineage(workspace: Workspace, dataset: str, store: Path) -> Lineage:
         git_dirty=bool(changes) if commit else None,
         raw_data_hash=raw,
         prepared_data_hash=prepared,
+        data_version=pin and pin.hash_info.value,
     )
 
 

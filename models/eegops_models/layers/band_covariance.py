@@ -1,12 +1,12 @@
 """Log-covariance features of a window's frequency bands."""
 
-import math
 from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
 
 from eegops_models.contract import Signal
+from eegops_models.layers.fourier import band_basis
 from eegops_models.layers.matrix_log import MatrixLog
 
 _POWER_FLOOR_UV2 = 1e-6
@@ -25,7 +25,7 @@ class BandLogCovariance(nn.Module):
     def __init__(self, signal: Signal, bands_hz: Sequence[tuple[float, float]], shrinkage: float) -> None:
         super().__init__()
         n = signal.n_channels
-        bases = [_band_basis(signal, low, high) for low, high in bands_hz]
+        bases = [band_basis(signal, low, high) for low, high in bands_hz]
         self.band_sizes = [basis.shape[1] for basis in bases]
         self.shrinkage = shrinkage
         self.log = MatrixLog(n, floor=shrinkage / n)
@@ -44,18 +44,3 @@ class BandLogCovariance(nn.Module):
         unit_trace = (1 - self.shrinkage) * covariance / trace + self.shrinkage / n * eye
         logarithm: Tensor = self.log(unit_trace) + trace.log() * eye
         return logarithm.flatten(1).index_select(1, self.upper).reshape(-1, self.n_features)
-
-
-def _band_basis(signal: Signal, low_hz: float, high_hz: float) -> Tensor:
-    """Cosines and sines ``[samples, 2 × bins]``, scaled so that squared coefficients sum to the variance."""
-    n = signal.window_samples
-    bins = torch.arange(1, (n + 1) // 2, dtype=torch.float64)
-    frequencies = bins * signal.sfreq / n
-    bins = bins[(frequencies >= low_hz) & (frequencies < high_hz)]
-    if not len(bins):
-        raise ValueError(
-            f"bands_hz: a window of {n} samples at {signal.sfreq:g} Hz holds no frequency "
-            f"from {low_hz:g} to {high_hz:g} Hz; drop that band or lengthen the window"
-        )
-    angles = 2 * math.pi / n * torch.outer(torch.arange(n, dtype=torch.float64), bins)
-    return torch.cat([angles.cos(), angles.sin()], dim=1) * math.sqrt(2) / n

@@ -29,6 +29,12 @@ class PeakEncoder(nn.Module):
         return _peaks(referenced).transpose(1, 2).to(torch.uint8).contiguous()
 
 
+def peak_operations(signal: Signal) -> tuple[float, float]:
+    """Multiply-adds and additions a window: each sample is summed, referenced, and compared with the last."""
+    n_samples = signal.n_channels * signal.window_samples
+    return float(n_samples), 2.0 * n_samples
+
+
 def _peaks(values: Tensor) -> Tensor:
     slope = values.diff()
     # For each slope, the latest earlier one that is not flat: a top runs from after that one to here.

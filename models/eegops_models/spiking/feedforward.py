@@ -2,15 +2,15 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from eegops_models.contract import Signal, SpikingActivity, SpikingExport, SpikingNetwork
+from eegops_models.contract import Options, Signal, SpikingActivity, SpikingExport, SpikingNetwork
 from eegops_models.spiking import autograd, reference
-from eegops_models.spiking.encoder import LEVELS_PER_UV, PeakEncoder
+from eegops_models.spiking.encoder import LEVELS_PER_UV, PeakEncoder, peak_operations
 from eegops_models.spiking.neuron import NeuronOptions, exact_weights
 
 
@@ -40,17 +40,15 @@ class FeedForwardSNN(SpikingNetwork):
     to that average. The output layer is therefore one weight per step and one matrix product.
     """
 
-    options_type = FeedForwardOptions
+    options_type: ClassVar[type[Options]] = FeedForwardOptions
     step_weights: Tensor
 
     def __init__(self, signal: Signal, options: FeedForwardOptions) -> None:
         super().__init__(signal, options)
         self.options = options
         self.neuron = replace(options.neuron(signal.sfreq), surrogate_alpha=options.surrogate_alpha)
-        self.front = PeakEncoder(signal)
-
-        weight = torch.randn(signal.n_channels, options.n_neurons)
-        self.input_weight = nn.Parameter(weight * options.threshold / math.sqrt(signal.n_channels))
+        self.front, weight = self.make_input(options)
+        self.input_weight = nn.Parameter(weight)
         self.log_tau_shift = nn.Parameter(torch.zeros(options.n_neurons)) if options.learn_tau else None
         self.output = nn.Linear(options.n_neurons, signal.n_classes, bias=options.output_bias)
 
@@ -59,6 +57,28 @@ class FeedForwardSNN(SpikingNetwork):
         step_weights = response.cumsum(0).flip(0) / signal.window_samples
         self.register_buffer("step_weights", step_weights.float(), persistent=False)
         self._counts: Tensor | None = None
+
+    def make_input(self, options: FeedForwardOptions) -> tuple[nn.Module, Tensor]:
+        """The spike encoder, and the first weights ``[inputs, neurons]``."""
+        weight = torch.randn(self.signal.n_channels, options.n_neurons)
+        return PeakEncoder(self.signal), weight * options.threshold / math.sqrt(self.signal.n_channels)
+
+    def weights(self) -> Tensor:
+        """The input weights as the neurons get them."""
+        return exact_weights(self.input_weight)
+
+    def read_out(self, traces: Tensor) -> Tensor:
+        logits: Tensor = self.output(traces)
+        return logits
+
+    def output_layer(self) -> tuple[Tensor, Tensor]:
+        """``read_out`` as weights ``[neurons, classes]`` and biases."""
+        weight = self.output.weight.T
+        return weight, self.output.bias if self.options.output_bias else torch.zeros_like(weight[0])
+
+    def encoder_operations(self) -> tuple[float, float]:
+        """The multiply-adds and the additions that encoding a window takes."""
+        return peak_operations(self.signal)
 
     def decay(self) -> Tensor:
         """The share of its membrane that each hidden neuron keeps from one step to the next."""
@@ -74,7 +94,7 @@ class FeedForwardSNN(SpikingNetwork):
         run = (
             autograd.feedforward_traces if self.options.uses_kernel(spikes) else reference.feedforward_traces
         )
-        return run(spikes, exact_weights(self.input_weight), self.decay(), step_weights, self.neuron)
+        return run(spikes, self.weights(), self.decay(), step_weights, self.neuron)
 
     def spike_counts(self, spikes: Tensor) -> Tensor:
         """How often each hidden neuron spikes, ``[batch, neurons]``."""
@@ -86,8 +106,7 @@ class FeedForwardSNN(SpikingNetwork):
             trace, self._counts = self.traces(features, rows)
         else:
             (trace,) = self.traces(features, self.step_weights[None])
-        logits: Tensor = self.output(trace)
-        return logits
+        return self.read_out(trace)
 
     def penalty(self) -> Tensor | float:
         if self._counts is None:
@@ -96,17 +115,18 @@ class FeedForwardSNN(SpikingNetwork):
 
     @torch.no_grad()
     def export(self) -> SpikingExport:
-        bias = self.output.bias if self.options.output_bias else torch.zeros(self.signal.n_classes)
+        weight, bias = self.output_layer()
         tensors = {
-            "input_weight": exact_weights(self.input_weight),
+            "input_weight": self.weights(),
             "decay": self.decay(),
-            "output_weight": self.output.weight.T,
-            "output_bias": bias,
+            "output_weight": weight / self.temperature,
+            "output_bias": bias / self.temperature,
         }
         return SpikingExport(
             kind="feedforward",
             arrays={name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()},
             constants={
+                "encoder": "peaks",
                 "levels_per_uv": LEVELS_PER_UV,
                 "output_decay": self.output_decay,
                 **self.neuron.constants(),
@@ -119,12 +139,15 @@ class FeedForwardSNN(SpikingNetwork):
         input_spikes = spikes.sum().item() / len(eeg)
         neuron_spikes = self.spike_counts(spikes).double().sum().item() / len(eeg)
         n_neurons, n_classes = self.options.n_neurons, self.signal.n_classes
+        encoder_multiply_adds, encoder_adds = self.encoder_operations()
         return SpikingActivity(
             input_spikes=input_spikes,
             neuron_spikes=neuron_spikes,
             synaptic_operations=input_spikes * n_neurons + neuron_spikes * n_classes,
             neuron_updates=float((n_neurons + n_classes) * self.signal.window_samples),
             readout_multiply_adds=0.0,
+            encoder_multiply_adds=encoder_multiply_adds,
+            encoder_adds=encoder_adds,
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from eegops_models.contract import Signal, SpikingActivity, SpikingExport, SpikingNetwork
 from eegops_models.spiking import reference, reservoir_kernel
-from eegops_models.spiking.encoder import LEVELS_PER_UV, PeakEncoder
+from eegops_models.spiking.encoder import LEVELS_PER_UV, PeakEncoder, peak_operations
 from eegops_models.spiking.neuron import EXACT_CURRENT, REFRACTORY_DESCRIPTION, NeuronOptions, to_grid
 from eegops_models.spiking.wiring import input_wiring, recurrent_wiring
 
@@ -149,13 +149,13 @@ class ReservoirSNN(SpikingNetwork):
             **self.front.state_dict(),
             "count_mean": self.count_mean,
             "count_scale": self.count_scale,
-            "output_weight": self.output.weight.T,
-            "output_bias": self.output.bias,
+            "output_weight": self.output.weight.T / self.temperature,
+            "output_bias": self.output.bias / self.temperature,
         }
         return SpikingExport(
             kind="reservoir",
             arrays={name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()},
-            constants={"levels_per_uv": LEVELS_PER_UV, **self.front.neuron.constants()},
+            constants={"encoder": "peaks", "levels_per_uv": LEVELS_PER_UV, **self.front.neuron.constants()},
         )
 
     def activity(self, eeg: Tensor) -> SpikingActivity:
@@ -163,10 +163,13 @@ class ReservoirSNN(SpikingNetwork):
         input_spikes = self.front.encoder(eeg).sum().item() / len(eeg)
         neuron_spikes = self.front(eeg).sum().item() / len(eeg)
         operations = input_spikes * options.input_fan_out + neuron_spikes * options.recurrent_fan_out
+        encoder_multiply_adds, encoder_adds = peak_operations(self.signal)
         return SpikingActivity(
             input_spikes=input_spikes,
             neuron_spikes=neuron_spikes,
             synaptic_operations=operations,
             neuron_updates=float(options.n_neurons * self.signal.window_samples),
             readout_multiply_adds=float(options.n_neurons * self.signal.n_classes),
+            encoder_multiply_adds=encoder_multiply_adds,
+            encoder_adds=encoder_adds,
         )

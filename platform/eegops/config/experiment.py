@@ -1,26 +1,64 @@
-"""An experiment: a dataset, a labelling and a window."""
+"""An experiment: a dataset, a labelling and a window, and how recordings are cleaned."""
 
-from typing import Self
+from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from eegops.config.section import Name, Section
+from eegops.datasets.base import Selection
 from eegops.datasets.catalogue import get_dataset
 from eegops.errors import UserError, require_known
+from eegops.runtime.channels import electrode, numbered
 
 _SHORTEST_WINDOW = 8
 
+Range = tuple[NonNegativeFloat, PositiveFloat]
+
+
+def _check_range(limits: Range | None) -> Range | None:
+    if limits and limits[0] >= limits[1]:
+        raise UserError(f"{limits[0]:g} is not below {limits[1]:g}. Write the lower limit first.")
+    return limits
+
+
+class Cleaning(Section):
+    band_hz: Range | None = None
+    filter_window: Literal["hamming", "hann", "blackman"] = "hamming"
+    filter_s: PositiveFloat | None = None
+    notch_hz: PositiveFloat | None = None
+    reference: str | None = None
+    bad_channels: bool = False
+    ica: bool = False
+    reject_uv: PositiveFloat | None = None
+
+    _ordered = field_validator("band_hz")(_check_range)
+
+    @field_validator("reference")
+    @classmethod
+    def _standard_name(cls, reference: str | None) -> str | None:
+        return reference and (electrode(reference) or numbered(reference) or reference.lower())
+
 
 class Experiment(Section):
-    dataset: str
+    dataset: Name
     labelling: str = "condition"
-    window_s: float = Field(2.0, gt=0)
-    sfreq: float = Field(128.0, gt=0)
+    window_s: PositiveFloat = 2.0
+    sfreq: PositiveFloat = 128.0
+    cleaning: Cleaning = Cleaning()
+    start_s: float = -1.0
+    reaction_limits_s: Range | None = None
+    subjects: tuple[str, ...] | None = Field(None, min_length=1)
     models: tuple[Name, ...] | None = Field(None, min_length=1)
+
+    _ordered = field_validator("reaction_limits_s")(_check_range)
 
     @property
     def window_samples(self) -> int:
         return round(self.window_s * self.sfreq)
+
+    @property
+    def selection(self) -> Selection:
+        return Selection(self.labelling, self.window_s, self.start_s, self.reaction_limits_s)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -31,3 +69,8 @@ class Experiment(Section):
 
     def same_windows(self, other: "Experiment") -> bool:
         return self.model_dump(exclude={"models"}) == other.model_dump(exclude={"models"})
+
+    def labelled(self) -> str:
+        """What decides which spans get which labels. Scores are comparable only where this is the same."""
+        chosen = self.model_dump(include={"start_s", "reaction_limits_s", "subjects"}, exclude_defaults=True)
+        return " ".join([self.labelling, *(f"{key}={value}" for key, value in chosen.items())])[:4000]

@@ -1,17 +1,17 @@
-"""Reading params.yaml, and overriding it for one run."""
+"""Reading params.yaml."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from eegops.config.experiment import Experiment
-from eegops.config.schema import FORMAT_VERSION, Compute, Evaluation, Params, Training
+from eegops.config.schema import FORMAT_VERSION, Params
 from eegops.config.section import validate
-from eegops.errors import UserError, about, check_format_version, require_known
+from eegops.datasets.catalogue import DATASETS
+from eegops.errors import UserError, about, check_format_version
 from eegops.recordings.text import read_text
+from eegops_models.catalogue import FAMILIES
 
 DEFAULTS = Path(__file__).with_name("defaults.yaml")
 
@@ -36,44 +36,11 @@ def load_params(path: Path) -> Params:
             )
         check_format_version(content["format_version"], FORMAT_VERSION, "the file")
         defaults = parse_yaml(read_text(DEFAULTS))
-        for section in ("experiments", "models"):
+        plugged_in: dict[str, dict[str, Any]] = {
+            "experiments": {n: {"dataset": n, "labelling": d.labellings[0]} for n, d in DATASETS.items()},
+            "models": {name: {"family": name} for name in FAMILIES},
+        }
+        for section, implied in plugged_in.items():
             if isinstance(own := content.get(section) or {}, dict):
-                content[section] = defaults[section] | own
+                content[section] = implied | defaults[section] | own
         return validate(Params, content)
-
-
-def override(params: Params, settings: Sequence[str], *, experiment: str, models: Sequence[str]) -> Params:
-    """Apply ``key=value`` settings. A short key stands for this run's experiment or models."""
-    content = params.model_dump()
-    with about("--set"):
-        for setting in settings:
-            key, equals, value = (part.strip() for part in setting.partition("="))
-            if not (key and equals):
-                raise UserError(f"'{setting}' is not key=value. Write, for example, epochs=10.")
-            for path in _full_paths(key.split("."), params, experiment, models):
-                _assign(content, path, parse_yaml(value))
-        return validate(Params, content)
-
-
-def _full_paths(path: list[str], params: Params, experiment: str, models: Sequence[str]) -> list[list[str]]:
-    parents: dict[str, list[list[str]]] = {
-        **{name: [["models"]] for name in params.models},
-        **{key: [["models", model] for model in models] for key in ("options", "training")},
-        **{key: [["models", model, "training"] for model in models] for key in Training.model_fields},
-        **{key: [["experiments", experiment]] for key in Experiment.model_fields},
-        **{key: [["evaluation"]] for key in Evaluation.model_fields},
-        **{key: [["compute"]] for key in Compute.model_fields},
-        **{key: [[]] for key in Params.model_fields},
-    }
-    require_known("setting", path[0], parents)
-    return [parent + path for parent in parents[path[0]]]
-
-
-def _assign(content: dict[str, Any], path: list[str], value: Any) -> None:
-    *parents, last = path
-    for depth, part in enumerate(parents, 1):
-        require_known("setting", part, content)
-        content = content[part]
-        if not isinstance(content, dict):
-            raise UserError(f"{'.'.join(path[:depth])} has no settings under it. Set it as a whole.")
-    content[last] = value

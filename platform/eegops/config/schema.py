@@ -2,16 +2,17 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PositiveInt, field_validator, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
-from eegops.config.experiment import Experiment
-from eegops.config.section import Name, Section
+from eegops.config.experiment import Cleaning, Experiment
+from eegops.config.section import Name, Section, validate
 from eegops.errors import UserError, about, require_known
 from eegops.evaluation.protocols import PROTOCOLS
 from eegops_models.catalogue import FAMILIES
 
 FORMAT_VERSION = 1
 ALL_MODELS = "all"
+WINDOW_SETTINGS = ("window_s", "sfreq", "cleaning")
 
 
 class Training(Section):
@@ -21,14 +22,28 @@ class Training(Section):
     learning_rate: float = Field(1e-3, gt=0)
     weight_decay: float = Field(0.01, ge=0)
     average_epochs: float = Field(1.0, ge=0)
+    optimiser: Literal["adamw", "sgd"] = "adamw"
+    learning_rate_decay: float = Field(1.0, gt=0, le=1)
+    clip_norm: PositiveFloat | None = 1.0
+    balance: Literal["weights", "downsample", "none"] = "weights"
+    loss: Literal["softmax", "sigmoid"] = "softmax"
 
 
 class Recipe(Section):
-    """A model: a family, its options and how it is trained."""
+    """A model: a family, its options and how it is trained. A window or cleaning replaces the experiment's."""
 
     family: str
     options: dict[str, Any] = Field(default_factory=dict)
     training: Training = Training()
+    window_s: PositiveFloat | None = None
+    sfreq: PositiveFloat | None = None
+    cleaning: Cleaning | None = None
+    variants: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    """Settings that differ for a dataset or an experiment, by its name."""
+
+    def windows(self, experiment: Experiment) -> Experiment:
+        own = {key: value for key in WINDOW_SETTINGS if (value := getattr(self, key)) is not None}
+        return validate(Experiment, dict(experiment) | own | {"models": None})
 
     @field_validator("family")
     @classmethod
@@ -42,6 +57,8 @@ class Evaluation(Section):
     folds: int = Field(5, ge=2)
     validation_share: float = Field(0.15, gt=0, le=0.5)
     seed: int = Field(0, ge=0, lt=2**32)
+    gap_s: float = Field(4.0, ge=0)
+    smooth_s: PositiveFloat = 10.0
 
     @field_validator("protocol")
     @classmethod

@@ -1,6 +1,7 @@
 """The base of all settings, and validation errors put in a user's words."""
 
 from collections.abc import Mapping
+from types import NoneType
 from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError
@@ -41,4 +42,6 @@ def _keys_at(schema: Any, location: list[str]) -> list[str]:
     for part in location:
         fields = getattr(schema, "model_fields", None)
         schema = fields[part].annotation if fields else get_args(schema)[1]
+        if NoneType in get_args(schema):
+            schema = get_args(schema)[0]
     return list(schema.model_fields)

@@ -9,9 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.datasets.base import CONDITIONS, Dataset
-from eegops.recordings.binary import read_binary
-from eegops.recordings.recording import Recording
+from eegops.datasets.paired import CONDITIONS, RestAndTask
 
 SFREQ = 128
 DURATION_S = 60
@@ -30,16 +28,13 @@ _POSITIONS = {
 _RANGE_UV = 500
 
 
-class Simulated(Dataset):
+class Simulated(RestAndTask):
     name = "simulated"
     credit = "Simulated by eegops"
     channels = tuple(_POSITIONS)
     n_subjects = 15
     file_name = "sim{subject}_{condition}.edf"
     conditions = CONDITIONS
-
-    def read_file(self, path: Path) -> Recording:
-        return read_binary(path)
 
     def generate(self, folder: Path) -> None:
         """Write all recordings. Rounding to EDF's 16 bits hides last-digit differences between machines."""

@@ -1,18 +1,19 @@
 """STEW: 48 people at rest and during the SIMKAP multitasking test, on a 14-channel Emotiv headset."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import ClassVar
 
 import numpy as np
 
-from eegops.datasets.base import CONDITIONS, Dataset, Listing
+from eegops.datasets.base import Entry, Listing, Selection
+from eegops.datasets.paired import CONDITIONS, RestAndTask
 from eegops.errors import UserError
-from eegops.recordings.recording import Recording
-from eegops.recordings.table import EMOTIV_CHANNELS, read_table
+from eegops.recordings.hints import Hints
+from eegops.recordings.layouts import EMOTIV_CHANNELS
+from eegops.recordings.reading import read_recording
 from eegops.recordings.text import is_number, read_rows, to_number
+from eegops.runtime.recording import Recording
 
 SFREQ = 128.0
 N_SAMPLES = 19_200
@@ -20,7 +21,7 @@ LEVELS = ("low", "moderate", "high")
 RATINGS = "ratings.txt"
 
 
-class Stew(Dataset):
+class Stew(RestAndTask):
     name = "stew"
     credit = "STEW: Lim, Sourina and Wang 2018, doi:10.21227/44r8-ya50, CC BY 4.0"
     channels = EMOTIV_CHANNELS
@@ -28,11 +29,12 @@ class Stew(Dataset):
     file_name = "sub{subject}_{condition}.txt"
     conditions = ("lo", "hi")
     side_files = (RATINGS,)
-    labellings: ClassVar[Mapping[str, tuple[str, ...]]] = {"condition": CONDITIONS, "level": LEVELS}
+    labellings = ("condition", "level")
 
-    def read_file(self, path: Path) -> Recording:
-        recording = _read_as_published(path) or read_table(path, SFREQ)
-        if (n_rows := recording.data_uv.shape[1]) != N_SAMPLES:
+    def read(self, entry: Entry) -> Recording:
+        path = entry.path
+        recording = _read_as_published(path) or read_recording(path, Hints(sfreq=SFREQ))
+        if (n_rows := recording.n_samples) != N_SAMPLES:
             cause = "is truncated" if n_rows < N_SAMPLES else "is too long"
             raise UserError(
                 f"{path} {cause}: it has {n_rows:,} rows, and a STEW recording has {N_SAMPLES:,}. "
@@ -40,19 +42,19 @@ class Stew(Dataset):
             )
         return recording
 
-    def listing(self, folder: Path, labelling: str) -> Listing:
-        listing = super().listing(folder, labelling)
-        if labelling != "level":
+    def listing(self, folder: Path, selection: Selection) -> Listing:
+        listing = super().listing(folder, selection)
+        if selection.labelling != "level":
             return listing
-        ratings = read_ratings(folder / RATINGS)
-        entries = [
-            replace(entry, label=LEVELS[(rating[CONDITIONS.index(entry.label)] - 1) // 3])
-            for entry in listing.entries
-            if (rating := ratings.get(int(entry.subject)))
-        ]
+        ratings, entries = read_ratings(folder / RATINGS), []
+        for entry in listing.entries:
+            if rating := ratings.get(int(entry.subject)):
+                (span,) = entry.spans
+                level = LEVELS[(rating[CONDITIONS.index(span.label)] - 1) // 3]
+                entries.append(replace(entry, spans=(replace(span, label=level),)))
         unrated = sorted({entry.subject for entry in listing.entries if int(entry.subject) not in ratings})
         notices = (f"Subjects {', '.join(unrated)} gave no ratings and have no level.",) if unrated else ()
-        return Listing(entries, listing.notices + notices)
+        return Listing(entries, LEVELS, self.channels, listing.notices + notices)
 
 
 def _read_as_published(path: Path) -> Recording | None:
@@ -62,7 +64,7 @@ def _read_as_published(path: Path) -> Recording | None:
             table = np.loadtxt(path, ndmin=2)
     except (ValueError, UserWarning):
         return None
-    return Recording(table.T, EMOTIV_CHANNELS, SFREQ) if table.shape[1] == len(EMOTIV_CHANNELS) else None
+    return Recording.of(table.T, EMOTIV_CHANNELS, SFREQ) if table.shape[1] == len(EMOTIV_CHANNELS) else None
 
 
 def read_ratings(path: Path) -> dict[int, tuple[int, int]]:

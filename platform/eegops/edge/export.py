@@ -23,6 +23,9 @@ def write_bundle(folder: Path, network: Network, store: Store, record: Record) -
     data, spec = store.description, record.spec
     manifest: dict[str, Any] = {
         **data.model_dump(include={"channels", "sfreq", "window_samples", "classes", "credit"}),
+        "flat_channels": data.flat_channels,
+        "cleaning": spec.windows.cleaning.model_dump(),
+        "typical_rest": record.typical_rest,
         "recorded_sfreqs": sorted({recording.recorded_sfreq for recording in data.recordings}),
         "lineage": {
             "experiment": spec.experiment,

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from eegops.files import write_json
-from eegops.runtime.bundle import FORMAT_VERSION, MANIFEST, sha256
+from eegops.runtime.bundle import FORMAT_VERSION, MANIFEST, manifest_checksum, sha256
 
 
 def write_manifest(folder: Path, content: Mapping[str, Any]) -> None:
@@ -13,4 +13,5 @@ def write_manifest(folder: Path, content: Mapping[str, Any]) -> None:
         path.relative_to(folder).as_posix(): path for path in sorted(folder.rglob("*")) if path.is_file()
     }
     checksums = {name: sha256(path) for name, path in files.items() if name != MANIFEST}
-    write_json(folder / MANIFEST, {"format_version": FORMAT_VERSION, **content, "checksums": checksums})
+    manifest = {"format_version": FORMAT_VERSION, **content, "checksums": checksums}
+    write_json(folder / MANIFEST, manifest | {"own_checksum": manifest_checksum(manifest)})

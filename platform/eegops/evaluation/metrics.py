@@ -12,6 +12,7 @@ from sklearn import metrics
 from eegops.preparation.store import Indices, Store
 
 _RESAMPLES = 2000
+_CONFIDENCE_BINS = 10
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ class Outcome:
     @property
     def predicted(self) -> Indices:
         return np.asarray(self.probabilities.argmax(axis=1))
+
+    @property
+    def balanced_accuracy(self) -> float:
+        return float(balanced_accuracy(self.confusions()[1].sum(axis=0)))
 
     def confusions(self) -> tuple[NDArray[np.str_], NDArray[np.int64]]:
         """The subjects, and each one's counts ``[subjects, true class, predicted class]``."""
@@ -63,15 +68,24 @@ def score(outcome: Outcome) -> dict[str, float]:
         metrics.roc_auc_score(labels == i, outcome.probabilities[:, i]) for i in outcome.scorable_classes()
     ]
     scores = {
-        "balanced_accuracy": balanced_accuracy(outcome.confusions()[1].sum(axis=0)),
+        "balanced_accuracy": outcome.balanced_accuracy,
         "accuracy": np.mean(labels == predicted),
         "precision": precision,
         "recall": recall,
         "f1": f1,
         "kappa": kappa,
         "auc": np.mean(aucs) if aucs else np.nan,
+        "calibration_error": calibration_error(outcome),
     }
     return {name: float(value) for name, value in scores.items() if np.isfinite(value)}
+
+
+def calibration_error(outcome: Outcome) -> float:
+    """The mean distance between confidence and accuracy over ten bins, with classes weighted equally."""
+    confidence, weights = outcome.probabilities.max(axis=1), 1 / np.bincount(outcome.labels)[outcome.labels]
+    bins = np.minimum(confidence * _CONFIDENCE_BINS, _CONFIDENCE_BINS - 1).astype(int)
+    excess = np.bincount(bins, weights * (confidence - (outcome.predicted == outcome.labels)))
+    return float(np.abs(excess).sum() / weights.sum())
 
 
 def bootstrap_interval(outcome: Outcome, *, seed: int) -> tuple[float, float]:

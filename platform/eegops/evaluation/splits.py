@@ -4,13 +4,16 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.model_selection import LeaveOneGroupOut, StratifiedGroupKFold, train_test_split
+from numpy.typing import NDArray
+from sklearn.model_selection import LeaveOneGroupOut, StratifiedGroupKFold, StratifiedKFold, train_test_split
 
 from eegops.config.schema import Evaluation
 from eegops.errors import UserError
+from eegops.evaluation.protocols import HELD_OUT, WITHIN_SUBJECT
 from eegops.preparation.store import Indices, Store
 
 _SHUFFLED_TEST_SHARE = 0.15
+_DRAWS = 20
 
 
 @dataclass(frozen=True)
@@ -22,19 +25,21 @@ class Fold:
 
 def make_folds(store: Store, evaluation: Evaluation) -> list[Fold]:
     """The folds depend on the windows and the seed alone, so all models are scored on the same ones."""
-    if evaluation.protocol == "shuffled":
-        folds = [_shuffled(store, evaluation)]
-    else:
+    if evaluation.protocol == WITHIN_SUBJECT:
+        return _within_subjects(store, evaluation)
+    if evaluation.protocol in HELD_OUT:
         folds = [
-            Fold(*_hold_out_validation(store, rest, evaluation, number), test)
+            Fold(*hold_out_subjects(store, rest, evaluation, number), test)
             for number, (rest, test) in enumerate(_split_subjects(store, evaluation))
         ]
+    else:
+        folds = _shuffled(store, evaluation)
     classes = store.description.classes
     for fold in folds:
         if absent := [name for i, name in enumerate(classes) if i not in store.labels[fold.train]]:
             raise UserError(
                 f"too few subjects have class {', '.join(absent)}: a fold would train without it. "
-                "Add subjects, or try another seed."
+                "Each class needs at least three subjects, or two and another seed."
             )
     return folds
 
@@ -42,7 +47,10 @@ def make_folds(store: Store, evaluation: Evaluation) -> list[Fold]:
 def _split_subjects(store: Store, evaluation: Evaluation) -> list[tuple[Indices, Indices]]:
     n_subjects = len(set(store.subjects))
     if n_subjects < 3:
-        raise UserError(f"holding subjects out takes at least 3, and there are {n_subjects}. Add subjects.")
+        raise UserError(
+            f"holding subjects out takes at least 3, and there are {n_subjects}. Add subjects, or use "
+            "--protocol within-subject, whose score says nothing about new people."
+        )
     if evaluation.protocol == "loso" or n_subjects <= evaluation.folds:
         splitter = LeaveOneGroupOut()
     else:
@@ -53,25 +61,75 @@ def _split_subjects(store: Store, evaluation: Evaluation) -> list[tuple[Indices,
         ]
 
 
-def _hold_out_validation(
+def hold_out_subjects(
     store: Store, indices: Indices, evaluation: Evaluation, number: int
 ) -> tuple[Indices, Indices]:
-    subjects = np.unique(store.subjects[indices])
+    """Of a few draws of validation subjects, the first that leaves both sides the most classes."""
+    subjects, rows = np.unique(store.subjects[indices], return_inverse=True)
+    has_class = np.zeros((len(subjects), len(store.description.classes)), bool)
+    has_class[rows, store.labels[indices]] = True
     count = max(1, round(evaluation.validation_share * len(subjects)))
-    chosen = np.random.default_rng([evaluation.seed, number]).choice(subjects, count, replace=False)
-    validating = np.isin(store.subjects[indices], chosen)
+    generator = np.random.default_rng([evaluation.seed, number])
+    chosen = max(
+        (generator.choice(len(subjects), count, replace=False) for _ in range(_DRAWS)),
+        key=lambda c: (np.delete(has_class, c, axis=0).any(axis=0).sum(), has_class[c].any(axis=0).sum()),
+    )
+    validating = np.isin(rows, chosen)
     return indices[~validating], indices[validating]
 
 
-def _shuffled(store: Store, evaluation: Evaluation) -> Fold:
+def _shuffled(store: Store, evaluation: Evaluation) -> list[Fold]:
     def split_off(indices: Indices, share: float) -> tuple[Indices, Indices]:
-        rest, part = train_test_split(
-            indices,
-            test_size=round(share * len(store)),
-            stratify=store.labels[indices],
-            random_state=evaluation.seed,
-        )
+        size, labels = round(share * len(store)), store.labels[indices]
+        rest, part = train_test_split(indices, test_size=size, stratify=labels, random_state=evaluation.seed)
         return np.sort(rest), np.sort(part)
 
-    rest, test = split_off(np.arange(len(store)), _SHUFFLED_TEST_SHARE)
-    return Fold(*split_off(rest, evaluation.validation_share), test)
+    try:
+        if evaluation.protocol == "shuffled":
+            splits = [split_off(np.arange(len(store)), _SHUFFLED_TEST_SHARE)]
+        else:
+            splitter = StratifiedKFold(evaluation.folds, shuffle=True, random_state=evaluation.seed)
+            splits = list(splitter.split(store.labels, store.labels))
+        return [Fold(*split_off(rest, evaluation.validation_share), test) for rest, test in splits]
+    except ValueError as error:
+        raise UserError("a class has too few windows to split. Add recordings, or lower folds.") from error
+
+
+def _within_subjects(store: Store, evaluation: Evaluation) -> list[Fold]:
+    """Each subject's windows of each class, in order of time, are cut into blocks. One of each is the test.
+
+    A subject with a single class has nothing to tell apart, and is left out.
+    """
+    reach = store.description.window_samples + round(evaluation.gap_s * store.description.sfreq)
+    positions = store.recordings * (store.starts.max() + reach) + store.starts
+
+    def far_from(indices: Indices, others: Indices) -> Indices:
+        return np.sort(indices[~_near(positions[indices], positions[others], reach)])
+
+    folds = []
+    for subject in np.unique(store.subjects):
+        own = np.flatnonzero(store.subjects == subject)
+        own = own[np.argsort(positions[own], kind="stable")]
+        by_class = [own[store.labels[own] == label] for label in np.unique(store.labels[own])]
+        for block in range(evaluation.folds if len(by_class) > 1 else 0):
+            test = np.concatenate([np.array_split(windows, evaluation.folds)[block] for windows in by_class])
+            rests = [far_from(windows, test) for windows in by_class]
+            validation = np.concatenate(
+                [r[: max(1, round(evaluation.validation_share * len(r)))] for r in rests]
+            )
+            train = far_from(np.concatenate(rests), validation)
+            if not len(test) or len(np.unique(store.labels[train])) < 2:
+                raise UserError(
+                    f"subject {subject} has too few windows for {evaluation.folds} blocks with gaps of "
+                    f"{evaluation.gap_s:g} s between them. Lower folds or gap_s."
+                )
+            folds.append(Fold(train, np.sort(validation), np.sort(test)))
+    if not folds:
+        raise UserError("no subject has two classes, so none can be scored alone. Use --protocol subjects.")
+    return folds
+
+
+def _near(positions: Indices, others: Indices, reach: int) -> NDArray[np.bool_]:
+    bounds = np.concatenate([[-np.inf], np.sort(others), [np.inf]])
+    after = np.searchsorted(bounds, positions)
+    return np.asarray(np.minimum(bounds[after] - positions, positions - bounds[after - 1]) < reach)

@@ -1,6 +1,7 @@
 """Downloading a folder that lists its files in ``SHA256SUMS.txt``, resuming where it stopped."""
 
 import re
+from collections.abc import Callable
 from http import HTTPStatus
 from pathlib import Path
 
@@ -8,7 +9,6 @@ import requests
 from rich.progress import Progress
 
 from eegops.errors import UserError
-from eegops.importing.sources import Wanted
 from eegops.runtime.bundle import sha256
 
 _CHECKSUM_LINE = re.compile(r"^([0-9a-f]{64}) [ *]?([^/\\\r\n]+?)\s*$", re.MULTILINE)
@@ -16,7 +16,7 @@ _TIMEOUT_S = 30
 _ATTEMPTS = 3
 
 
-def download(url: str, wanted: Wanted, target: Path, progress: Progress) -> None:
+def download(url: str, wanted: Callable[[str], object], target: Path, progress: Progress) -> None:
     """Fetch the wanted files into ``target``, keeping those that are there and verified."""
     url = url.rstrip("/") + "/"
     try:

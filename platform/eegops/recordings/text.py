@@ -3,10 +3,14 @@
 import codecs
 import csv
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import TextIO
 
 from eegops.errors import UserError
+from eegops.recordings import limits
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,7 +19,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_QUOTED = re.compile(r'"[^"]*"')
 _SNIFFED_LINES = 50
+_WINDOWS_FALLBACK = "eegops-windows-1252"
+
+Line = tuple[int, str]
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error(_WINDOWS_FALLBACK, _as_windows)
 
 
 @dataclass(frozen=True)
@@ -24,29 +40,55 @@ class Row:
     cells: list[str]
 
 
-def read_text(path: Path) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows-1252."""
+def _open(path: Path, limit: int) -> TextIO:
+    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. What is not UTF-8 is Windows-1252."""
     try:
-        content = path.read_bytes()
+        limits.check_size(path, path.stat().st_size, limit)
+        with path.open("rb") as file:
+            start = file.read(4)
+        encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8-sig")
+        if encoding == "utf-8-sig" and b"\0" in start[:2]:
+            encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
+        return path.open(encoding=encoding, errors=_WINDOWS_FALLBACK)
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}. Check the path.") from error
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+
+
+def _not_text(path: Path) -> UserError:
+    return UserError(f"{path} is not a text file, or is damaged. Copy or export it again.")
+
+
+def read_text(path: Path) -> str:
+    with _open(path, limits.TABLE_BYTES) as file:
+        text = file.read()
     if "\0" in text:
-        raise UserError(f"{path} is not a text file, or is damaged. Copy or export it again.")
+        raise _not_text(path)
     return text
+
+
+def read_lines(path: Path) -> Iterator[Line]:
+    """The lines that are not blank, with their numbers, one in memory at a time."""
+    with _open(path, limits.FILE_BYTES) as file:
+        for number, line in enumerate(iter(partial(file.readline, limits.LINE_CHARACTERS), ""), 1):
+            if "\0" in line or len(line) == limits.LINE_CHARACTERS:
+                raise _not_text(path)
+            if line.strip().strip("\x1a"):
+                yield number, line.rstrip("\n")
 
 
 def read_rows(path: Path) -> list[Row]:
     """The rows that hold something, split at semicolons, tabs, commas, bars or spaces, cells stripped."""
-    lines = [(n, line) for n, line in enumerate(read_text(path).splitlines(), 1) if line.strip()]
-    delimiter = _delimiter([line for _, line in lines[-_SNIFFED_LINES:]])
-    rows = (Row(n, _split(line, delimiter)) for n, line in lines)
+    lines = read_text(path).rstrip("\x1a").split("\n")
+    delimiter = find_delimiter([line for line in lines if line.strip()])
+    if delimiter is None:
+        rows = [Row(number, split(line, None)) for number, line in enumerate(lines, 1)]
+    else:
+        # One reader for all lines, since a quoted cell may hold a line break.
+        reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+        try:
+            rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        except csv.Error as error:
+            raise UserError(f"{path}, line {reader.line_num}: {error}. Check its quotes.") from error
     return [row for row in rows if any(row.cells)]
 
 
@@ -56,10 +98,12 @@ def is_number(cell: str) -> bool:
 
 def to_number(cell: str) -> float:
     """The value of a cell with a decimal point or comma. Raises ``ValueError`` for anything else."""
+    if not is_number(cell):
+        raise ValueError(cell)
     return float(cell.replace(",", ".").replace("−", "-"))
 
 
-def _split(line: str, delimiter: str | None) -> list[str]:
+def split(line: str, delimiter: str | None) -> list[str]:
     if '"' in line:
         cells = next(csv.reader([line.strip(" ")], delimiter=delimiter or " ", skipinitialspace=True))
     else:
@@ -67,7 +111,10 @@ def _split(line: str, delimiter: str | None) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _delimiter(lines: list[str]) -> str | None:
+def find_delimiter(lines: Sequence[str]) -> str | None:
+    """What separates the cells of the last lines; None stands for white space."""
+    lines = [_QUOTED.sub("x", line) for line in lines[-_SNIFFED_LINES:]]
+
     def most(found: list[bool]) -> bool:
         return 2 * sum(found) > len(found)
 

@@ -1,8 +1,19 @@
 """Self-contained HTML pages. Whatever a user wrote is escaped."""
 
-from typing import Any
+import base64
+import io
+from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def inline(figure: "Figure") -> str:
+    """A figure as the address of an image."""
+    figure.savefig(content := io.BytesIO(), format="png")
+    return f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"
 
 
 def figure_text(value: float) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from eegops.training.fits import Fit
 
 _MOST_NAMED_SUBJECTS = 60
+matplotlib.rcParams["text.parse_math"] = False  # a user's label may hold dollar signs
 
 
 def new_figure(width: float, height: float, n_columns: int = 1) -> tuple[Figure, Any]:

@@ -5,11 +5,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from eegops.config.experiment import Cleaning
 from eegops.evaluation.metrics import Outcome, roc_table, subject_table
 from eegops.evaluation.protocols import protocol_label
-from eegops.files import write_json
+from eegops.files import write_json, write_text
 from eegops.preparation.store import Indices, Store
 from eegops.reports import plots
+from eegops.reports.quality import quality_page
+from eegops.reports.tables import to_csv
 from eegops.training.fits import Fit
 from eegops.training.job import Record
 
@@ -24,7 +27,9 @@ def write_results(
     roc, subjects = roc_table(outcome), subject_table(outcome)
     tables = {"predictions": _predictions(store, tests, outcome), "roc": roc, "subjects": subjects}
     for name, table in tables.items():
-        table.to_csv(folder / f"{name}.csv", index=False)
+        write_text(folder / f"{name}.csv", to_csv(table))
+    if (cleaning := spec.windows.cleaning) != Cleaning():
+        write_text(folder / "quality.html", quality_page(spec.experiment, cleaning, store))
 
     figures = {
         "confusion": plots.confusion(outcome.confusions()[1].sum(axis=0), outcome.classes),
@@ -34,7 +39,7 @@ def write_results(
     if folds[0].history:
         figures["learning_curves"] = plots.learning_curves(folds)
     for name, figure in figures.items():
-        figure.suptitle(f"{spec.model} on {spec.experiment}, protocol {protocol}", fontsize="medium")
+        figure.suptitle(f"{spec.name} on {spec.experiment}, protocol {protocol}", fontsize="medium")
         figure.savefig(folder / f"{name}.png")
 
 

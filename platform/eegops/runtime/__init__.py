@@ -1,9 +1,10 @@
-"""Inference from a bundle, with numpy, scipy and onnxruntime alone.
+"""Inference from a bundle, with numpy, scipy and onnxruntime alone, and MNE if the recipe cleans.
 
 Each registered model carries a copy of this package under another name, so its imports are relative.
 """
 
-from .bundle import Bundle, Predictions
+from .bundle import Bundle, Stream
 from .errors import UserError
+from .predictions import Predictions
 
-__all__ = ["Bundle", "Predictions", "UserError"]
+__all__ = ["Bundle", "Predictions", "Stream", "UserError"]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .spiking_encoder import peak_spikes
+from .spiking_encoder import encode
 
 Arrays = Mapping[str, NDArray[Any]]
 Constants = Mapping[str, Any]
@@ -23,10 +23,7 @@ def simulate(
     """Logits ``[batch, classes]`` of windows ``[batch, channels, samples]`` in microvolts."""
     if kind not in _NETWORKS:
         raise ValueError(f"unknown kind of spiking network {kind!r}; known kinds: {', '.join(_NETWORKS)}")
-    n_channels = len(arrays["input_weight"])
-    if eeg.ndim != 3 or eeg.shape[1] != n_channels:
-        raise ValueError(f"expected windows [batch, {n_channels}, samples], got {list(eeg.shape)}")
-    spikes = peak_spikes(eeg, constants["levels_per_uv"]).astype(np.float32)
+    spikes = encode(arrays, constants, eeg).astype(np.float32)
     return _NETWORKS[kind](arrays, constants, spikes).astype(np.float32)
 
 

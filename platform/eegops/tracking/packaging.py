@@ -12,6 +12,8 @@ from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 
 from eegops import runtime
 from eegops.runtime.bundle import ONNX_FILE, Bundle
+from eegops.runtime.cleaning import needs_whole_recording
+from eegops.runtime.pyfunc import PARAMS
 
 BUNDLE_IN_MODEL = "data/bundle"
 
@@ -24,6 +26,9 @@ def save_model(bundle: Path, target: Path, run_id: str) -> None:
     sources = sorted(Path(runtime.__file__).parent.glob("*.py"))
     package = f"eegops_runtime_{hashlib.sha256(b''.join(p.read_bytes() for p in sources)).hexdigest()[:12]}"
     needs = ["numpy", "pandas", "scipy", "onnxruntime" if (bundle / ONNX_FILE).exists() else "safetensors"]
+    loaded = Bundle(bundle)
+    if needs_whole_recording(loaded.manifest["cleaning"]):
+        needs += ["mne", "scikit-learn", "threadpoolctl"]
     with tempfile.TemporaryDirectory() as temporary:
         code = Path(temporary, package)
         code.mkdir()
@@ -34,7 +39,7 @@ def save_model(bundle: Path, target: Path, run_id: str) -> None:
             loader_module=f"{package}.pyfunc",
             data_path=shutil.copytree(bundle, Path(temporary, Path(BUNDLE_IN_MODEL).name)),
             code_paths=[str(code)],
-            mlflow_model=Model(run_id=run_id, signature=_signature(Bundle(bundle))),
+            mlflow_model=Model(run_id=run_id, signature=_signature(loaded)),
             pip_requirements=[f"{name}=={version(name)}" for name in ["mlflow", *needs]],
         )
 
@@ -43,4 +48,5 @@ def _signature(bundle: Bundle) -> ModelSignature:
     """Inputs are left open: MLflow would insist on one spelling of each channel and drop a time column."""
     outputs = [ColSpec("double", "onset_s"), ColSpec("string", "label")]
     outputs += [ColSpec("float", f"p_{name}") for name in bundle.classes]
-    return ModelSignature(outputs=Schema([*outputs]), params=ParamSchema([ParamSpec("sfreq", "double", 0.0)]))
+    params = ParamSchema([ParamSpec(name, "double", 0.0) for name in PARAMS])
+    return ModelSignature(outputs=Schema([*outputs]), params=params)

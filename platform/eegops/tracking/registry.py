@@ -15,6 +15,7 @@ from eegops.tracking.packaging import BUNDLE_IN_MODEL, save_model
 from eegops.training.job import Record
 
 _MODEL = "model"
+_TAGS = ("model", "protocol", "labelling", "folds", "raw_data_hash")
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Version:
     model: str
     protocol: str
     labelling: str
+    folds: str
     raw_data_hash: str
     balanced_accuracy: float
 
@@ -31,6 +33,8 @@ class Version:
 def register(tracking: Tracking, record: Record, bundle: Path) -> int:
     """Log the bundle as the run's model and make it the next version. Returns the version's number."""
     client, spec = tracking.client, record.spec
+    if earlier := client.search_model_versions(f"run_id = '{record.run_id}'"):  # the job was resumed
+        return int(earlier[0].version)
     with tempfile.TemporaryDirectory() as temporary:
         save_model(bundle, Path(temporary, _MODEL), record.run_id)
         client.log_artifacts(record.run_id, temporary)
@@ -47,7 +51,8 @@ def register(tracking: Tracking, record: Record, bundle: Path) -> int:
         tags={
             "model": spec.model,
             "protocol": spec.evaluation.protocol,
-            "labelling": spec.windows.labelling,
+            "labelling": spec.windows.labelled(),
+            "folds": spec.folds_digest(),
             "raw_data_hash": spec.lineage.raw_data_hash,
             "balanced_accuracy": repr(score),
         },
@@ -67,7 +72,7 @@ def list_versions(tracking: Tracking, experiment: str) -> list[Version]:
                 number=int(version.version),
                 run_id=str(version.run_id),
                 balanced_accuracy=float(version.tags["balanced_accuracy"]),
-                **{key: version.tags[key] for key in ("model", "protocol", "labelling", "raw_data_hash")},
+                **{key: version.tags[key] for key in _TAGS},
             )
             for version in page
             if "raw_data_hash" in version.tags

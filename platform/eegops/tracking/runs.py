@@ -5,34 +5,47 @@ import statistics
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from mlflow.entities import Metric, Param
+from mlflow import MlflowClient
+from mlflow.entities import Metric, Param, Run
+from mlflow.exceptions import MlflowException
 
-from eegops.evaluation.protocols import HELD_OUT
+from eegops.evaluation.protocols import LEAKY, caveat
+from eegops.files import write_text
 from eegops.tracking.connection import Tracking
 from eegops.training.fits import Epoch, Fit
 from eegops.training.job import Record, Specification
 
 
 class ModelRun:
-    def __init__(self, tracking: Tracking, spec: Specification) -> None:
+    def __init__(self, tracking: Tracking, spec: Specification, id_file: Path) -> None:
+        """Takes up the run that ``id_file`` names, or starts one and writes its id there."""
         self._client, self._spec = tracking.client, spec
         self._experiment_id = tracking.experiment_id(spec.experiment)
-        leaky = spec.evaluation.protocol not in HELD_OUT
-        self._name = spec.model + " (leaky)" * leaky
-        self._tags = {"model": spec.model, "protocol": spec.evaluation.protocol, "leaky": str(leaky).lower()}
-        tags = self._tags | {"level": "model"} | _lineage_tags(spec)
-        self.id: str = self._client.create_run(
-            self._experiment_id, tags=tags, run_name=self._name
-        ).info.run_id
+        protocol = spec.evaluation.protocol
+        self._name = spec.name + caveat(protocol)
+        self._tags = {"model": spec.model, "protocol": protocol, "leaky": str(protocol in LEAKY).lower()}
+        if id_file.exists() and _status(tracking, id_file.read_text()):
+            self.id: str = id_file.read_text()
+            self._client.update_run(self.id, "RUNNING")
+        else:
+            tags = self._tags | {"level": "model", "settings": spec.settings_digest()} | _lineage_tags(spec)
+            self.id = self._client.create_run(self._experiment_id, None, tags, self._name).info.run_id
+            write_text(id_file, self.id)
         self._log(self.id, params=_parameters(spec))
 
     def log_folds(self, folds: list[Fit]) -> None:
-        for fit in folds:
+        logged = set()
+        for child in _children(self._client, self._experiment_id, self.id):
+            if child.info.status == "FINISHED":
+                logged.add(child.data.params["fold"])
+            else:
+                self._client.delete_run(child.info.run_id)
+        for fit in (fit for fit in folds if str(fit.fold) not in logged):
             tags = {f"{side}_subjects": " ".join(names)[:5000] for side, names in fit.subjects.items()}
             tags |= self._tags | {"level": "fold", "mlflow.parentRunId": self.id}
             name = f"{self._name} fold {fit.fold}"
@@ -77,18 +90,46 @@ class ModelRun:
 
 @contextmanager
 def model_run(
-    tracking: Tracking, spec: Specification, *, interrupted: Callable[[], bool]
+    tracking: Tracking, spec: Specification, id_file: Path, *, interrupted: Callable[[], bool]
 ) -> Iterator[ModelRun]:
     """A parent run that ends as finished, as killed, or as failed with the traceback."""
-    run = ModelRun(tracking, spec)
+    run = ModelRun(tracking, spec, id_file)
     try:
         yield run
     except BaseException:
-        if not interrupted():
-            tracking.client.log_text(run.id, traceback.format_exc(), "error.txt")
-        tracking.client.set_terminated(run.id, "KILLED" if interrupted() else "FAILED")
+        # If MLflow cannot be told either, the next command ends the run. The first error is the one to show.
+        with suppress(Exception):
+            tracking.client.set_terminated(run.id, "KILLED" if interrupted() else "FAILED")
+            if not interrupted():
+                tracking.client.log_text(run.id, traceback.format_exc(), "error.txt")
         raise
     tracking.client.set_terminated(run.id)
+
+
+def end_abandoned(tracking: Tracking, run_id: str) -> None:
+    """Mark as killed a run, and any of its folds, that a dead process left running."""
+    if _status(tracking, run_id) == "RUNNING":
+        run = tracking.client.get_run(run_id)
+        for each in [*_children(tracking.client, run.info.experiment_id, run_id), run]:
+            if each.info.status == "RUNNING":
+                tracking.client.set_terminated(each.info.run_id, "KILLED")
+
+
+def _status(tracking: Tracking, run_id: str) -> str | None:
+    """None for a run that was deleted, or is on another server."""
+    try:
+        info = tracking.client.get_run(run_id).info
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+        return None
+    return str(info.status) if info.lifecycle_stage == "active" else None
+
+
+def _children(client: MlflowClient, experiment_id: str, run_id: str) -> list[Run]:
+    return list(
+        client.search_runs([experiment_id], f"tags.mlflow.parentRunId = '{run_id}'", max_results=50_000)
+    )
 
 
 def _parameters(spec: Specification) -> dict[str, Any]:
@@ -96,7 +137,8 @@ def _parameters(spec: Specification) -> dict[str, Any]:
         "model": spec.model,
         "family": spec.recipe.family,
         "device": spec.device,
-        **spec.windows.model_dump(exclude={"models"}),
+        **spec.windows.model_dump(exclude={"models", "cleaning"}),
+        **{f"cleaning.{k}": v for k, v in spec.windows.cleaning.model_dump(exclude_defaults=True).items()},
         **spec.evaluation.model_dump(),
         **{f"options.{key}": value for key, value in spec.recipe.options.items()},
         **{f"training.{key}": value for key, value in spec.recipe.training.model_dump().items()},

@@ -4,10 +4,12 @@ import os
 
 import torch
 
+from eegops.config.schema import Compute
 from eegops.errors import UserError
 
 
-def choose_device(setting: str) -> str:
+def choose_device(compute: Compute) -> str:
+    setting = compute.device
     if setting == "cuda" and not torch.cuda.is_available():
         raise UserError(
             "device is cuda, but PyTorch finds no CUDA device. Install a CUDA build of PyTorch "

@@ -1,5 +1,6 @@
 """The output of a network's fixed front, computed once and memory-mapped by every fold."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,13 @@ class Features:
 def allocate_features(network: Network, store: Store, path: Path) -> None:
     one = network.eval().front(torch.from_numpy(store.sample(1))).numpy()
     np.lib.format.open_memmap(path, "w+", one.dtype, (len(store), *one.shape[1:]))
+    # On a full disk, writing to a sparse mapped file would end the process without a word.
+    if hasattr(os, "posix_fallocate"):
+        with path.open("r+b") as file:
+            try:
+                os.posix_fallocate(file.fileno(), 0, path.stat().st_size)
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, str(path)) from error
 
 
 @torch.no_grad()

@@ -1,13 +1,15 @@
 """What one fit leaves in its folder. It is written by a worker, and read while the fit still runs."""
 
-import json
 from pathlib import Path
 
 from pydantic import BaseModel
 
+FIT_FILE = "fit.json"
+"""Written last: a folder that has it is finished."""
 PROBABILITIES_FILE = "probabilities.npy"
 NETWORK_FILE = "network.safetensors"
-_EPOCHS_FILE = "epochs.jsonl"
+CHECKPOINT_FILE = "checkpoint.pt"
+PROGRESS_FILE = "epochs"
 
 Epoch = dict[str, float]
 
@@ -20,19 +22,19 @@ class Fit(BaseModel):
     ended: float
     epochs: int
     history: list[Epoch]
+    temperature: float
+    typical_rest: list[float] | None = None
     scores: dict[str, float] = {}
     subjects: dict[str, list[str]] = {}
 
 
-def append_epoch(folder: Path, epoch: Epoch) -> None:
-    with (folder / _EPOCHS_FILE).open("a") as file:
-        file.write(json.dumps(epoch) + "\n")
+def read_fit(folder: Path) -> Fit | None:
+    path = folder / FIT_FILE
+    return Fit.model_validate_json(path.read_bytes()) if path.exists() else None
 
 
-def read_epochs(folder: Path) -> list[Epoch]:
-    """The epochs finished so far."""
+def epochs_done(folder: Path) -> int:
     try:
-        *complete, _ = (folder / _EPOCHS_FILE).read_text().split("\n")
-    except FileNotFoundError:
-        return []
-    return [json.loads(line) for line in complete]
+        return int((folder / PROGRESS_FILE).read_text())
+    except (FileNotFoundError, ValueError):
+        return 0

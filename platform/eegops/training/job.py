@@ -1,5 +1,6 @@
 """One model to train and score on one experiment, and the record that this leaves."""
 
+import hashlib
 import json
 from pathlib import Path
 
@@ -13,6 +14,10 @@ FORMAT_VERSION = 1
 RECORD_FILE = "record.json"
 
 
+def digest(*content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
 class Lineage(BaseModel):
     """The code and the data behind a model. The hashes are DVC's."""
 
@@ -21,10 +26,12 @@ class Lineage(BaseModel):
     git_dirty: bool | None
     raw_data_hash: str
     prepared_data_hash: str
+    data_version: str | None = None
+    """What ``data.dvc`` pinned for all of ``data/``, by which DVC can fetch the recordings again."""
 
 
-class Specification(BaseModel):
-    """All that decides a job's result."""
+class Request(BaseModel):
+    """What to train, with every setting written out."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -33,8 +40,30 @@ class Specification(BaseModel):
     model: str
     recipe: Recipe
     evaluation: Evaluation
+    variation: str = ""
+    """What sets it apart from other requests for the same model, such as ``seed=1``."""
+    final: bool = True
+    """Whether, once it is scored, a model is fitted on all subjects and registered."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.model} {self.variation}".strip()
+
+    def settings_digest(self) -> str:
+        """The same for requests that give the same score on the same data."""
+        return digest(self.model_dump(mode="json", include={"windows", "recipe", "evaluation"}))
+
+    def folds_digest(self) -> str:
+        """The same for requests that are scored on the same windows and folds of the same data."""
+        return digest(self.model_dump(mode="json", include={"windows", "evaluation"}))
+
+
+class Specification(Request):
+    """All that decides a job's result."""
+
     device: str
     lineage: Lineage
+    threads: int = 1
 
 
 class Job(BaseModel):
@@ -50,7 +79,7 @@ class Job(BaseModel):
 
     @property
     def results(self) -> Path:
-        """What is kept of the job: tables, figures, the record and the final weights."""
+        """What is kept of the job: tables, figures, the record and the weights."""
         return self.scratch / "results"
 
     @property
@@ -76,6 +105,7 @@ class Record(BaseModel):
     final_epochs: int
     training_s: float
     """The time of all fits added up, however many ran at once."""
+    typical_rest: list[float] | None = None
 
     def metrics(self) -> dict[str, float]:
         low, high = self.ci95
@@ -86,3 +116,8 @@ def read_record(path: Path) -> Record:
     content = json.loads(path.read_bytes())
     check_format_version(content.get("format_version"), FORMAT_VERSION, path)
     return Record.model_validate(content)
+
+
+def fold_network_file(fold: int) -> str:
+    """Among a run's artifacts. With these, promotion scores an export on held-out subjects."""
+    return f"folds/{fold}.safetensors"

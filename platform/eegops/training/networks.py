@@ -6,12 +6,14 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from safetensors import SafetensorError
-from safetensors.torch import load_file, save_file
+from safetensors.torch import load_file, save
 
 from eegops.config.schema import Recipe
 from eegops.config.section import validate
 from eegops.errors import UserError
+from eegops.files import write_bytes
 from eegops.preparation.store import Description
+from eegops.recordings.scalp import scalp_positions
 from eegops_models.catalogue import load_family
 from eegops_models.contract import Network, Signal
 
@@ -26,15 +28,24 @@ def resolve_recipe(name: str, recipe: Recipe) -> Recipe:
 
 def build_network(recipe: Recipe, data: Description) -> Network:
     family = load_family(recipe.family)
-    signal = Signal(data.channels, data.sfreq, data.window_samples, len(data.classes))
+    positions = scalp_positions(data.channels) if family.needs_positions else ()
+    if family.needs_positions and not positions:
+        raise UserError(f"{recipe.family} needs each channel's place on the scalp. Give them 10-20 names.")
+    signal = Signal(data.channels, data.sfreq, data.window_samples, len(data.classes), positions)
     try:
         return family(signal, family.options_type(**recipe.options))
     except ValueError as error:
         raise UserError(f"{recipe.family} options: {error}.") from error
 
 
+def count_parameters(network: Network) -> int:
+    """Trained numbers. Where a solver leaves them in buffers, such as support vectors, those count."""
+    tensors = list(network.parameters()) or list(network.buffers(recurse=False))
+    return sum(tensor.numel() for tensor in tensors)
+
+
 def save_weights(network: Network, path: Path) -> None:
-    save_file({name: value.cpu().contiguous() for name, value in network.state_dict().items()}, path)
+    write_bytes(path, save({name: value.cpu().contiguous() for name, value in network.state_dict().items()}))
 
 
 def load_network(recipe: Recipe, data: Description, path: Path) -> Network:

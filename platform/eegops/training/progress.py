@@ -7,7 +7,7 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from eegops.training.fits import PROBABILITIES_FILE, read_epochs
+from eegops.training.fits import FIT_FILE, epochs_done
 from eegops.training.job import Job
 
 _POLL_S = 0.5
@@ -23,7 +23,7 @@ class TrainingProgress:
         self._bars = Progress(
             *columns, status, console=console, transient=True, disable=not console.is_terminal
         )
-        self._tasks = {job.spec.model: self._bars.add_task(job.spec.model, status="starting") for job in jobs}
+        self._tasks = {job.spec.name: self._bars.add_task(job.spec.name, status="waiting") for job in jobs}
         self._fitting: dict[str, tuple[Job, int]] = {}
         self._closed = threading.Event()
         self._poller = threading.Thread(target=self._poll, daemon=True)
@@ -38,23 +38,25 @@ class TrainingProgress:
         self._poller.join()
         self._bars.stop()
 
-    def begin(self, job: Job, n_folds: int) -> None:
-        self._fitting[job.spec.model] = (job, n_folds)
+    def begin(self, job: Job, n_folds: int, *, n_kept: int) -> None:
+        if n_kept:
+            self._console.print(f"{job.spec.name}: resuming, with {n_kept} of {n_folds} folds done")
+        self._fitting[job.spec.name] = (job, n_folds)
 
     def end(self, job: Job, message: str) -> None:
-        self._fitting.pop(job.spec.model, None)
-        self._bars.update(self._tasks[job.spec.model], visible=False)
-        self._console.print(f"{job.spec.model}: {message}", markup=False)
+        self._fitting.pop(job.spec.name, None)
+        self._bars.update(self._tasks[job.spec.name], visible=False)
+        self._console.print(f"{job.spec.name}: {message}", markup=False)
 
     def _poll(self) -> None:
         while self._console.is_terminal and not self._closed.wait(_POLL_S):
             for job, n_folds in list(self._fitting.values()):
                 folders = [job.fit_folder(fold) for fold in [*range(1, n_folds + 1), None]]
-                done = [(folder / PROBABILITIES_FILE).exists() for folder in folders]
-                running = [len(read_epochs(f)) for f, ended in zip(folders, done, strict=True) if not ended]
+                done = [(folder / FIT_FILE).exists() for folder in folders]
+                running = [epochs_done(f) for f, ended in zip(folders, done, strict=True) if not ended]
                 status = "final fit" if sum(done) == n_folds else f"{sum(done)} of {n_folds} folds"
                 self._bars.update(
-                    self._tasks[job.spec.model],
+                    self._tasks[job.spec.name],
                     total=n_folds + 1,
                     completed=sum(done) + sum(running) / job.spec.recipe.training.epochs,
                     status=f"{status}, epoch {max(running)}" if any(running) else status,

@@ -1,38 +1,45 @@
-"""The steps of a job, each of which runs in a worker process."""
+"""The steps of a job that train, each of which runs in a worker process."""
 
 import statistics
 import time
-from functools import partial
+from pathlib import Path
 
 import numpy as np
+import torch
 
-from eegops.edge.export import write_bundle
-from eegops.edge.parity import check_parity
+from eegops.errors import UserError
+from eegops.evaluation.deployment import typical_rest
 from eegops.evaluation.guard import check_fold
-from eegops.evaluation.metrics import Outcome, bootstrap_interval, score
-from eegops.evaluation.protocols import HELD_OUT
+from eegops.evaluation.metrics import Outcome, score
+from eegops.evaluation.protocols import HELD_OUT, WITHIN_SUBJECT
 from eegops.evaluation.splits import make_folds
-from eegops.files import write_json
+from eegops.files import write_text
 from eegops.preparation.store import Indices, Store
-from eegops.reports.results import write_results
-from eegops.runtime.bundle import Bundle
+from eegops.training import fits
+from eegops.training.checkpoint import Checkpoint
 from eegops.training.device import seed_torch
 from eegops.training.features import Features, allocate_features, fill_features
-from eegops.training.fits import NETWORK_FILE, PROBABILITIES_FILE, Fit, append_epoch, read_epochs
-from eegops.training.job import RECORD_FILE, Job, Record
+from eegops.training.fits import Fit
+from eegops.training.job import Job
 from eegops.training.loop import Fitted, fit, predict
-from eegops.training.networks import build_network, load_network, save_weights
+from eegops.training.networks import build_network, save_weights
 
 
 def set_up(job: Job) -> int:
-    """Guard the folds and make room for the features. Returns the number of folds."""
+    """Check the store, the options and each fold. Returns the number of folds."""
     store, evaluation = Store(job.store), job.spec.evaluation
+    store.verify()
+    build_network(job.spec.recipe, store.description)
     folds = make_folds(store, evaluation)
+    gap_s = evaluation.gap_s if evaluation.protocol == WITHIN_SUBJECT else 0.0
     for fold in folds:
-        check_fold(store, fold, held_out=evaluation.protocol in HELD_OUT)
-    job.results.mkdir(parents=True)
-    allocate_features(build_network(job.spec.recipe, store.description), store, job.features)
+        check_fold(store, fold, held_out=evaluation.protocol in HELD_OUT, gap_s=gap_s)
     return len(folds)
+
+
+def make_room(job: Job) -> None:
+    store = Store(job.store)
+    allocate_features(build_network(job.spec.recipe, store.description), store, job.features)
 
 
 def compute_features(job: Job, part: int, n_parts: int) -> None:
@@ -45,56 +52,31 @@ def fit_fold(job: Job, number: int) -> Fit:
     """Train on a fold and predict its test windows."""
     started, store, folder = time.time(), Store(job.store), job.fit_folder(number)
     fold = make_folds(store, job.spec.evaluation)[number - 1]
-    network, epochs = _fit(job, store, number, fold.train, fold.validation, job.spec.recipe.training.epochs)
-    probabilities = predict(network, _features(job, store), fold.test)
-    np.save(folder / PROBABILITIES_FILE, probabilities)
-    return Fit(
+    fitted = _fit(job, store, number, fold.train, fold.validation, job.spec.recipe.training.epochs)
+    probabilities = predict(fitted.network, open_features(job, store), fold.test)
+    np.save(folder / fits.PROBABILITIES_FILE, probabilities)
+    assert fitted.validation_probabilities is not None
+    return _conclude(
+        folder,
+        fitted,
         fold=number,
         started=started,
-        ended=time.time(),
-        epochs=epochs,
-        history=read_epochs(folder),
+        typical_rest=typical_rest(store, fold.validation, fitted.validation_probabilities),
         scores=score(Outcome.of(store, fold.test, probabilities)),
         subjects={side: np.unique(store.subjects[indices]).tolist() for side, indices in vars(fold).items()},
     )
 
 
 def fit_final(job: Job, folds: list[Fit]) -> Fit:
-    """Train on all subjects. With none left to stop on, it runs the folds' median number of epochs."""
+    """Train on all subjects. With none left to validate on, epochs and temperature are the folds' medians."""
     started, store = time.time(), Store(job.store)
     median = statistics.median_high(fold.epochs for fold in folds)
-    network, epochs = _fit(job, store, None, np.arange(len(store)), None, median)
-    save_weights(network, job.results / NETWORK_FILE)
-    history = read_epochs(job.fit_folder(None))
-    return Fit(fold=None, started=started, ended=time.time(), epochs=epochs, history=history)
+    fitted = _fit(job, store, None, np.arange(len(store)), None, median)
+    fitted.network.temperature.fill_(statistics.median(fold.temperature for fold in folds))
+    return _conclude(job.fit_folder(None), fitted, fold=None, started=started)
 
 
-def finish(job: Job, folds: list[Fit], final: Fit, run_id: str) -> Record:
-    """Score the out-of-fold predictions, write the results, and export and verify the final model."""
-    store, spec = Store(job.store), job.spec
-    tests = [fold.test for fold in make_folds(store, spec.evaluation)]
-    probabilities = np.concatenate([np.load(job.fit_folder(fit.fold) / PROBABILITIES_FILE) for fit in folds])
-    outcome = Outcome.of(store, np.concatenate(tests), probabilities)
-    network = load_network(spec.recipe, store.description, job.results / NETWORK_FILE)
-    record = Record(
-        spec=spec,
-        run_id=run_id,
-        scores=score(outcome),
-        ci95=bootstrap_interval(outcome, seed=spec.evaluation.seed),
-        n_subjects=len(set(outcome.subjects)),
-        n_windows=len(outcome.labels),
-        n_parameters=sum(parameter.numel() for parameter in network.parameters()),
-        final_epochs=final.epochs,
-        training_s=sum(fit.ended - fit.started for fit in [*folds, final]),
-    )
-    write_json(job.results / RECORD_FILE, record.model_dump(mode="json"))
-    write_results(job.results, record, store, tests, outcome, folds)
-    write_bundle(job.bundle, network, store, record)
-    check_parity(Bundle(job.bundle), network, store)
-    return record
-
-
-def _features(job: Job, store: Store) -> Features:
+def open_features(job: Job, store: Store) -> Features:
     return Features(np.load(job.features, mmap_mode="r"), store.labels, job.spec.device)
 
 
@@ -102,15 +84,32 @@ def _fit(
     job: Job, store: Store, fold: int | None, train: Indices, validation: Indices | None, epochs: int
 ) -> Fitted:
     spec, folder = job.spec, job.fit_folder(fold)
-    folder.mkdir()
-    seed_torch(
-        int(np.random.SeedSequence([spec.evaluation.seed, fold or 0]).generate_state(1)[0]), spec.device
+    folder.mkdir(exist_ok=True)
+    seed = np.random.SeedSequence([spec.evaluation.seed, fold or 0]).generate_state(1)[0]
+    seed_torch(int(seed), spec.device)
+    try:
+        return fit(
+            build_network(spec.recipe, store.description),
+            open_features(job, store),
+            spec.recipe.training.model_copy(update={"epochs": epochs}),
+            train=train,
+            validation=validation,
+            on_epoch=lambda history: write_text(folder / fits.PROGRESS_FILE, str(len(history))),
+            checkpoint=Checkpoint(folder / fits.CHECKPOINT_FILE),
+        )
+    except torch.OutOfMemoryError as error:
+        raise UserError(
+            f"the GPU ran out of memory. Lower training.batch_size, now {spec.recipe.training.batch_size}, "
+            "or compute.workers."
+        ) from error
+
+
+def _conclude(folder: Path, fitted: Fitted, **facts: object) -> Fit:
+    save_weights(fitted.network, folder / fits.NETWORK_FILE)
+    temperature = float(fitted.network.temperature)
+    done = Fit.model_validate(
+        dict(facts, ended=time.time(), epochs=fitted.epochs, history=fitted.history, temperature=temperature)
     )
-    return fit(
-        build_network(spec.recipe, store.description),
-        _features(job, store),
-        spec.recipe.training.model_copy(update={"epochs": epochs}),
-        train=train,
-        validation=validation,
-        on_epoch=partial(append_epoch, folder),
-    )
+    write_text(folder / fits.FIT_FILE, done.model_dump_json())
+    (folder / fits.CHECKPOINT_FILE).unlink(missing_ok=True)
+    return done

@@ -3,6 +3,7 @@
 import logging
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -43,15 +44,16 @@ class Workers:
     Each process has an executor of its own: if one dies, only the step that it was running fails.
     """
 
-    def __init__(self, compute: Compute, device: str, as_task: AsTask = call_directly, *, most: int) -> None:
-        """``most`` is how many steps could ever run at once."""
+    def __init__(
+        self, compute: Compute, device: str, as_task: AsTask = call_directly, *, most: int | None
+    ) -> None:
+        """``most`` is how many steps could ever run at once, if that is known."""
         cores = cpu_count(only_physical_cores=True)
         automatic = 1 if device == "cuda" else max(1, cores // compute.threads)
-        self.count: int = min(compute.workers or automatic, most)
+        self.count: int = min(compute.workers or automatic, most or sys.maxsize)
         self.as_task = as_task
         self.stopped = False
         self._environment = dict.fromkeys(_THREAD_VARIABLES, str(compute.threads))
-        self._environment["PYTHONWARNINGS"] = "ignore"  # reaches the helper processes of libraries too
         self._executors = [self._new_executor() for _ in range(self.count)]
         # Last in, first out keeps to the processes that have already imported what exporting needs.
         self._idle: LifoQueue[int] = LifoQueue()
@@ -63,6 +65,9 @@ class Workers:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def stop(self) -> None:
         with self._lock:
             self.stopped = True
         for executor in self._executors:

@@ -1,0 +1,44 @@
+"""Running flows from a command, with a Prefect server to report to."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from eegops_flows.cli.output import notes
+
+if TYPE_CHECKING:
+    from eegops.train import Trained
+    from eegops_flows.steps.planning import Plan
+    from eegops_flows.workspace.layout import Workspace
+
+
+@contextmanager
+def flows_ready(workspace: "Workspace") -> "Iterator[Callable[[Plan], Trained]]":
+    """Yields what runs a plan. Whatever libraries print meanwhile goes to standard error."""
+    from eegops_flows.workspace.prefect_server import prefect_api
+
+    def import_flows() -> None:
+        import_module("eegops_flows.flows")
+        workspace.tracking()
+
+    with redirect_stdout(sys.stderr), prefect_api(workspace, meanwhile=import_flows):
+        from eegops_flows.flows import prepare_and_train
+
+        yield prepare_and_train
+
+
+def run_plan(workspace: "Workspace", plan: "Plan") -> "Trained":
+    from eegops_flows.steps.preparation import require_data
+
+    print_notices(require_data(workspace, plan.requests[0].windows, notes))
+    models = dict.fromkeys(request.model for request in plan.requests)
+    notes.print(f"Training {', '.join(models)} on {plan.experiment}")
+    with flows_ready(workspace) as run:
+        return run(plan)
+
+
+def print_notices(notices: Sequence[str]) -> None:
+    for notice in notices:
+        notes.print(f"Note: {notice}")

@@ -1,0 +1,70 @@
+"""The model for unseen people: artefact-resistant band features under a heavily shrunk linear discriminant.
+
+A few dozen people cannot pin down a flexible model, so what is flexible here is the features alone.
+"""
+
+from collections.abc import Iterable
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from eegops_models.contract import ABSENT_LOGIT, Estimator, Options, Signal
+from eegops_models.layers.band_correlation import BandCorrelation, RelativeSpectrum, Subdue
+from eegops_models.layers.scaling import Standardise
+
+
+class FlagshipOptions(Options):
+    ridge: float = Field(3.0, gt=0, description="Added to each standardised feature's variance in a class.")
+
+
+class _Features(nn.Module):
+    def __init__(self, signal: Signal) -> None:
+        super().__init__()
+        self.subdue = Subdue(signal.sfreq)
+        self.correlation, self.spectrum = BandCorrelation(signal), RelativeSpectrum(signal)
+        self.n_features = self.correlation.n_bands * self.correlation.n_values + self.spectrum.n_features
+
+    def forward(self, eeg: Tensor) -> Tensor:
+        samples = self.subdue(eeg)
+        return torch.cat([self.correlation(samples).flatten(1), self.spectrum(samples)], dim=1)
+
+
+class Flagship(Estimator):
+    options_type = FlagshipOptions
+
+    def __init__(self, signal: Signal, options: FlagshipOptions) -> None:
+        super().__init__(signal, options)
+        self.front = front = _Features(signal)
+        self.ridge = options.ridge
+        self.standardise = Standardise(front.n_features)
+        self.linear = nn.Linear(front.n_features, signal.n_classes)
+
+    def classify(self, features: Tensor) -> Tensor:
+        logits: Tensor = self.linear(self.standardise(features))
+        return logits
+
+    def fit_statistics(self, batches: Iterable[Tensor]) -> None:
+        self.standardise.fit(batches)
+
+    @torch.no_grad()
+    def fit(self, features: Tensor, labels: Tensor) -> None:
+        present, labels, counts = labels.unique(return_inverse=True, return_counts=True)
+        values = self.standardise(features)
+        means = torch.stack([values[labels == label].mean(dim=0) for label in range(len(present))])
+        residuals = values.sub_(means[labels]).mul_((len(present) * counts[labels, None]).rsqrt())
+        centre = means.mean(dim=0)
+        weight = _solve_ridge(residuals, (means - centre).T, self.ridge).T
+        self.linear.weight.zero_()[present] = weight
+        self.linear.bias.fill_(ABSENT_LOGIT)[present] = -(weight * (means + centre) / 2).sum(dim=1)
+
+
+def _solve_ridge(rows: Tensor, targets: Tensor, ridge: float) -> Tensor:
+    """``(rowsᵀ rows + ridge I)⁻¹ targets``, through the smaller of the two Gram matrices."""
+    wide = rows.shape[0] < rows.shape[1]
+    gram = rows @ rows.T if wide else rows.T @ rows
+    gram.diagonal().add_(ridge)
+    factor = torch.linalg.cholesky(gram)
+    if wide:
+        return (targets - rows.T @ torch.cholesky_solve(rows @ targets, factor)) / ridge
+    return torch.cholesky_solve(targets, factor)

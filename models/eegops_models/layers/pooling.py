@@ -1,0 +1,15 @@
+"""Pooling a sequence with learned attention weights."""
+
+from torch import Tensor, nn
+
+
+class AttentionPool(nn.Module):
+    """``[batch, steps, width]`` to ``[batch, width]``, each step weighted by ``softmax(v · tanh(W h))``."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.score = nn.Sequential(nn.Linear(width, width // 2 + 1), nn.Tanh(), nn.Linear(width // 2 + 1, 1))
+
+    def forward(self, steps: Tensor) -> Tensor:
+        weights: Tensor = self.score(steps).softmax(dim=1)
+        return (weights * steps).sum(dim=1)

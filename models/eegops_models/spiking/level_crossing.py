@@ -1,0 +1,61 @@
+"""Level-crossing spikes of causally filtered bands, in whole numbers, as a microcontroller makes them."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from eegops_models.contract import Signal
+from eegops_models.spiking.encoder import LEVELS_PER_UV
+
+FILTER_BITS = 12
+LARGEST_SLOPE_UV = 64
+
+
+def band_pass(low_hz: float, high_hz: float, sfreq: float) -> tuple[int, int, int]:
+    """``b, a1, a2`` of the Butterworth filter ``b (1 − z⁻²) / (1 + a1 z⁻¹ + a2 z⁻²)``, in fixed point."""
+    if not 0 < low_hz < high_hz < sfreq / 2:
+        raise ValueError(f"bands_hz: {low_hz:g} to {high_hz:g} Hz does not lie below {sfreq / 2:g} Hz")
+    low, high = math.tan(math.pi * low_hz / sfreq), math.tan(math.pi * high_hz / sfreq)
+    width, centre = high - low, low * high
+    unit = 2**FILTER_BITS / (1 + width + centre)
+    return round(width * unit), round(2 * (centre - 1) * unit), round((1 - width + centre) * unit)
+
+
+class LevelCrossingEncoder(nn.Module):
+    """Microvolts ``[batch, channels, samples]`` to ``uint8`` spikes ``[batch, steps, 2 × bands × channels]``.
+
+    The first difference, clipped against artefacts, passes through each band's filter. Whenever a band is a
+    step above its last level, the level rises by a step and an up spike fires; likewise downward. Up spikes
+    come first, then band by band. Each window starts from rest.
+    """
+
+    filters: Tensor
+    """``[bands, 4]``: ``b``, ``a1``, ``a2`` and the step."""
+
+    def __init__(self, signal: Signal, bands_hz: Sequence[tuple[float, float]], step_uv: float) -> None:
+        super().__init__()
+        step = max(1, round(step_uv * LEVELS_PER_UV))
+        # A band's slope grows with its frequency. So does its step, and all bands spike about as often.
+        rows = [
+            (*band_pass(low, high, signal.sfreq), round(step * math.sqrt(low * high) / 10))
+            for low, high in bands_hz
+        ]
+        self.register_buffer("filters", torch.tensor(rows, dtype=torch.int32), persistent=False)
+        self.n_inputs = 2 * len(rows) * signal.n_channels
+
+    def forward(self, eeg: Tensor) -> Tensor:
+        levels = (eeg.detach().double() * LEVELS_PER_UV).round().permute(2, 0, 1)[:, :, None]
+        largest = LARGEST_SLOPE_UV * LEVELS_PER_UV
+        slopes = levels.diff(dim=0, prepend=levels[:1].expand(3, -1, -1, -1)).clamp(-largest, largest).int()
+        b, a1, a2, step = self.filters.T[..., None]
+        driven = b * (slopes[2:] - slopes[:-2]) + 2 ** (FILTER_BITS - 1)
+        last = before = level = torch.zeros_like(driven[0])
+        moves = []
+        for drive in driven.unbind():
+            last, before = (drive - a1 * last - a2 * before) >> FILTER_BITS, last
+            moves.append(move := (last - level).div(step, rounding_mode="trunc").clamp(-1, 1))
+            level = level + move * step
+        moved = torch.stack(moves, dim=1).flatten(2)
+        return torch.cat([moved > 0, moved < 0], dim=-1).to(torch.uint8)

@@ -1,0 +1,69 @@
+"""The settings of one run: a recipe's variant for the experiment, then the user's ``key=value`` pairs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from eegops.config.experiment import Cleaning, Experiment
+from eegops.config.loading import parse_yaml
+from eegops.config.schema import WINDOW_SETTINGS, Compute, Evaluation, Params, Training
+from eegops.config.section import validate
+from eegops.errors import UserError, about, require_known
+
+Content = dict[str, Any]
+
+
+def override(params: Params, settings: Sequence[str], *, experiment: str, models: Sequence[str]) -> Params:
+    """A short key stands for this run's experiment or models."""
+    content = params.model_dump()
+    for model in models:
+        recipe = content["models"][model]
+        variants = recipe.pop("variants")
+        for name in (params.experiment(experiment).dataset, experiment):
+            _merge(recipe, variants.get(name, {}))
+    with about("variants"):
+        content = validate(Params, content).model_dump()
+    with about("--set"):
+        for setting in settings:
+            key, equals, value = (part.strip() for part in setting.partition("="))
+            if not (key and equals):
+                raise UserError(f"'{setting}' is not key=value. Write, for example, epochs=10.")
+            for path in _full_paths(key.split("."), content, experiment, models):
+                _assign(content, path, parse_yaml(value))
+        return validate(Params, content)
+
+
+def _merge(content: Content, changes: Content) -> None:
+    for key, value in changes.items():
+        if key != "cleaning" and isinstance(value, dict) and isinstance(content.get(key), dict):
+            _merge(content[key], value)
+        else:
+            content[key] = value
+
+
+def _full_paths(path: list[str], content: Content, experiment: str, models: Sequence[str]) -> list[list[str]]:
+    recipes, own = [["models", model] for model in models], ["experiments", experiment]
+    parents: dict[str, list[list[str]]] = {
+        **{name: [["models"]] for name in content["models"]},
+        **dict.fromkeys(("options", "training"), recipes),
+        **{key: [[*recipe, "training"] for recipe in recipes] for key in Training.model_fields},
+        **{key: [own] for key in Experiment.model_fields},
+        **{key: [["evaluation"]] for key in Evaluation.model_fields},
+        **{key: [["compute"]] for key in Compute.model_fields},
+        **{key: [[]] for key in Params.model_fields},
+    }
+    for key in WINDOW_SETTINGS:
+        parents[key] += [recipe for recipe in recipes if content["models"][recipe[1]][key] is not None]
+    require_known("setting", path[0], parents)
+    return [parent + path for parent in parents[path[0]]]
+
+
+def _assign(content: Content, path: list[str], value: Any) -> None:
+    *parents, last = path
+    for depth, part in enumerate(parents, 1):
+        require_known("setting", part, content)
+        if part == "cleaning" and content[part] is None:
+            content[part] = Cleaning().model_dump()
+        content = content[part]
+        if not isinstance(content, dict):
+            raise UserError(f"{'.'.join(path[:depth])} has no settings under it. Set it as a whole.")
+    content[last] = value

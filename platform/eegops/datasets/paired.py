@@ -1,0 +1,49 @@
+"""Datasets that are a flat folder with a rest and a task recording of each subject."""
+
+import re
+from pathlib import Path, PurePosixPath
+
+from eegops.datasets.base import Dataset, Entry, Listing, Selection, Span
+from eegops.errors import UserError
+
+CONDITIONS = ("rest", "task")
+
+
+class RestAndTask(Dataset):
+    channels: tuple[str, ...]
+    n_subjects: int
+    file_name: str
+    """The name of a recording, with ``{subject}`` and ``{condition}``."""
+    conditions: tuple[str, str]
+    """How file names spell rest and task."""
+    side_files: tuple[str, ...] = ()
+
+    def destination(self, member: PurePosixPath) -> str | None:
+        return member.name if member.name in self.side_files or self._subject_of(member.name) else None
+
+    def listing(self, folder: Path, selection: Selection) -> Listing:
+        """Labelled by condition. A dataset with more labellings extends this."""
+        subjects = sorted({subject for path in folder.iterdir() if (subject := self._subject_of(path.name))})
+        entries = [
+            Entry(
+                folder / self.file_name.format(subject=subject, condition=spelling),
+                subject,
+                (Span(label, at_rest=label == "rest"),),
+            )
+            for subject in subjects
+            for spelling, label in zip(self.conditions, CONDITIONS, strict=True)
+        ]
+        if not entries:
+            example = self.file_name.format(subject="01", condition=self.conditions[0])
+            raise UserError(f"{folder} holds no file named like {example}. Give a copy of {self.name}.")
+        needed = [*(entry.path.name for entry in entries), *self.side_files]
+        if missing := [name for name in needed if not (folder / name).is_file()]:
+            raise UserError(f"{folder} lacks {', '.join(missing)}. Get a complete copy of {self.name}.")
+        notice = f"{len(subjects)} of {self.name}'s {self.n_subjects} subjects are here."
+        return Listing(entries, CONDITIONS, self.channels, (notice,) * (len(subjects) < self.n_subjects))
+
+    def _subject_of(self, file_name: str) -> str | None:
+        pattern = self.file_name.replace(".", r"\.")
+        pattern = pattern.format(subject=r"(\d+)", condition=f"(?:{'|'.join(self.conditions)})")
+        match = re.fullmatch(pattern, file_name)
+        return match[1] if match else None

@@ -1,0 +1,44 @@
+"""The quality report: what cleaning did to the spectra, and what it dropped."""
+
+from collections import Counter
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from eegops.config.experiment import Cleaning
+from eegops.preparation.store import Spectra, Store
+from eegops.reports.html import inline, render
+from eegops.reports.plots import new_figure
+
+
+def quality_page(experiment: str, cleaning: Cleaning, store: Store) -> str:
+    data = store.description
+    kept = Counter(zip(store.subjects.tolist(), store.labels.tolist(), strict=True))
+    rows: dict[str, dict[str, Any]] = {}
+    for recording in data.recordings:
+        empty = {"rejected": Counter(), "interpolated": Counter(), "n_ocular": 0, "n_muscle": 0}
+        row = rows.setdefault(recording.subject, empty)
+        row["kept"] = {name: kept[recording.subject, i] for i, name in enumerate(data.classes)}
+        row["rejected"].update(recording.rejected)
+        row["interpolated"].update(recording.interpolated)
+        row["n_ocular"] += recording.n_ocular
+        row["n_muscle"] += recording.n_muscle
+    return render(
+        "quality.html",
+        experiment=experiment,
+        steps=cleaning.model_dump(exclude_defaults=True),
+        data=data,
+        rows=rows,
+        kept=sum((Counter(row["kept"]) for row in rows.values()), Counter[str]()),
+        rejected=sum((row["rejected"] for row in rows.values()), Counter[str]()),
+        spectra=data.spectra and inline(_spectra(data.spectra)),
+    )
+
+
+def _spectra(spectra: Spectra) -> Figure:
+    figure, axes = new_figure(8, 3.4)
+    axes.plot(spectra.frequencies_hz, spectra.before_db, label="Before")
+    axes.plot(spectra.frequencies_hz, spectra.after_db, label="After")
+    axes.set(xlabel="Frequency, Hz", ylabel="Power, dB of µV²/Hz")
+    axes.legend(frameon=False)
+    return figure

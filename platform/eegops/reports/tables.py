@@ -1,0 +1,18 @@
+"""CSV that is safe to open in a spreadsheet."""
+
+import re
+
+import pandas as pd
+
+_FORMULA = re.compile(r"[=+\-@\t\r]")
+_NUMBER = re.compile(r"[+-]\d+(\.\d+)?")
+
+
+def as_text(cell: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    texts = {name: table[name].map(as_text) for name in table.select_dtypes(exclude="number")}
+    return table.assign(**{str(name): column for name, column in texts.items()}).to_csv(index=False)

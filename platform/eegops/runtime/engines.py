@@ -1,0 +1,34 @@
+"""What runs a bundle's model: onnxruntime, or the numpy simulator."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Engine = Callable[[NDArray[np.float32]], NDArray[np.float32]]
+"""From windows in microvolts to probabilities."""
+
+
+def onnx_engine(path: Path) -> Engine:
+    import onnxruntime
+
+    onnxruntime.disable_telemetry_events()
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1
+    options.log_severity_level = 3
+    session = onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
+    return lambda windows: session.run(["probabilities"], {"eeg": windows})[0]
+
+
+def spiking_engine(path: Path, description: dict[str, Any]) -> Engine:
+    from safetensors.numpy import load_file
+    from scipy.special import softmax
+
+    from .spiking import simulate
+
+    arrays = load_file(path)
+    return lambda windows: softmax(
+        simulate(description["kind"], arrays, description["constants"], windows), axis=1
+    )

@@ -1,0 +1,78 @@
+"""A recording that is read piece by piece, so that its length does not matter."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .channels import find_channels
+
+Samples = NDArray[np.float64]
+_CHUNK_VALUES = 2**22
+
+
+class Stretch(NamedTuple):
+    """Samples without a gap between them, and when the first was taken."""
+
+    start: int
+    stop: int
+    onset_s: float
+
+
+class Annotation(NamedTuple):
+    onset_s: float
+    duration_s: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Scalp EEG in microvolts. A missing value is NaN."""
+
+    channels: tuple[str, ...]
+    sfreq: float
+    stretches: tuple[Stretch, ...]
+    read: Callable[[int, int], Samples]
+    """Gives ``[channels, stop - start]``."""
+    annotations: tuple[Annotation, ...] = ()
+    dropped: tuple[str, ...] = ()
+    """The file's other columns or signals."""
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls, data_uv: NDArray[Any], channels: Sequence[str], sfreq: float, stretches: Sequence[Stretch] = ()
+    ) -> "Recording":
+        """From ``[channels, samples]``."""
+        whole = tuple(stretches) or (Stretch(0, data_uv.shape[1], 0.0),)
+        return cls(tuple(channels), sfreq, whole, lambda a, b: np.asarray(data_uv[:, a:b], np.float64))
+
+    @property
+    def n_samples(self) -> int:
+        return self.stretches[-1].stop
+
+    @property
+    def data_uv(self) -> Samples:
+        return self.read(0, self.n_samples)
+
+    def chunks(self, start: int, stop: int) -> Iterator[Samples]:
+        size = _CHUNK_VALUES // len(self.channels)
+        return (self.read(first, min(first + size, stop)) for first in range(start, stop, size))
+
+    def pick(self, channels: Sequence[str]) -> "Recording":
+        if tuple(channels) == self.channels:
+            return self
+        rows = find_channels(self.channels, channels)
+        return replace(self, channels=tuple(channels), read=lambda start, stop: self.read(start, stop)[rows])
+
+    def within(self, onset_s: float, end_s: float) -> list[Stretch]:
+        """The parts of the stretches between two times."""
+        parts = []
+        for start, stop, first_s in self.stretches:
+            skipped = max(0, round((onset_s - first_s) * self.sfreq))
+            last = min(stop, start + np.ceil((end_s - first_s) * self.sfreq - 1e-6))
+            if start + skipped < last:
+                parts.append(Stretch(start + skipped, int(last), first_s + skipped / self.sfreq))
+        return parts
