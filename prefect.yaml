@@ -14,11 +14,31 @@ deployments:
     entrypoint: eegops_flows.flows.pipeline
     work_pool: {name: eegops}
     parameters: {experiment: stew}
-  - name: train-stew-levels
-    entrypoint: eegops_flows.flows.pipeline
-    work_pool: {name: eegops}
-    parameters: {experiment: stew-levels}
   - name: train-eegmat
     entrypoint: eegops_flows.flows.pipeline
     work_pool: {name: eegops}
     parameters: {experiment: eegmat}
+  - name: train-driving
+    entrypoint: eegops_flows.flows.pipeline
+    work_pool: {name: eegops}
+    parameters: {experiment: driving}
+  - name: train-phydaa
+    entrypoint: eegops_flows.flows.pipeline
+    work_pool: {name: eegops}
+    parameters: {experiment: phydaa}
+  - name: train-stew-levels
+    entrypoint: eegops_flows.flows.pipeline
+    work_pool: {name: eegops}
+    parameters: {experiment: stew-levels}
+  - name: train-eegmat-quality
+    entrypoint: eegops_flows.flows.pipeline
+    work_pool: {name: eegops}
+    parameters: {experiment: eegmat-quality}
+  - name: train-gender
+    entrypoint: eegops_flows.flows.pipeline
+    work_pool: {name: eegops}
+    parameters: {experiment: gender}
+  - name: train-age
+    entrypoint: eegops_flows.flows.pipeline
+    work_pool: {name: eegops}
+    parameters: {experiment: age}

@@ -10,6 +10,7 @@ from prefect.cache_policies import NO_CACHE
 from rich.console import Console
 
 from eegops.config.experiment import Experiment
+from eegops.edge.gates import Refusal
 from eegops.evaluation.protocols import HELD_OUT, protocol_label
 from eegops.preparation.store import Store
 from eegops.train import Trained
@@ -46,9 +47,13 @@ def train_flow(plan: Plan, stores: dict[str, Path]) -> Trained:
 
 
 @flow(name="promote", flow_run_name="promote-{experiment}", persist_result=False)
-def promote_flow(experiment: str) -> Path:
-    """Export and verify the best version, and move the alias to it."""
-    promoted = promote_best(Workspace.find(), experiment, _console)
+def promote_flow(experiment: str) -> Path | None:
+    """Export and verify the best version, and move the alias to it. A gate's refusal is no failure."""
+    try:
+        promoted = promote_best(Workspace.find(), experiment, _console)
+    except Refusal as refusal:
+        get_run_logger().warning(f"Nothing was promoted: {refusal}")
+        return None
     get_run_logger().info(f"{promoted.alias} is version {promoted.report.version}, in {promoted.folder}")
     return promoted.folder
 

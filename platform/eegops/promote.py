@@ -1,28 +1,37 @@
-"""The promote step: pick the best version, verify and report on its export, and only then move the alias."""
+"""The promote step: pick the best version, verify and report on its exports, and only then move the alias."""
 
 import json
 import re
+import shutil
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from eegops.config.experiment import Experiment
-from eegops.config.schema import Promotion
+from eegops.config.schema import Budgets, Promotion
+from eegops.edge import gates
+from eegops.edge.eight_bit import held_out_outcome
+from eegops.edge.gates import Refusal
 from eegops.edge.manifest import write_manifest
+from eegops.edge.profiles import EnergyConstants, load_profile
 from eegops.edge.report import Report, build_report
-from eegops.edge.targets import EnergyConstants, check_targets
 from eegops.errors import UserError, about
+from eegops.evaluation.metrics import score
 from eegops.evaluation.protocols import HELD_OUT
+from eegops.evaluation.splits import make_folds
 from eegops.files import replacing_folder, write_json, write_text
 from eegops.preparation.store import Store
-from eegops.reports.html import render
+from eegops.reports.model_card import model_card
 from eegops.runtime.bundle import MANIFEST, Bundle
-from eegops.tracking import registry
+from eegops.tracking import aliases, registry
 from eegops.tracking.connection import Tracking
+from eegops.tracking.history import fetch_record
+from eegops.tracking.registry import Version
 from eegops.training.fits import NETWORK_FILE
-from eegops.training.job import RECORD_FILE, read_record
+from eegops.training.job import Record, fold_network_file
 from eegops.training.networks import load_network
+from eegops_models.contract import Network
 
 
 @dataclass(frozen=True)
@@ -32,64 +41,123 @@ class Promoted:
     alias: str
 
 
-def check_settings(settings: Promotion) -> None:
-    check_targets(settings.targets)
-    EnergyConstants(settings.energy_pj)
-    if re.fullmatch(r"latest|v\d+", settings.alias, re.IGNORECASE):
-        raise UserError(f"MLflow reserves the alias '{settings.alias}'. Choose another, such as champion.")
-
-
-def best_version(
+def candidates(
     tracking: Tracking, experiment: str, *, model: str | None, labelling: str, raw_data_hash: str
-) -> registry.Version:
-    """The highest score on held-out subjects of today's data; of equals, the newest."""
+) -> list[Version]:
+    """The versions scored on held-out subjects of today's data, best first; of equals, the newest."""
     versions = [v for v in registry.list_versions(tracking, experiment) if model in (None, v.model)]
     named, train = f"{model or 'model'} of {experiment}", f"eegops train {experiment}"
     train += f" --model {model}" if model else ""
     if not versions:
         raise UserError(f"no {named} has been trained. Run `{train}` first.")
     if not (versions := [v for v in versions if v.protocol in HELD_OUT]):
-        raise UserError(
-            f"no {named} was scored on held-out subjects, and a leaky score is never promoted. "
-            f"Run `{train} --protocol subjects`."
+        raise Refusal(
+            "held-out subjects",
+            f"no {named} was scored on them, and any other score is never promoted. Run `{train} --protocol subjects`.",
         )
     if not (
         versions := [v for v in versions if (v.raw_data_hash, v.labelling) == (raw_data_hash, labelling)]
     ):
         raise UserError(f"the recordings or labels have changed since any {named} was scored. Run `{train}`.")
-    return max(versions, key=lambda version: (version.balanced_accuracy, version.number))
+    return sorted(versions, key=lambda version: (version.balanced_accuracy, version.number), reverse=True)
 
 
-def promote(
-    tracking: Tracking,
-    experiment: str,
-    version: registry.Version,
-    settings: Promotion,
-    *,
-    out: Path,
-    prepared: Callable[[Experiment], Path],
-) -> Promoted:
-    """``prepared`` gives the store for the version's own window settings.
+class Promoter:
+    def __init__(self, tracking: Tracking, experiment: str, settings: Promotion, root: Path) -> None:
+        """Checks the settings. Profiles' paths may be relative to ``root``."""
+        self.tracking, self.experiment, self.settings = tracking, experiment, settings
+        self.profiles = dict(load_profile(target, root) for target in settings.targets)
+        self.constants = EnergyConstants(settings.energy_pj)
+        if re.fullmatch(r"latest|v\d+", settings.alias, re.IGNORECASE):
+            raise UserError(
+                f"MLflow reserves the alias '{settings.alias}'. Choose another, such as champion."
+            )
 
-    The bundle's model file is the registered model's, byte for byte.
-    """
-    _check_replaceable(out)
-    with tempfile.TemporaryDirectory() as temporary, replacing_folder(out) as folder:
-        record = read_record(registry.fetch_result(tracking, version.run_id, RECORD_FILE, Path(temporary)))
-        weights = registry.fetch_result(tracking, version.run_id, NETWORK_FILE, Path(temporary))
-        registry.fetch_bundle(tracking, f"models:/{experiment}/{version.number}", folder)
-        store = Store(prepared(record.spec.windows))
-        with about(f"version {version.number} of {experiment}"):
-            network = load_network(record.spec.recipe, store.description, weights)
-            report = build_report(folder, network, store, record, version.number, settings)
-        manifest = Bundle(folder).manifest
-        manifest["lineage"]["version"] = version.number
+    def promote(
+        self,
+        ranked: list[Version],
+        rivals: list[Version],
+        *,
+        out: Callable[[Version], Path],
+        prepared: Callable[[Experiment], Path],
+    ) -> Promoted:
+        """Promote the first of ``ranked`` that meets the budgets. The model card sets it among ``rivals``.
+
+        ``prepared`` gives the store for a version's own windows. The bundle's model file is the registered
+        model's, byte for byte.
+        """
+        over_budget = []
+        for version in ranked:
+            _check_replaceable(out(version))
+            record = fetch_record(self.tracking, version.run_id)
+            with tempfile.TemporaryDirectory() as temporary:
+                folder, store = Path(temporary, "bundle"), Store(prepared(record.spec.windows))
+                found = {
+                    "held-out subjects": f"protocol {version.protocol}",
+                    "above chance": gates.above_chance(version, record, len(store.description.classes)),
+                }
+                try:
+                    report = self._export(version, record, store, folder)
+                    if self.settings.budgets != Budgets():
+                        found["budgets"] = gates.within_budgets(
+                            report, next(iter(self.profiles)), self.settings.budgets
+                        )
+                except Refusal as refusal:
+                    over_budget.append(f"\n  {version}: {refusal.finding}")
+                    continue
+                report.gates = found | {"no worse than the holder": self._against_holder(version)}
+                self._score_eight_bit(report, version, record, store)
+                self._describe(folder, report, record, rivals)
+                self._release(version, folder, out(version))
+                return Promoted(report, out(version), self.settings.alias)
+        raise Refusal(
+            "budgets", f"no model meets them. Raise them, or train a smaller one.{''.join(over_budget)}"
+        )
+
+    def _export(self, version: Version, record: Record, store: Store, folder: Path) -> Report:
+        registry.fetch_bundle(self.tracking, f"models:/{self.experiment}/{version.number}", folder)
+        with about(f"{version} of {self.experiment}"):
+            store.verify()
+            network = self._network(record, store, NETWORK_FILE)
+            return build_report(folder, network, store, record, version.number, self.profiles, self.settings)
+
+    def _network(self, record: Record, store: Store, name: str) -> Network:
+        with tempfile.TemporaryDirectory() as temporary:
+            weights = registry.fetch_result(self.tracking, record.run_id, name, Path(temporary))
+            return load_network(record.spec.recipe, store.description, weights)
+
+    def _against_holder(self, version: Version) -> str:
+        alias = self.settings.alias
+        return gates.no_worse(version, aliases.holder(self.tracking, self.experiment, alias), alias)
+
+    def _score_eight_bit(self, report: Report, version: Version, record: Record, store: Store) -> None:
+        if report.int8:
+            folds = make_folds(store, record.spec.evaluation)
+            outcome = held_out_outcome(
+                store, folds, lambda n: self._network(record, store, fold_network_file(n))
+            )
+            report.int8.scores = score(outcome)
+            report.int8.cost = version.balanced_accuracy - outcome.balanced_accuracy
+
+    def _describe(self, folder: Path, report: Report, record: Record, rivals: list[Version]) -> None:
+        manifest = Bundle(folder).manifest | {"lineage": report.lineage}
+        records = [fetch_record(self.tracking, version.run_id) for version in rivals]
         write_json(folder / "report.json", report.model_dump(mode="json"))
-        write_text(folder / "report.html", render("report.html", report=report, manifest=manifest))
+        write_text(
+            folder / "report.html",
+            model_card(report, manifest, record, records, self.profiles, self.constants),
+        )
         write_manifest(folder, manifest)
-        registry.log_bundle(tracking, version, folder)
-    registry.move_alias(tracking, experiment, settings.alias, version)
-    return Promoted(report, out, settings.alias)
+
+    def _release(self, version: Version, folder: Path, out: Path) -> None:
+        """The alias moves last, so wherever this breaks off it is on a finished bundle."""
+        aliases.log_bundle(self.tracking, self.experiment, version, folder)
+        with self.tracking.lock:
+            self._against_holder(version)  # again, since another promotion may have finished meanwhile
+            with replacing_folder(out) as target:
+                shutil.copytree(folder, target, dirs_exist_ok=True)
+            if aliases.holder(self.tracking, self.experiment, self.settings.alias) != version:
+                aliases.move_alias(self.tracking, self.experiment, self.settings.alias, version, "promote")
 
 
 def _check_replaceable(out: Path) -> None:

@@ -5,13 +5,14 @@ import os
 import signal
 import sys
 import warnings
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
 from cyclopts import App, Parameter
 
 from eegops.errors import UserError, describe
-from eegops_flows.cli import data, models, research, services, stages
+from eegops_flows.cli import data, models, registry, research, services, stages
 from eegops_flows.cli.output import notes
 
 app = App(
@@ -22,15 +23,21 @@ app = App(
     help_format="plaintext",
     suppress_keyboard_interrupt=False,
 )
-app.command(data.init, sort_key=0)
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    *(data.init, data.inspect, models.train, research.compare, research.sweep, research.reproduce),
+    *(
+        registry.promote,
+        registry.rollback,
+        registry.history,
+        models.predict,
+        services.up,
+        services.down,
+        models.demo,
+    ),
+)
 app.command(data.app)
-app.command(models.train, sort_key=2)
-app.command(models.promote, sort_key=3)
-app.command(models.predict, sort_key=4)
-app.command(research.reproduce, sort_key=4)
-app.command(services.up, sort_key=5)
-app.command(services.down, sort_key=6)
-app.command(models.demo, sort_key=7)
+for _place, _command in enumerate(_COMMANDS):
+    app.command(_command, sort_key=2 * _place)
 app.command(stages.app)
 
 

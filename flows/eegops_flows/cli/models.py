@@ -1,10 +1,11 @@
 """Commands that train, promote and use models."""
 
 import csv
+import math
 import sys
 from pathlib import Path
 
-from eegops_flows.cli.options import Settings, find_workspace
+from eegops_flows.cli.options import Settings, find_workspace, reading_hints
 from eegops_flows.cli.output import notes, print_promotion, print_scores, print_scores_as_json, results, short
 from eegops_flows.cli.running import run_plan
 
@@ -38,50 +39,43 @@ def train(
     trained.raise_for_failures()
 
 
-def promote(
-    experiment: str,
+def predict(
+    model: str,
+    file: Path,
     /,
     *,
-    model: str | None = None,
-    target: list[str] | None = None,
-    out: Path | None = None,
-    alias: str | None = None,
+    sfreq: float | None = None,
+    channels: str | None = None,
+    unit: str | None = None,
+    smooth: float = 0.0,
+    calibrate: Path | None = None,
 ) -> None:
-    """Export and verify the best version, then move the alias to it.
-
-    Args:
-        experiment: The experiment, which is also the registered model's name.
-        model: Choose among this model's versions only.
-        target: cpu or loihi, to report on; may be repeated. By default, those in params.yaml.
-        out: The bundle's folder. By default, bundles/EXPERIMENT-vVERSION.
-        alias: The alias to move. By default, the one in params.yaml.
-    """
-    from eegops_flows.workspace.layout import Workspace
-
-    workspace = Workspace.find()
-    workspace.params().experiment(experiment)
-    from eegops_flows.steps.promotion import promote_best
-
-    print_promotion(
-        promote_best(workspace, experiment, notes, model=model, targets=target, alias=alias, out=out)
-    )
-
-
-def predict(model: str, file: Path, /, *, sfreq: float | None = None) -> None:
     """Classify each window of a recording, and print CSV.
 
     Args:
         model: A bundle's folder, or a registry address such as models:/stew@champion.
-        file: A recording: EDF, BDF, FIF, BrainVision, EEGLAB, or a text table in microvolts.
+        file: EDF, BDF, BrainVision, EEGLAB, FIF, or a text export.
         sfreq: The sampling rate in Hz, for a file that does not state it.
+        channels: The electrodes, separated by commas, for a file that only numbers its channels.
+        unit: uV, mV or V, for a file that states none or the wrong one.
+        smooth: Average each decision with those of the last so many seconds.
+        calibrate: A recording that starts with 30 s of the same person at rest. It may be FILE itself.
     """
+    from eegops.reports.tables import as_text
     from eegops_flows.steps.prediction import predict_file
 
-    columns = predict_file(model, file, sfreq).columns()
+    hints = reading_hints(sfreq, channels, unit)
+    predictions = predict_file(model, file, hints, smooth_s=smooth, rest_file=calibrate)
+    if n_flagged := int((predictions.flags != "").sum()):
+        notes.print(
+            f"Note: {n_flagged} of {len(predictions)} windows are flagged, and have no probabilities."
+        )
+    columns = predictions.columns()
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(columns)
     for onset_s, label, *probabilities in zip(*columns.values(), strict=True):
-        writer.writerow([round(onset_s, 6), label, *(f"{p:.6f}" for p in probabilities)])
+        shown = ("" if math.isnan(p) else f"{p:.6f}" for p in probabilities)
+        writer.writerow([round(onset_s, 6), as_text(label), *shown])
 
 
 def demo() -> None:

@@ -1,12 +1,14 @@
 """What commands print. Results go to standard output, and everything else to standard error."""
 
 import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
 from eegops.evaluation.protocols import HELD_OUT, LEAKY, protocol_label
 
@@ -20,6 +22,31 @@ notes = Console(highlight=False, markup=False, emoji=False, soft_wrap=True, stde
 
 def short(path: Path) -> Path:
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def print_notices(notices: Sequence[str]) -> None:
+    for notice in notices:
+        notes.print(notice if notice.startswith("Warning") else f"Note: {notice}")
+
+
+def print_facts(title: str, facts: Mapping[str, object]) -> None:
+    """Empty ones are left out."""
+    results.print(title, style="bold")
+    width = max(map(len, facts)) + 2
+    for name, value in facts.items():
+        if value:
+            results.print(f"  {name:<{width}}{value}")
+
+
+def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """The first column names the rows. Columns that are empty are left out, and nothing is cut short."""
+    table, columns = Table(box=box.SIMPLE_HEAD), [i for i in range(len(headings)) if any(r[i] for r in rows)]
+    for i in columns:
+        table.add_column(headings[i], justify="right" if i else "left")
+    for row in rows:
+        table.add_row(*(Text(row[i]) for i in columns))
+    table.width = results.measure(table, options=results.options.update_width(1000)).maximum
+    results.print(table, crop=False)
 
 
 def score_text(score: float | None) -> str:
@@ -37,6 +64,7 @@ def print_scores_as_json(records: "list[Record]") -> None:
             "ci95": record.ci95,
             "n_subjects": record.n_subjects,
             "run_id": record.run_id,
+            "variation": record.spec.variation,
             "seed": record.spec.evaluation.seed,
             "scores": record.scores,
         }
@@ -49,25 +77,25 @@ def print_scores(records: "list[Record]") -> None:
     if not records:
         return
     spec = records[0].spec
-    table = Table("model", box=box.SIMPLE_HEAD)
-    seconds = f"{spec.evaluation.smooth_s:g} s"
-    headings = {
+    others = {
         "f1": "F1",
         "auc": "AUC",
-        "balanced_accuracy_smoothed": f"smoothed, {seconds}",
+        "balanced_accuracy_smoothed": "smoothed",
         "balanced_accuracy_calibrated": "calibrated",
         "rejected_share": "rejected",
     }
-    shown = [name for name in headings if any(record.scores.get(name) for record in records)]
-    for heading in ("balanced accuracy", "95% interval", *(headings[name] for name in shown)):
-        table.add_column(heading, justify="right", min_width=len(heading.split()[0]))
-    table.columns[0].no_wrap = table.columns[2].no_wrap = True
-    for record in sorted(records, key=lambda record: -record.scores["balanced_accuracy"]):
-        first, *others = (score_text(record.scores.get(name)) for name in ("balanced_accuracy", *shown))
-        table.add_row(record.spec.name, first, "{:.3f} to {:.3f}".format(*record.ci95), *others)
+    rows = [
+        [
+            record.spec.name,
+            score_text(record.scores["balanced_accuracy"]),
+            "{:.3f} to {:.3f}".format(*record.ci95),
+            *(score_text(record.scores.get(name) or None) for name in others),
+        ]
+        for record in sorted(records, key=lambda record: -record.scores["balanced_accuracy"])
+    ]
     protocol = protocol_label(spec.evaluation.protocol)
     results.print(f"\n{spec.experiment}: {records[0].n_subjects} subjects, protocol {protocol}", style="bold")
-    results.print(table)
+    print_table(["model", "balanced\naccuracy", "95% interval", *others.values()], rows)
     if spec.evaluation.protocol not in HELD_OUT:
         results.print(
             "The same people are in training and test, so these scores will not hold on a new person."
@@ -79,19 +107,25 @@ def print_promotion(promoted: "Promoted") -> None:
 
     report = promoted.report
     score, (low, high) = report.scores["balanced_accuracy"], report.ci95
-    latency = report.targets["cpu"].figures["latency_median_ms"]
     lines = {
         "score": f"balanced accuracy {score:.3f} ({low:.3f} to {high:.3f}), protocol {report.protocol}",
+        "8 bits": report.int8 and f"balanced accuracy {report.int8.scores['balanced_accuracy']:.3f}",
         "parity": f"within {max(report.parity.max_difference.values()):.1e} of the trained probabilities",
-        "latency": f"{figure_text(latency.value)} ms a window, measured",
-        **{
-            name: f"{figure_text(energy.value)} µJ a window, estimated" if energy else target.reason
-            for name, target in report.targets.items()
-            if (energy := target.figures.get("energy_uj")) or not target.fits
-        },
-        "bundle": short(promoted.folder),
+        **report.checks,
     }
+    for name, target in report.targets.items():
+        shown = [
+            (target.figures.get(key), unit)
+            for key, unit in (("latency_median_ms", "ms"), ("energy_uj", "µJ"))
+        ]
+        costs = ", ".join(f"{figure_text(f.value)} {unit} {f.basis}" for f, unit in shown if f)
+        lines[name] = (
+            f"does not fit. {target.reason}"
+            if not target.fits
+            else f"a window takes {costs}"
+            if costs
+            else "fits"
+        )
+    lines["bundle"] = str(short(promoted.folder))
     uri = f"models:/{report.experiment}@{promoted.alias}"
-    results.print(f"{uri} is version {report.version}, {report.model}", style="bold")
-    for name, text in lines.items():
-        results.print(f"  {name:<9}{text}")
+    print_facts(f"{uri} is version {report.version}, {report.model}", lines)

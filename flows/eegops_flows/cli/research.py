@@ -1,10 +1,123 @@
 """Commands that compare models, sweep and tune their settings, and reproduce the papers."""
 
-from eegops.errors import require_known
+import json as json_module
+import tempfile
+from pathlib import Path
+
+from eegops.errors import UserError, require_known
+from eegops.evaluation.protocols import protocol_label
 from eegops.files import write_text
 from eegops_flows.cli.options import Settings, find_workspace
-from eegops_flows.cli.output import notes, short
-from eegops_flows.cli.running import flows_ready
+from eegops_flows.cli.output import (
+    notes,
+    print_scores,
+    print_scores_as_json,
+    print_table,
+    results,
+    score_text,
+    short,
+)
+from eegops_flows.cli.running import flows_ready, run_plan
+
+
+def compare(
+    experiment: str, /, *, against: str | None = None, out: Path | None = None, json: bool = False
+) -> None:
+    """Rank an experiment's models, with paired tests, and write a page of it.
+
+    Args:
+        experiment: An experiment that has been trained.
+        against: Test each model against this one. By default, every pair is tested.
+        out: The page. By default, reports/EXPERIMENT.html.
+        json: Print the leaderboards as JSON.
+    """
+    workspace = find_workspace()
+    workspace.params().experiment(experiment)
+    from eegops.evaluation.leaderboard import leaderboards
+    from eegops.reports.comparison import comparison_page
+    from eegops.tracking.history import finished_results
+
+    if not (found := finished_results(workspace.tracking(), experiment)):
+        raise UserError(f"no model of {experiment} has been trained. Run `eegops train {experiment}` first.")
+    boards = leaderboards(found, against)
+    write_text(out := out or workspace.reports / f"{experiment}.html", comparison_page(experiment, boards))
+    if json:
+        print(json_module.dumps([board.summary() for board in boards], indent=2))
+    for board in () if json else boards:
+        title = f"{experiment}: protocol {protocol_label(board.protocol)}, data {board.raw_data_hash[:8]}"
+        results.print(f"\n{title}, labelled by {board.labelling}", style="bold")
+        rows = []
+        for model in board.contestants:
+            test = board.against_reference(model.name)
+            tested = [f"{test.difference:+.3f}", f"{test.p:.2g}"] if test else ["", ""]
+            sizes = [len(model.records), f"{model.records[0].n_parameters:,}", f"{model.training_s:.0f}"]
+            interval, rejected = (
+                "{:.3f} to {:.3f}".format(*model.ci95),
+                model.metric("rejected_share") or None,
+            )
+            rows.append(
+                [
+                    model.name,
+                    score_text(model.score),
+                    interval,
+                    *tested,
+                    score_text(rejected),
+                    *map(str, sizes),
+                ]
+            )
+        headings = [
+            "model",
+            "balanced\naccuracy",
+            "95% interval",
+            f"against\n{board.reference}",
+            "p",
+            "rejected",
+        ]
+        print_table([*headings, "seeds", "parameters", "training, s"], rows)
+    notes.print(f"The page is {short(out.absolute())}.")
+
+
+def sweep(
+    experiment: str,
+    /,
+    *axes: str,
+    model: list[str] | None = None,
+    protocol: str | None = None,
+    settings: Settings = None,
+    json: bool = False,
+) -> None:
+    """Score a model over a grid of settings. Nothing is registered; to choose settings, use tune.
+
+    Args:
+        experiment: An experiment in params.yaml.
+        axes: The papers' ablations window, feature, bands-slices and streams, or KEY=VALUE,VALUE.
+        model: The model to vary; may be repeated. By default, the one that the paper varied.
+        protocol: The evaluation protocol.
+        settings: KEY=VALUE for every point of the grid; may be repeated.
+        json: Print the scores as JSON.
+    """
+    from eegops.config.sweeps import ABLATIONS, grid
+    from eegops_flows.steps.planning import make_plan
+
+    if not axes:
+        raise UserError(f"nothing is varied. Name one of {', '.join(ABLATIONS)}, or give KEY=VALUE,VALUE.")
+    workspace, variations = find_workspace(), grid(axes)
+    models = model or [ABLATIONS[axis][0] for axis in axes if axis in ABLATIONS][-1:] or None
+    plan = make_plan(
+        workspace, experiment, models, protocol, settings or (), variations=variations, final=False
+    )
+    trained = run_plan(workspace, plan)
+    if trained.records:
+        from eegops.reports.comparison import write_sweep
+        from eegops.tracking.history import log_summary
+
+        with tempfile.TemporaryDirectory() as temporary:
+            write_sweep(Path(temporary), trained.records)
+            log_summary(
+                workspace.tracking(), experiment, "sweep", f"sweep {' '.join(axes)}"[:200], Path(temporary)
+            )
+    (print_scores_as_json if json else print_scores)(trained.records)
+    trained.raise_for_failures()
 
 
 def reproduce(

@@ -1,12 +1,12 @@
 """Running flows from a command, with a Prefect server to report to."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from eegops_flows.cli.output import notes
+from eegops_flows.cli.output import notes, print_notices
 
 if TYPE_CHECKING:
     from eegops.train import Trained
@@ -37,8 +37,3 @@ def run_plan(workspace: "Workspace", plan: "Plan") -> "Trained":
     notes.print(f"Training {', '.join(models)} on {plan.experiment}")
     with flows_ready(workspace) as run:
         return run(plan)
-
-
-def print_notices(notices: Sequence[str]) -> None:
-    for notice in notices:
-        notes.print(f"Note: {notice}")

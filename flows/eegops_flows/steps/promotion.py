@@ -1,15 +1,16 @@
 """Promotion in a workspace."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 
-from eegops.config.experiment import Experiment
 from eegops.config.schema import Promotion
 from eegops.config.section import validate
 from eegops.errors import require_known
-from eegops.promote import Promoted, best_version, check_settings, promote
+from eegops.promote import Promoted, Promoter, candidates
 from eegops_flows.steps.preparation import prepared_store, require_data
 from eegops_flows.workspace.layout import Workspace
 from eegops_flows.workspace.versions import raw_data_hash
@@ -21,28 +22,25 @@ def promote_best(
     console: Console,
     *,
     model: str | None = None,
-    targets: Sequence[str] | None = None,
-    alias: str | None = None,
+    given: Mapping[str, Any] | None = None,
     out: Path | None = None,
     within_dvc: bool = False,
 ) -> Promoted:
-    """``within_dvc`` says that ``dvc repro`` is the caller, so that its store is known to be up to date."""
+    """``given`` replaces settings under ``promotion``. ``within_dvc`` says that ``dvc repro`` is the caller."""
     params = workspace.params()
     windows = params.experiment(experiment)
-    given = {key: value for key, value in {"targets": targets, "alias": alias}.items() if value is not None}
-    settings = validate(Promotion, params.promotion.model_dump() | given)
-    check_settings(settings)
+    settings = validate(Promotion, params.promotion.model_dump() | dict(given or {}))
     if model is not None:
         require_known("model", model, params.models)
+    promoter = Promoter(tracking := workspace.tracking(), experiment, settings, workspace.root)
     require_data(workspace, windows, console)
     raw = raw_data_hash(workspace, windows.dataset)
-    tracking = workspace.tracking()
-    version = best_version(tracking, experiment, model=model, labelling=windows.labelled(), raw_data_hash=raw)
-
-    with workspace.scratch() as scratch:
-
-        def prepared(wanted: Experiment) -> Path:
-            return prepared_store(workspace, experiment, wanted, scratch, within_dvc=within_dvc)
-
-        out = out or workspace.bundles / f"{experiment}-v{version.number}"
-        return promote(tracking, experiment, version, settings, out=out, prepared=prepared)
+    ranking = partial(candidates, tracking, experiment, labelling=windows.labelled(), raw_data_hash=raw)
+    ranked = ranking(model=model)
+    with workspace.scratch() as scratch, console.status("Exporting, verifying and measuring"):
+        return promoter.promote(
+            ranked,
+            ranking(model=None),
+            out=lambda version: out or workspace.bundles / f"{experiment}-v{version.number}",
+            prepared=partial(prepared_store, workspace, experiment, scratch=scratch, within_dvc=within_dvc),
+        )

@@ -13,6 +13,7 @@ from filelock import FileLock, Timeout
 from eegops.config.loading import load_params
 from eegops.config.schema import Params
 from eegops.errors import UserError
+from eegops.tracking.location import shared_uri
 
 if TYPE_CHECKING:
     from eegops.tracking.connection import Tracking
@@ -86,6 +87,13 @@ class Workspace:
             with FileLock(self.state("scratch.lock")):
                 in_use.release()
                 shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def registry_of_here() -> "Iterator[Tracking]":
+    """The workspace's registry. One on a server needs no workspace."""
+    with tempfile.TemporaryDirectory() as temporary:
+        yield (Workspace(Path(temporary)) if shared_uri() else Workspace.find()).tracking()
 
 
 def _remove_if_unused(folder: Path) -> None:

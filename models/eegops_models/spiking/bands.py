@@ -12,76 +12,81 @@ from eegops_models.spiking.feedforward import FeedForwardOptions, FeedForwardSNN
 from eegops_models.spiking.level_crossing import FILTER_BITS, LARGEST_SLOPE_UV, LevelCrossingEncoder
 
 _WEIGHT_STEP = 2.0**-7
+# These let one learning rate suit the spatial filters, the weights on activity and the output.
+_ACTIVITY_SCALE = 0.1
+_OUTPUT_SCALE = 0.3
 
 
 class BandOptions(FeedForwardOptions):
     """Settings of ``snn-bands``."""
 
     bands_hz: tuple[tuple[float, float], ...] = Field(
-        default=((4, 8), (8, 13), (13, 30)), min_length=1, description="Frequency bands."
+        default=((2, 6), (8, 13), (20, 45)), min_length=1, description="Frequency bands."
     )
     step_uv: float = Field(default=2.0, gt=0, description="Distance between levels for a band at 10 Hz.")
-    dropout: float = Field(default=0.1, ge=0, lt=1, description="Dropout of whole neurons.")
-    init: float = Field(default=0.3)
-    common: float = Field(default=0.3)
+    filter_norm: float = Field(default=1.0, gt=0, description="Length of a neuron's spatial filter.")
+    across_bands: bool = Field(default=True, description="Let a neuron count the other bands' spikes too.")
 
 
 class BandSNN(FeedForwardSNN):
-    """A neuron that weighs up and down spikes oppositely rebuilds a spatially filtered band in its membrane,
-    and fires more the stronger that is. Each neuron starts as such a filter of one band."""
+    """Each neuron has a band, and for each channel two weights, whose sum and difference meet the spikes.
+
+    With the weight that takes up and down spikes oppositely, the membrane rebuilds a spatially filtered
+    band, and the neuron fires more the stronger that is. The weight that takes them alike counts activity.
+    """
 
     options_type = BandOptions
+    options: BandOptions
     front: LevelCrossingEncoder
+    own_band: Tensor
 
     def __init__(self, signal: Signal, options: BandOptions) -> None:
         super().__init__(signal, options)
+        bands = torch.arange(n_bands := len(options.bands_hz)).repeat_interleave(signal.n_channels)
+        self.register_buffer("own_band", bands[:, None] == torch.arange(options.n_neurons) % n_bands, False)
         self.normalise = nn.BatchNorm1d(options.n_neurons, affine=False)
-        self.dropout = nn.Dropout(options.dropout)
+        nn.init.zeros_(self.output.weight)
 
-    def make_input(self, options: BandOptions) -> tuple[nn.Module, Tensor]:  # type: ignore[override]
-        front = LevelCrossingEncoder(self.signal, options.bands_hz, options.step_uv)
-        n_bands, n_neurons = len(options.bands_hz), options.n_neurons
-        own_band = torch.arange(n_bands)[:, None, None] == torch.arange(n_neurons) % n_bands
-        opposite, alike = torch.randn(2, n_bands, self.signal.n_channels, n_neurons) * own_band
-        weight = torch.cat([options.common * alike + opposite, options.common * alike - opposite]).flatten(
-            0, 1
-        )
-        return front, options.init * weight * options.threshold
+    def make_input(self) -> tuple[nn.Module, Tensor]:
+        front = LevelCrossingEncoder(self.signal, self.options.bands_hz, self.options.step_uv)
+        opposite = torch.randn(front.n_inputs // 2, self.options.n_neurons) * self.signal.n_channels**-0.5
+        return front, torch.cat([opposite, torch.zeros_like(opposite)])
 
     def weights(self) -> Tensor:
         """Rounded to 8 bits, with gradients that pass straight through."""
-        fixed = self.input_weight.detach()
-        return (fixed / _WEIGHT_STEP).round().clamp(-127, 127) * _WEIGHT_STEP + (self.input_weight - fixed)
+        opposite, alike = self.input_weight.chunk(2)
+        opposite = self.options.filter_norm * nn.functional.normalize(opposite * self.own_band, dim=0)
+        alike = _ACTIVITY_SCALE * (alike if self.options.across_bands else alike * self.own_band)
+        weight = torch.cat([alike + opposite, alike - opposite])
+        fixed = weight.detach()
+        return (fixed / _WEIGHT_STEP).round().clamp(-127, 127) * _WEIGHT_STEP + (weight - fixed)
 
     def read_out(self, traces: Tensor) -> Tensor:
-        if self.training and len(traces) == 1:  # a lone window has no spread to normalise by
-            weight, bias = self.output_layer()
-            return traces @ weight + bias
-        logits: Tensor = self.output(self.dropout(self.normalise(traces)))
-        return logits
+        if self.training and len(traces) > 1:  # a lone window has no spread to normalise by
+            logits: Tensor = self.output(_OUTPUT_SCALE * self.normalise(traces))
+            return logits
+        weight, bias = self.output_layer()
+        return traces @ weight + bias
 
     def output_layer(self) -> tuple[Tensor, Tensor]:
         weight, bias = super().output_layer()
-        mean, variance = self.normalise.running_mean, self.normalise.running_var
-        assert mean is not None
-        assert variance is not None
-        weight = weight * (variance[:, None] + self.normalise.eps).rsqrt()
+        mean, variance = self.normalise.get_buffer("running_mean"), self.normalise.get_buffer("running_var")
+        weight = _OUTPUT_SCALE * weight * (variance[:, None] + self.normalise.eps).rsqrt()
         return weight, bias - mean @ weight
 
     def encoder_operations(self) -> tuple[float, float]:
+        """A band takes three products and three sums a sample; a channel's slope and reference, three sums."""
         filtered = self.front.n_inputs / 2 * self.signal.window_samples
-        return 3 * filtered, 3 * filtered + 2 * self.signal.n_channels * self.signal.window_samples
+        return 3 * filtered, 3 * filtered + 3 * self.signal.n_channels * self.signal.window_samples
 
     def export(self) -> SpikingExport:
         exported = super().export()
-        return replace(
-            exported,
-            arrays=exported.arrays | {"filters": self.front.filters.cpu().numpy()},
-            constants=exported.constants
-            | {
-                "encoder": "level-crossing",
-                "filter_bits": FILTER_BITS,
-                "largest_slope": LARGEST_SLOPE_UV * LEVELS_PER_UV,
-                "weight_step": _WEIGHT_STEP,
-            },
-        )
+        encoder: dict[str, float | int | str] = {
+            "encoder": "level-crossing",
+            "average_reference": int(self.front.average_reference),
+            "filter_bits": FILTER_BITS,
+            "largest_slope": LARGEST_SLOPE_UV * LEVELS_PER_UV,
+            "weight_step": _WEIGHT_STEP,
+        }
+        arrays = exported.arrays | {"filters": self.front.filters.cpu().numpy()}
+        return replace(exported, arrays=arrays, constants=exported.constants | encoder)

@@ -47,7 +47,7 @@ class FeedForwardSNN(SpikingNetwork):
         super().__init__(signal, options)
         self.options = options
         self.neuron = replace(options.neuron(signal.sfreq), surrogate_alpha=options.surrogate_alpha)
-        self.front, weight = self.make_input(options)
+        self.front, weight = self.make_input()
         self.input_weight = nn.Parameter(weight)
         self.log_tau_shift = nn.Parameter(torch.zeros(options.n_neurons)) if options.learn_tau else None
         self.output = nn.Linear(options.n_neurons, signal.n_classes, bias=options.output_bias)
@@ -58,10 +58,10 @@ class FeedForwardSNN(SpikingNetwork):
         self.register_buffer("step_weights", step_weights.float(), persistent=False)
         self._counts: Tensor | None = None
 
-    def make_input(self, options: FeedForwardOptions) -> tuple[nn.Module, Tensor]:
+    def make_input(self) -> tuple[nn.Module, Tensor]:
         """The spike encoder, and the first weights ``[inputs, neurons]``."""
-        weight = torch.randn(self.signal.n_channels, options.n_neurons)
-        return PeakEncoder(self.signal), weight * options.threshold / math.sqrt(self.signal.n_channels)
+        weight = torch.randn(self.signal.n_channels, self.options.n_neurons)
+        return PeakEncoder(self.signal), weight * self.options.threshold / math.sqrt(self.signal.n_channels)
 
     def weights(self) -> Tensor:
         """The input weights as the neurons get them."""
@@ -136,14 +136,15 @@ class FeedForwardSNN(SpikingNetwork):
     @torch.no_grad()
     def activity(self, eeg: Tensor) -> SpikingActivity:
         spikes = self.front(eeg)
-        input_spikes = spikes.sum().item() / len(eeg)
-        neuron_spikes = self.spike_counts(spikes).double().sum().item() / len(eeg)
+        inputs, neurons = (c.double().mean(dim=0) for c in (spikes.sum(dim=1), self.spike_counts(spikes)))
+        # A weight of zero is no synapse.
+        fan_outs = (self.weights() != 0).sum(dim=1), (self.output_layer()[0] != 0).sum(dim=1)
         n_neurons, n_classes = self.options.n_neurons, self.signal.n_classes
         encoder_multiply_adds, encoder_adds = self.encoder_operations()
         return SpikingActivity(
-            input_spikes=input_spikes,
-            neuron_spikes=neuron_spikes,
-            synaptic_operations=input_spikes * n_neurons + neuron_spikes * n_classes,
+            input_spikes=float(inputs.sum()),
+            neuron_spikes=float(neurons.sum()),
+            synaptic_operations=float((inputs * fan_outs[0]).sum() + (neurons * fan_outs[1]).sum()),
             neuron_updates=float((n_neurons + n_classes) * self.signal.window_samples),
             readout_multiply_adds=0.0,
             encoder_multiply_adds=encoder_multiply_adds,

@@ -26,9 +26,10 @@ def band_pass(low_hz: float, high_hz: float, sfreq: float) -> tuple[int, int, in
 class LevelCrossingEncoder(nn.Module):
     """Microvolts ``[batch, channels, samples]`` to ``uint8`` spikes ``[batch, steps, 2 × bands × channels]``.
 
-    The first difference, clipped against artefacts, passes through each band's filter. Whenever a band is a
-    step above its last level, the level rises by a step and an up spike fires; likewise downward. Up spikes
-    come first, then band by band. Each window starts from rest.
+    The first difference is clipped against artefacts, loses its mean over channels if there are three or
+    more, and passes through each band's filter. Whenever a band is a step above its last level, the level
+    rises by a step and an up spike fires; likewise downward. All up spikes come first, band by band. Each
+    window starts from rest.
     """
 
     filters: Tensor
@@ -43,12 +44,15 @@ class LevelCrossingEncoder(nn.Module):
             for low, high in bands_hz
         ]
         self.register_buffer("filters", torch.tensor(rows, dtype=torch.int32), persistent=False)
+        self.average_reference = signal.n_channels > 2
         self.n_inputs = 2 * len(rows) * signal.n_channels
 
     def forward(self, eeg: Tensor) -> Tensor:
         levels = (eeg.detach().double() * LEVELS_PER_UV).round().permute(2, 0, 1)[:, :, None]
         largest = LARGEST_SLOPE_UV * LEVELS_PER_UV
         slopes = levels.diff(dim=0, prepend=levels[:1].expand(3, -1, -1, -1)).clamp(-largest, largest).int()
+        if self.average_reference:
+            slopes = slopes - slopes.sum(dim=-1, keepdim=True, dtype=torch.int32) // eeg.shape[1]
         b, a1, a2, step = self.filters.T[..., None]
         driven = b * (slopes[2:] - slopes[:-2]) + 2 ** (FILTER_BITS - 1)
         last = before = level = torch.zeros_like(driven[0])

@@ -7,7 +7,7 @@ pipeline:
   experiments:
     simulated: simulated
   # Also what `eegops train` runs by default, unless an experiment has a `models` list of its own.
-  models: [covariance, transformer, snn]
+  models: [flagship, covariance, transformer, snn]
 
 experiments:
   simulated: {dataset: simulated, labelling: condition, window_s: 2.0, sfreq: 128}
@@ -74,8 +74,8 @@ models:
     training: {epochs: 20, patience: 5, learning_rate: 0.001}
   snn-bands:
     family: snn-bands
-    options: {n_neurons: 48}
-    training: {epochs: 20, patience: 5, learning_rate: 0.01}
+    options: {n_neurons: 48, tau_ms: 60, tau_spread: 1, learn_tau: false, rate_penalty: 1.0}
+    training: {epochs: 10, patience: 10, learning_rate: 0.01, learning_rate_decay: 0.8, teacher: flagship}
 
   # The papers' recipes. `variants` holds what differs for a dataset or an experiment.
   transformer-paper:
@@ -153,4 +153,5 @@ compute:
 
 promotion:
   alias: champion
-  targets: [cpu, loihi]
+  targets: [cpu, loihi]  # also cortex-m4, xylo, or the path of a profile
+  budgets: {}  # energy_uj, latency_ms and size_kib, on the first target

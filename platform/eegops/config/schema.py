@@ -1,8 +1,9 @@
 """The schema of params.yaml. Each setting is described in docs/settings.md."""
 
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
 
 from eegops.config.experiment import Cleaning, Experiment
 from eegops.config.section import Name, Section, validate
@@ -13,6 +14,17 @@ from eegops_models.catalogue import FAMILIES
 FORMAT_VERSION = 1
 ALL_MODELS = "all"
 WINDOW_SETTINGS = ("window_s", "sfreq", "cleaning")
+
+
+def _one_of(kind: str, known: Collection[str]) -> AfterValidator:
+    def check(name: str) -> str:
+        require_known(kind, name, known)
+        return name
+
+    return AfterValidator(check)
+
+
+Family = Annotated[str, _one_of("family", FAMILIES)]
 
 
 class Training(Section):
@@ -27,12 +39,13 @@ class Training(Section):
     clip_norm: PositiveFloat | None = 1.0
     balance: Literal["weights", "downsample", "none"] = "weights"
     loss: Literal["softmax", "sigmoid"] = "softmax"
+    teacher: Family | None = None
 
 
 class Recipe(Section):
     """A model: a family, its options and how it is trained. A window or cleaning replaces the experiment's."""
 
-    family: str
+    family: Family
     options: dict[str, Any] = Field(default_factory=dict)
     training: Training = Training()
     window_s: PositiveFloat | None = None
@@ -45,26 +58,14 @@ class Recipe(Section):
         own = {key: value for key in WINDOW_SETTINGS if (value := getattr(self, key)) is not None}
         return validate(Experiment, dict(experiment) | own | {"models": None})
 
-    @field_validator("family")
-    @classmethod
-    def _known(cls, family: str) -> str:
-        require_known("family", family, FAMILIES)
-        return family
-
 
 class Evaluation(Section):
-    protocol: str = "subjects"
+    protocol: Annotated[str, _one_of("protocol", PROTOCOLS)] = "subjects"
     folds: int = Field(5, ge=2)
     validation_share: float = Field(0.15, gt=0, le=0.5)
     seed: int = Field(0, ge=0, lt=2**32)
     gap_s: float = Field(4.0, ge=0)
     smooth_s: PositiveFloat = 10.0
-
-    @field_validator("protocol")
-    @classmethod
-    def _known(cls, protocol: str) -> str:
-        require_known("protocol", protocol, PROTOCOLS)
-        return protocol
 
 
 class Compute(Section):
@@ -73,9 +74,17 @@ class Compute(Section):
     threads: PositiveInt = 1
 
 
+class Budgets(Section):
+    energy_uj: PositiveFloat | None = None
+    latency_ms: PositiveFloat | None = None
+    size_kib: PositiveFloat | None = None
+
+
 class Promotion(Section):
     alias: Name = "champion"
     targets: tuple[str, ...] = Field(("cpu", "loihi"), min_length=1)
+    budgets: Budgets = Budgets()
+    battery_mwh: PositiveFloat = 675.0
     energy_pj: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
 
 
@@ -83,7 +92,7 @@ class Pipeline(Section):
     """What ``dvc repro`` runs. DVC cannot look up an experiment's dataset, so it is named again here."""
 
     experiments: dict[Name, str] = Field(default_factory=dict)
-    models: tuple[Name, ...] = Field(("covariance", "transformer", "snn"), min_length=1)
+    models: tuple[Name, ...] = Field(("flagship", "covariance", "transformer", "snn"), min_length=1)
 
 
 class Params(Section):

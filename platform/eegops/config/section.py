@@ -10,7 +10,8 @@ from eegops.errors import UserError, suggest
 
 Schema = TypeVar("Schema", bound=BaseModel)
 # Names end up in paths, DVC commands and MLflow filters.
-Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$")]
+NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,79}$"
+Name = Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
 
 
 class Section(BaseModel):

@@ -1,13 +1,14 @@
 # Energy of one operation. All are second-hand; `promotion.energy_pj` in params.yaml overrides them by name.
 fp32_multiply_add:
   pj: 4.6
-  source: 45 nm logic, arithmetic only (Horowitz 2014, as used by SpikingJelly)
-fp32_add:
-  pj: 0.9
-  source: 45 nm logic, arithmetic only (Horowitz 2014, as used by SpikingJelly)
+  source: &horowitz 45 nm logic, arithmetic only (Horowitz 2014, as used by SpikingJelly)
+fp32_add: {pj: 0.9, source: *horowitz}
+int8_multiply_add: {pj: 0.23, source: *horowitz}
+int8_add: {pj: 0.03, source: *horowitz}
 loihi_synaptic_operation:
   pj: 23.6
-  source: Loihi (Davies et al. 2018, as used by KerasSpiking)
-loihi_neuron_update:
-  pj: 81
-  source: Loihi (Davies et al. 2018, as used by KerasSpiking)
+  source: &davies Loihi (Davies et al. 2018, as used by KerasSpiking)
+loihi_neuron_update: {pj: 81, source: *davies}
+cortex_m4_cycle:
+  pj: 156
+  source: nRF52840 at 64 MHz, derived from 52 µA/MHz at 3 V

@@ -1,21 +1,18 @@
 """Writing a trained network as a bundle: an ONNX graph, or a spiking network's weights and constants."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
-from safetensors.numpy import save_file
-from torch import nn
+from safetensors.numpy import save
 
 from eegops.edge.manifest import write_manifest
+from eegops.edge.onnx_graph import whole_graph
+from eegops.files import write_bytes
 from eegops.preparation.store import Store
 from eegops.runtime.bundle import ONNX_FILE, WEIGHTS_FILE
 from eegops.training.job import Record
 from eegops_models.contract import Network, SpikingNetwork
-
-_OPSET = 18
 
 
 def write_bundle(folder: Path, network: Network, store: Store, record: Record) -> None:
@@ -38,29 +35,10 @@ def write_bundle(folder: Path, network: Network, store: Store, record: Record) -
     }
     if isinstance(network, SpikingNetwork):
         exported = network.export()
-        save_file({k: np.ascontiguousarray(v) for k, v in exported.arrays.items()}, folder / WEIGHTS_FILE)
+        write_bytes(
+            folder / WEIGHTS_FILE, save({k: np.ascontiguousarray(v) for k, v in exported.arrays.items()})
+        )
         manifest["spiking"] = {"kind": exported.kind, "constants": exported.constants}
     else:
-        export_onnx(network, folder / ONNX_FILE)
+        write_bytes(folder / ONNX_FILE, whole_graph(network).SerializeToString())
     write_manifest(folder, manifest)
-
-
-def export_onnx(network: Network, path: Path) -> None:
-    """One file, from ``eeg`` in microvolts, at any batch size, to ``probabilities``."""
-    signal = network.signal
-    with warnings.catch_warnings(action="ignore"), torch.no_grad():
-        program = torch.onnx.export(
-            nn.Sequential(network, nn.Softmax(dim=1)).eval(),
-            (torch.zeros(2, signal.n_channels, signal.window_samples),),
-            input_names=["eeg"],
-            output_names=["probabilities"],
-            dynamic_shapes=({0: "batch"},),
-            opset_version=_OPSET,
-            verbose=False,
-        )
-    assert program is not None
-    # The exporter notes a stack trace, with this machine's paths, on each node.
-    for node in program.model.graph.all_nodes():
-        node.metadata_props.clear()
-    program.model.graph.metadata_props.clear()
-    program.save(path, external_data=False)

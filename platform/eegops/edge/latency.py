@@ -1,39 +1,55 @@
-"""Timing a bundle on this machine."""
+"""Timing a model on this machine, one window at a time on one thread."""
 
 import platform
 import re
 import time
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
+import torch
+from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from eegops.edge.figures import Figure
 from eegops.preparation.store import Store
-from eegops.runtime.bundle import Bundle
 
-_WARM_UP = 5
-_MOST_CALLS = 500
-_FEWEST_CALLS = 30
-_BUDGET_S = 3.0
+_WARM_UP = 3
+_BURST = 25
+_BURSTS = 12
+_BUDGET_S = 4.0
+
+Engines = Mapping[str, tuple[str, Callable[[NDArray[np.float32]], object]]]
+"""By the prefix of its figures, each engine's name and how to run it."""
 
 
-def measure_latency(bundle: Bundle, store: Store) -> dict[str, Figure]:
-    times_ms: list[float] = []
+def measure_latency(engines: Engines, store: Store) -> dict[str, Figure]:
+    """The engines take turns, so that a busy moment slows them all."""
+    times_ms: dict[str, list[float]] = {prefix: [] for prefix in engines}
+    threads, deadline = torch.get_num_threads(), time.monotonic() + _BUDGET_S
+    torch.set_num_threads(1)
     with threadpool_limits(1):
-        for window in store.sample(_WARM_UP + _MOST_CALLS):
-            started = time.perf_counter()
-            bundle.predict_windows(window[None])
-            times_ms.append(1000 * (time.perf_counter() - started))
-            if len(times_ms) >= _WARM_UP + _FEWEST_CALLS and sum(times_ms) > 1000 * _BUDGET_S:
+        for burst in np.split(store.sample(_BURSTS * (_WARM_UP + _BURST)), _BURSTS):
+            for prefix, (_, run) in engines.items():
+                times_ms[prefix] += [_time_ms(run, window[None]) for window in burst][_WARM_UP:]
+            if time.monotonic() > deadline:
                 break
-    del times_ms[:_WARM_UP]
-    engine = "the numpy simulator" if "spiking" in bundle.manifest else "onnxruntime"
-    source = f"{len(times_ms)} windows, one at a time, with {engine} on one thread of {cpu_name()}"
+    torch.set_num_threads(threads)
     return {
-        name: Figure(value=float(np.percentile(times_ms, percentile)), basis="measured", source=source)
-        for name, percentile in (("latency_median_ms", 50), ("latency_p99_ms", 99))
+        f"{prefix}latency_{name}_ms": Figure(
+            value=float(np.percentile(times, percentile)),
+            basis="measured",
+            source=f"{len(times)} windows, one at a time, with {engines[prefix][0]} on one thread of {cpu_name()}",
+        )
+        for prefix, times in times_ms.items()
+        for name, percentile in (("median", 50), ("p99", 99))
     }
+
+
+def _time_ms(run: Callable[[NDArray[np.float32]], object], window: NDArray[np.float32]) -> float:
+    started = time.perf_counter()
+    run(window)
+    return 1000 * (time.perf_counter() - started)
 
 
 def cpu_name() -> str:

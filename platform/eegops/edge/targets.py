@@ -1,15 +1,15 @@
-"""What a window would cost on each target, estimated from counted operations."""
+"""Whether a model fits a target, and what a window would cost there."""
 
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
+from dataclasses import dataclass
 
 from pydantic import BaseModel
 
-from eegops.config.loading import parse_yaml
-from eegops.edge.figures import Figure
-from eegops.errors import about, require_known
+from eegops.edge.cortex import Emulated
+from eegops.edge.figures import Figure, counted, estimated
+from eegops.edge.profiles import EnergyConstants, Profile
+from eegops.training.job import Costs
 
-Counts = Mapping[str, float]
+_PAPERS_MEASURE = "The measure of Banerjee et al. 2023, which leaves out fan-out, updates and the front end"
 
 
 class TargetReport(BaseModel):
@@ -17,64 +17,100 @@ class TargetReport(BaseModel):
     reason: str | None = None
     """Why the model does not fit."""
     figures: dict[str, Figure] = {}
+    notes: list[str] = []
+    """What was not measured."""
 
 
-class EnergyConstants:
-    def __init__(self, overrides_pj: Mapping[str, float]) -> None:
-        self._constants = parse_yaml(Path(__file__).with_name("energy.yaml").read_text(encoding="utf-8"))
-        with about("promotion.energy_pj"):
-            for name, pj in overrides_pj.items():
-                require_known("constant", name, self._constants)
-                self._constants[name] = {"pj": pj, "source": "set in params.yaml"}
+@dataclass(frozen=True)
+class Subject:
+    """What is known of a model, whatever the target."""
 
-    def estimate(self, note: str = "", **counts: float) -> Figure:
-        """Microjoules for so many of each operation."""
-        used = {name: self._constants[name] for name in counts}
-        terms = [
-            f"{counts[name]:,.0f} × {c['pj']:g} pJ ({name.replace('_', ' ')})" for name, c in used.items()
-        ]
-        sources = "; ".join(dict.fromkeys(constant["source"] for constant in used.values()))
-        return Figure(
-            value=sum(counts[name] * constant["pj"] for name, constant in used.items()) / 1e6,
-            basis="estimated",
-            source=f"{' + '.join(terms)}; {sources}{note}",
-        )
+    costs: Costs
+    window_s: float
+    size_bytes: int = 0
+    """Of its smallest file."""
+    emulated: Emulated | None = None
 
 
-def _cpu(counts: Counts, constants: EnergyConstants) -> TargetReport:
-    if "synaptic_operations" in counts:
-        energy = constants.estimate(
-            fp32_add=counts["synaptic_operations"],
-            fp32_multiply_add=counts["neuron_updates"] + counts["readout_multiply_adds"],
-        )
-    else:
-        energy = constants.estimate(fp32_multiply_add=counts["multiply_adds"])
-    return TargetReport(figures={"energy_uj": energy})
-
-
-def _loihi(counts: Counts, constants: EnergyConstants) -> TargetReport:
-    if "synaptic_operations" not in counts:
-        return TargetReport(fits=False, reason="Loihi runs spiking networks only.")
-    readout = {"fp32_multiply_add": n} if (n := counts["readout_multiply_adds"]) else {}
-    return TargetReport(
-        figures={
-            "energy_uj": constants.estimate(
-                "",
-                loihi_synaptic_operation=counts["synaptic_operations"],
-                loihi_neuron_update=counts["neuron_updates"],
-                **readout,
-            ),
-            "energy_spikes_only_uj": constants.estimate(
-                ". The measure of Banerjee et al. 2023: it prices spikes alone, without fan-out or updates",
-                loihi_neuron_update=counts["input_spikes"] + counts["neuron_spikes"],
-            ),
+def assess(
+    subject: Subject, profile: Profile, constants: EnergyConstants, battery_mwh: float
+) -> TargetReport:
+    costs, emulated = subject.costs, subject.emulated if profile.cortex_m4 else None
+    if profile.spiking_only and not costs.spiking:
+        return TargetReport(fits=False, reason="It runs spiking networks only.")
+    figures, counts = _memory(subject, emulated), costs.operations
+    if emulated:
+        source = "the C library, built with -O2, on real windows under QEMU"
+        figures["instructions"] = counted(emulated.instructions, source)
+        figures["most_instructions_a_sample"] = counted(emulated.most_in_a_sample, source)
+        counts = {"instructions": emulated.instructions} if "instructions" in profile.cycles else counts
+    if profile.cycles and all(name in profile.cycles for name, count in counts.items() if count):
+        cycles = {
+            str(name): (counts[name], each) for name, each in profile.cycles.items() if counts.get(name)
         }
+        terms = " + ".join(
+            f"{n:,.0f} {name.replace('_', ' ')} × {each:g}" for name, (n, each) in cycles.items()
+        )
+        figures["cycles"] = estimated(
+            sum(n * each for n, each in cycles.values()), f"{terms}; {profile.source}"
+        )
+        counts = {"cycles": figures["cycles"].value} if "cycles" in profile.energy else costs.operations
+        if profile.clock_mhz:
+            busy_ms = figures["cycles"].value / profile.clock_mhz / 1e3
+            figures["latency_median_ms"] = estimated(busy_ms, f"the cycles at {profile.clock_mhz:g} MHz")
+            figures["core_share"] = estimated(busy_ms / 1e3 / subject.window_s, "that time, in each window's")
+    figures |= _energy(subject, counts, profile, constants, battery_mwh)
+
+    sizes = {**costs.sizes, **{name: figure.value for name, figure in figures.items()}}
+    reasons = [
+        f"It needs {sizes[name]:,.0f} {name.replace('_', ' ')}, and the limit is {limit:,}."
+        for name, limit in profile.limits.items()
+        if sizes.get(name, 0) > limit
+    ]
+    if sizes.get("core_share", 0) > 1:
+        reasons.append(f"A window takes {sizes['core_share']:.1f} times as long to compute as it lasts.")
+    notes = ["No energy is given: not all of its operations have a price here."] * (
+        "energy_uj" not in figures
     )
+    return TargetReport(fits=not reasons, reason=" ".join(reasons) or None, figures=figures, notes=notes)
 
 
-TARGETS: dict[str, Callable[[Counts, EnergyConstants], TargetReport]] = {"cpu": _cpu, "loihi": _loihi}
+def _memory(subject: Subject, emulated: Emulated | None) -> dict[str, Figure]:
+    if emulated:
+        return {
+            "flash_bytes": counted(emulated.flash_bytes, "code and tables, built with arm-none-eabi-gcc -O2"),
+            "ram_bytes": counted(emulated.ram_bytes, "the state and all stack frames of that build"),
+        }
+    held = "two numbers a neuron" if subject.costs.spiking else "twice the largest intermediate tensor"
+    return {
+        "flash_bytes": estimated(subject.size_bytes, "the smallest model file, without a runtime"),
+        "ram_bytes": estimated(subject.costs.working_bytes, f"a lower bound: {held}"),
+    }
 
 
-def check_targets(names: Sequence[str]) -> None:
-    for name in names:
-        require_known("target", name, TARGETS)
+def _energy(
+    subject: Subject,
+    counts: dict[str, float],
+    profile: Profile,
+    constants: EnergyConstants,
+    battery_mwh: float,
+) -> dict[str, Figure]:
+    found = {
+        "energy_uj": constants.estimate(counts, profile.energy, profile),
+        "energy_int8_uj": constants.estimate(counts, profile.energy_int8, profile),
+    }
+    if profile.spike_price is not None:
+        spikes = constants.estimate(
+            {"spikes": subject.costs.spikes}, {"spikes": profile.spike_price}, profile
+        )
+        found["energy_spikes_only_uj"] = spikes and estimated(
+            spikes.value, f"{spikes.source}. {_PAPERS_MEASURE}"
+        )
+    if (energy := found["energy_uj"]) and energy.value:
+        power_uw = energy.value / subject.window_s
+        found["power_uw"] = estimated(power_uw, f"a window every {subject.window_s:g} s; the model alone")
+        source = (
+            f"that power from {battery_mwh:g} mWh, without amplifier, radio, idle power or self-discharge"
+        )
+        found["battery_days"] = estimated(battery_mwh * 1e3 / power_uw / 24, source)
+    return {name: figure for name, figure in found.items() if figure}

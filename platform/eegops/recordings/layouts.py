@@ -41,12 +41,12 @@ def find_layout(head: Sequence[Line], *, named_by_user: bool) -> Layout:
     if first is None:
         raise UserError("it holds no rows of numbers. Export the recording again.")
     above, width = rows[:first], len(rows[first])
-    header = next((cells for cells in reversed(above) if _names_channels(cells)), None)
+    # A title can look like a channel, as "chan:34" does, but has fewer cells than a row of samples.
+    header = next((c for c in reversed(above) if _names_channels(c) and 2 * len(c) > width), None)
     preamble = "\n".join(line for _, line in head[:first])
     rate = _RATE.search(preamble)
     sfreq, warnings = to_number(rate[1]) if rate else None, []
     if header:
-        # Rows of events alone may stand between the header and the first sample.
         header = header[1:] if header[0] in ("#", "%") else [header[0].lstrip("#% "), *header[1:]]
     elif labels := _TESTBENCH_LABELS.search(preamble):
         header = labels[1].split()

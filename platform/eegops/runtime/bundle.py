@@ -41,7 +41,7 @@ class Bundle:
         self._cleaning = manifest["cleaning"]
         self._may_be_flat = [self.channels.index(name) for name in manifest["flat_channels"]]
         spiking = manifest.get("spiking")
-        self._engine = (
+        self.engine = (
             spiking_engine(folder / WEIGHTS_FILE, spiking) if spiking else onnx_engine(folder / ONNX_FILE)
         )
 
@@ -55,7 +55,7 @@ class Bundle:
             )
         if not np.isfinite(windows).all():
             raise UserError("a window has a missing value. Leave it out, or use predict, which flags it.")
-        return np.concatenate([self._engine(windows[i : i + _BATCH]) for i in range(0, len(windows), _BATCH)])
+        return np.concatenate([self.engine(windows[i : i + _BATCH]) for i in range(0, len(windows), _BATCH)])
 
     def predict(
         self,

@@ -11,15 +11,16 @@ Engine = Callable[[NDArray[np.float32]], NDArray[np.float32]]
 """From windows in microvolts to probabilities."""
 
 
-def onnx_engine(path: Path) -> Engine:
+def onnx_engine(model: Path | bytes) -> Engine:
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     options.log_severity_level = 3
-    session = onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
-    return lambda windows: session.run(["probabilities"], {"eeg": windows})[0]
+    session = onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+    name = session.get_inputs()[0].name
+    return lambda windows: session.run(["probabilities"], {name: windows})[0]
 
 
 def spiking_engine(path: Path, description: dict[str, Any]) -> Engine:

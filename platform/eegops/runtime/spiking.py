@@ -4,7 +4,7 @@ Weights into spiking neurons lie on a power-of-two grid, so currents are exact i
 The membrane update rounds, and must keep its float32 operations in this order.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -55,13 +55,19 @@ class _Neurons:
         return self.membrane > self.threshold
 
 
+def feedforward_spikes(
+    arrays: Arrays, constants: Constants, spikes: NDArray[np.float32]
+) -> Iterator[NDArray[np.bool_]]:
+    """Which hidden neurons fire, step after step."""
+    neurons = _Neurons(spikes.shape[1], arrays["decay"], constants)
+    return (neurons.step(inputs @ arrays["input_weight"]) for inputs in spikes)
+
+
 def _feedforward(arrays: Arrays, constants: Constants, spikes: NDArray[np.float32]) -> NDArray[np.float64]:
     n_steps, n_windows, _ = spikes.shape
-    neurons = _Neurons(n_windows, arrays["decay"], constants)
     output_weight = arrays["output_weight"].astype(np.float64)
     output = total = np.zeros((n_windows, output_weight.shape[1]))
-    for inputs in spikes:
-        fired = neurons.step(inputs @ arrays["input_weight"])
+    for fired in feedforward_spikes(arrays, constants, spikes):
         output = constants["output_decay"] * output + fired @ output_weight
         total = total + output
     return np.asarray(total / n_steps + arrays["output_bias"])

@@ -45,6 +45,8 @@ def level_crossing_spikes(
     levels = np.rint(eeg.astype(np.float64) * constants["levels_per_uv"]).transpose(2, 0, 1)[:, :, None]
     largest, bits = constants["largest_slope"], constants["filter_bits"]
     slopes = np.diff(levels, axis=0, prepend=levels[[0, 0, 0]]).clip(-largest, largest).astype(np.int32)
+    if constants["average_reference"]:
+        slopes -= slopes.sum(axis=-1, keepdims=True, dtype=np.int32) // eeg.shape[1]
     b, a1, a2, step = filters.T[..., None]
     driven = b * (slopes[2:] - slopes[:-2]) + 2 ** (bits - 1)
     spikes = np.empty((len(driven), len(eeg), 2, *driven.shape[2:]), np.bool_)

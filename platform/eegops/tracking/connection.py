@@ -17,17 +17,17 @@ _TIMEOUT_S = 10
 
 class Tracking:
     def __init__(self, root: Path, lock: Path) -> None:
-        """``lock`` keeps two commands from creating the database's tables or an experiment at once."""
+        """``lock`` keeps two commands from creating tables or an experiment, or moving an alias, at once."""
         logging.getLogger("alembic").setLevel(logging.ERROR)
         self.uri = shared_uri() or local_uri(root)
-        self._lock = FileLock(lock)
+        self.lock = FileLock(lock)
         self._on_server = self.uri.startswith(("http://", "https://"))
         self._artifacts = root / ARTIFACTS
         if self._on_server:
             _check_server(self.uri)
         # Artifact addresses, such as models:/ and mlflow-artifacts:/, resolve through the global setting.
         mlflow.set_tracking_uri(self.uri)
-        with self._lock:
+        with self.lock:
             try:
                 self.client = mlflow.MlflowClient(self.uri)
                 self.client.search_registered_models(max_results=1)
@@ -39,7 +39,7 @@ class Tracking:
 
     def experiment_id(self, name: str) -> str:
         """The MLflow experiment of this name, created or taken out of the bin if need be."""
-        with self._lock:
+        with self.lock:
             if experiment := self.client.get_experiment_by_name(name):
                 if experiment.lifecycle_stage == "deleted":
                     self.client.restore_experiment(experiment.experiment_id)

@@ -1,23 +1,15 @@
 """The scores that earlier commands left in MLflow."""
 
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
 from eegops.tracking.connection import Tracking
 from eegops.tracking.registry import fetch_result
-from eegops.training.job import RECORD_FILE, Record, Request, read_record
+from eegops.training.job import RECORD_FILE, Record, Request, Result, read_record
 
 _FINISHED = "tags.level = 'model' AND attributes.status = 'FINISHED'"
-
-
-@dataclass(frozen=True)
-class Result:
-    record: Record
-    subjects: "pd.Series[float]"
-    """Each subject's balanced accuracy."""
 
 
 def _search(tracking: Tracking, experiment: str, condition: str) -> list[str]:

@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import mlflow.artifacts
@@ -28,6 +28,10 @@ class Version:
     folds: str
     raw_data_hash: str
     balanced_accuracy: float
+    tags: dict[str, str] = field(default_factory=dict, compare=False)
+
+    def __str__(self) -> str:
+        return f"version {self.number} ({self.model})"
 
 
 def register(tracking: Tracking, record: Record, bundle: Path) -> int:
@@ -71,6 +75,7 @@ def list_versions(tracking: Tracking, experiment: str) -> list[Version]:
             Version(
                 number=int(version.version),
                 run_id=str(version.run_id),
+                tags=version.tags,
                 balanced_accuracy=float(version.tags["balanced_accuracy"]),
                 **{key: version.tags[key] for key in _TAGS},
             )
@@ -103,11 +108,3 @@ def fetch_bundle(tracking: Tracking, uri: str, target: Path) -> None:
                 f"{uri} cannot be fetched ({cause}). Name a version that `eegops train` registered, "
                 "or an alias that `eegops promote` set."
             ) from error
-
-
-def log_bundle(tracking: Tracking, version: Version, bundle: Path) -> None:
-    tracking.client.log_artifacts(version.run_id, str(bundle), "bundle")
-
-
-def move_alias(tracking: Tracking, experiment: str, alias: str, version: Version) -> None:
-    tracking.client.set_registered_model_alias(experiment, alias, str(version.number))

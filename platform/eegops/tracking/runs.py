@@ -1,6 +1,5 @@
 """One parent run for each model, with its folds nested, under the same metric names everywhere."""
 
-import json
 import statistics
 import time
 import traceback
@@ -8,7 +7,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any
 
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, Run
@@ -18,7 +16,7 @@ from eegops.evaluation.protocols import LEAKY, caveat
 from eegops.files import write_text
 from eegops.tracking.connection import Tracking
 from eegops.training.fits import Epoch, Fit
-from eegops.training.job import Record, Specification
+from eegops.training.job import Record, Specification, flat_settings
 
 
 class ModelRun:
@@ -52,7 +50,7 @@ class ModelRun:
             run = self._client.create_run(self._experiment_id, int(fit.started * 1000), tags, name)
             self._log(
                 run.info.run_id,
-                params=_parameters(self._spec) | {"fold": fit.fold},
+                params=_parameters(self._spec) | {"fold": str(fit.fold)},
                 metrics=fit.scores | {"epochs": fit.epochs, "training_s": fit.ended - fit.started},
                 history=fit.history,
             )
@@ -72,7 +70,7 @@ class ModelRun:
         self,
         run_id: str,
         *,
-        params: Mapping[str, Any] | None = None,
+        params: Mapping[str, str] | None = None,
         metrics: Mapping[str, float] | None = None,
         history: list[Epoch] | None = None,
     ) -> None:
@@ -84,8 +82,8 @@ class ModelRun:
             for name, value in epoch.items()
             if name != "epoch"
         ]
-        texts = {key: v if isinstance(v, str) else json.dumps(v) for key, v in (params or {}).items()}
-        self._client.log_batch(run_id, points, [Param(*item) for item in texts.items()], synchronous=True)
+        texts = [Param(key, value[:6000]) for key, value in (params or {}).items()]
+        self._client.log_batch(run_id, points, texts, synchronous=True)
 
 
 @contextmanager
@@ -132,17 +130,8 @@ def _children(client: MlflowClient, experiment_id: str, run_id: str) -> list[Run
     )
 
 
-def _parameters(spec: Specification) -> dict[str, Any]:
-    return {
-        "model": spec.model,
-        "family": spec.recipe.family,
-        "device": spec.device,
-        **spec.windows.model_dump(exclude={"models", "cleaning"}),
-        **{f"cleaning.{k}": v for k, v in spec.windows.cleaning.model_dump(exclude_defaults=True).items()},
-        **spec.evaluation.model_dump(),
-        **{f"options.{key}": value for key, value in spec.recipe.options.items()},
-        **{f"training.{key}": value for key, value in spec.recipe.training.model_dump().items()},
-    }
+def _parameters(spec: Specification) -> dict[str, str]:
+    return flat_settings(spec) | {"device": spec.device}
 
 
 def _lineage_tags(spec: Specification) -> dict[str, str]:

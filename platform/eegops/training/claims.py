@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 import eegops
 import eegops_models
 from eegops.runtime.bundle import sha256
-from eegops.training.job import Job, Specification, digest
+from eegops.training.job import Job, Specification, digest, remove_features
 
 RUN_FILE = "run"
 """The id of the job's MLflow run."""
@@ -41,7 +41,7 @@ def claim_jobs(
             yield jobs
         finally:
             for job in jobs:
-                job.features.unlink(missing_ok=True)
+                remove_features(job.scratch)
         with turn:
             for job in jobs:
                 if (job.scratch / DONE_FILE).exists() or not any(job.scratch.glob("fit-*/*")):
@@ -65,7 +65,7 @@ def _claim(parent: Path, spec: Specification, held: ExitStack) -> Path:
 def _tidy(folder: Path, abandoned: Callable[[str], None]) -> None:
     try:
         with FileLock(folder / _IN_USE, timeout=0):
-            (folder / "features.npy").unlink(missing_ok=True)
+            remove_features(folder)
             run = folder / RUN_FILE
             if run.exists():
                 abandoned(run.read_text())

@@ -21,7 +21,17 @@ def class_weights(labels: Indices, n_classes: int) -> Tensor:
 class Descent:
     """Trains ``network``, and keeps in ``average`` a moving average of its weights, which gets scored."""
 
-    def __init__(self, network: Network, features: Features, settings: Training, train: Indices) -> None:
+    def __init__(
+        self,
+        network: Network,
+        features: Features,
+        settings: Training,
+        train: Indices,
+        targets: Tensor | None = None,
+    ) -> None:
+        """``targets`` are probabilities to learn in place of the labels, one row for each of all windows."""
+        hard = functional.one_hot(torch.from_numpy(features.labels), network.signal.n_classes).float()
+        self.targets = (hard if targets is None else targets).to(features.device)
         if settings.balance == "downsample":
             train = _downsample(train, features.labels[train])
         self.network, self.features, self.settings, self.train = network, features, settings, train
@@ -41,17 +51,18 @@ class Descent:
 
     def run_epoch(self) -> float:
         self.network.train()
-        order = self.train[torch.randperm(len(self.train)).numpy()]
-        losses = [self.step(*batch) for batch in self.features.batches(order, self.settings.batch_size)]
+        order, size = self.train[torch.randperm(len(self.train)).numpy()], self.settings.batch_size
+        losses = [self.step(order[start : start + size]) for start in range(0, len(order), size)]
         for averaged, buffer in zip(self.average.buffers(), self.network.buffers(), strict=True):
             averaged.copy_(buffer)
         for group in self.optimiser.param_groups:
             group["lr"] *= self.settings.learning_rate_decay
         return float(torch.stack(losses).mean())
 
-    def step(self, batch: Tensor, labels: Tensor) -> Tensor:
+    def step(self, indices: Indices) -> Tensor:
+        batch, labels = self.features.take(indices)
         with torch.autocast(self.features.device, enabled=self.mixed):
-            loss = self._loss(self.network.classify(batch), labels)
+            loss = self._loss(self.network.classify(batch), self.targets[indices], self.class_weights[labels])
             penalised = loss + self.network.penalty()
         self.optimiser.zero_grad()
         self.scaler.scale(penalised).backward()
@@ -86,11 +97,13 @@ class Descent:
     def _parts(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("network", "average", "optimiser", "scaler")}
 
-    def _loss(self, logits: Tensor, labels: Tensor) -> Tensor:
+    def _loss(self, logits: Tensor, targets: Tensor, weights: Tensor) -> Tensor:
         if self.settings.loss == "softmax":
-            return functional.cross_entropy(logits, labels, self.class_weights)
-        targets, weights = functional.one_hot(labels, logits.shape[1]).to(logits), self.class_weights[labels]
-        losses = functional.binary_cross_entropy_with_logits(logits, targets, reduction="none").mean(dim=1)
+            losses = functional.cross_entropy(logits, targets, reduction="none")
+        else:
+            losses = functional.binary_cross_entropy_with_logits(logits, targets, reduction="none").mean(
+                dim=1
+            )
         return (weights * losses).sum() / weights.sum()
 
 

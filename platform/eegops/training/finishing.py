@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 
 from eegops.edge.export import write_bundle
+from eegops.edge.operations import count_costs
 from eegops.edge.parity import check_parity
 from eegops.evaluation import deployment
 from eegops.evaluation.metrics import Outcome, bootstrap_interval, score
@@ -30,6 +31,9 @@ def finish(job: Job, folds: list[Fit], final: Fit | None, run_id: str) -> Record
     outcome = Outcome.of(store, indices, probabilities)
     scores = score(outcome) | {"rejected_share": store.rejected_share(indices)}
     first = load_network(spec.recipe, store.description, job.fit_folder(1) / NETWORK_FILE)
+    network = (
+        load_network(spec.recipe, store.description, job.fit_folder(None) / NETWORK_FILE) if final else first
+    )
     record = Record(
         spec=spec,
         run_id=run_id,
@@ -37,7 +41,8 @@ def finish(job: Job, folds: list[Fit], final: Fit | None, run_id: str) -> Record
         ci95=bootstrap_interval(outcome, seed=spec.evaluation.seed),
         n_subjects=len(set(outcome.subjects)),
         n_windows=len(indices),
-        n_parameters=count_parameters(first),
+        n_parameters=count_parameters(network),
+        costs=count_costs(network, store),
         final_epochs=final.epochs if final else 0,
         training_s=sum(fit.ended - fit.started for fit in [*folds, final] if fit),
         typical_rest=deployment.typical_rest(store, indices, probabilities) if held_out else None,
@@ -50,7 +55,6 @@ def finish(job: Job, folds: list[Fit], final: Fit | None, run_id: str) -> Record
         for number in range(1, len(folds) + 1) if held_out else ():
             (target := job.results / fold_network_file(number)).parent.mkdir(exist_ok=True)
             shutil.copy(job.fit_folder(number) / NETWORK_FILE, target)
-        network = load_network(spec.recipe, store.description, job.results / NETWORK_FILE)
         write_bundle(job.bundle, network, store, record)
         check_parity(Bundle(job.bundle), network, store)
     return record

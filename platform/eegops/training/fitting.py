@@ -4,7 +4,7 @@ from typing import Self
 
 from eegops.training import finishing, steps
 from eegops.training.fits import Fit
-from eegops.training.job import Job, Record
+from eegops.training.job import Job, Record, remove_features
 from eegops.training.workers import Workers
 
 
@@ -35,12 +35,12 @@ class Fitter:
         self.workers.run(f"{job.spec.name} final fit", steps.fit_final, job, folds)
 
     def finish(self, job: Job, folds: list[Fit], final: Fit | None, run_id: str) -> Record:
-        job.features.unlink(missing_ok=True)
+        remove_features(job.scratch)
         return self.workers.run(f"{job.spec.name} results", finishing.finish, job, folds, final, run_id)
 
     def _compute_features(self, job: Job) -> None:
         """Once a job. Those of a command that broke off were removed when the job was claimed."""
-        if not job.features.exists():
+        if not job.fronts()[0][1].exists():
             name, count = job.spec.name, self.workers.count
             self.workers.run(f"{name} room for features", steps.make_room, job)
             parts = {f"{name} features {part + 1}": (job, part, count) for part in range(count)}

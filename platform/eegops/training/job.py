@@ -2,13 +2,18 @@
 
 import hashlib
 import json
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pydantic import BaseModel, ConfigDict
 
 from eegops.config.experiment import Experiment
 from eegops.config.schema import Evaluation, Recipe
 from eegops.errors import check_format_version
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT_VERSION = 1
 RECORD_FILE = "record.json"
@@ -73,9 +78,11 @@ class Job(BaseModel):
     store: Path
     scratch: Path
 
-    @property
-    def features(self) -> Path:
-        return self.scratch / "features.npy"
+    def fronts(self) -> list[tuple[Recipe, Path]]:
+        """Whose features the fits need, and their files: the recipe's, then any teacher's."""
+        recipe = self.spec.recipe
+        recipes = [recipe, *([Recipe(family=teacher)] if (teacher := recipe.training.teacher) else [])]
+        return [(recipe, self.scratch / f"features-{number}.npy") for number, recipe in enumerate(recipes)]
 
     @property
     def results(self) -> Path:
@@ -89,6 +96,16 @@ class Job(BaseModel):
     def fit_folder(self, fold: int | None) -> Path:
         """Where the fit of a fold, or with None the final fit, writes."""
         return self.scratch / ("fit-final" if fold is None else f"fit-{fold}")
+
+
+class Costs(BaseModel):
+    """What one window costs the final model, or without one the first fold's, counted on prepared windows."""
+
+    spiking: bool
+    operations: dict[str, float]
+    working_bytes: int
+    spikes: float = 0
+    sizes: dict[str, int] = {}
 
 
 class Record(BaseModel):
@@ -106,16 +123,45 @@ class Record(BaseModel):
     training_s: float
     """The time of all fits added up, however many ran at once."""
     typical_rest: list[float] | None = None
+    costs: Costs | None = None
 
     def metrics(self) -> dict[str, float]:
         low, high = self.ci95
         return {**self.scores, "balanced_accuracy_low": low, "balanced_accuracy_high": high}
 
 
+@dataclass(frozen=True)
+class Result:
+    record: Record
+    subjects: "pd.Series[float]"
+    """Each subject's balanced accuracy."""
+
+
+def flat_settings(request: Request) -> dict[str, str]:
+    """Every setting as text, under the key that ``--set`` takes."""
+    windows, recipe = request.windows, request.recipe
+    settings = {
+        "model": request.model,
+        "family": recipe.family,
+        **windows.model_dump(exclude={"models", "cleaning"}),
+        **request.evaluation.model_dump(),
+        **{f"cleaning.{key}": value for key, value in windows.cleaning.model_dump().items()},
+        **{f"options.{key}": value for key, value in recipe.options.items()},
+        **{f"training.{key}": value for key, value in recipe.training.model_dump().items()},
+    }
+    return {key: value if isinstance(value, str) else json.dumps(value) for key, value in settings.items()}
+
+
 def read_record(path: Path) -> Record:
     content = json.loads(path.read_bytes())
     check_format_version(content.get("format_version"), FORMAT_VERSION, path)
     return Record.model_validate(content)
+
+
+def remove_features(folder: Path) -> None:
+    """They are large, and quick to compute again."""
+    for path in folder.glob("features-*.npy"):
+        path.unlink()
 
 
 def fold_network_file(fold: int) -> str:

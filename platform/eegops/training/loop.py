@@ -43,6 +43,7 @@ def fit(
     validation: Indices | None,
     on_epoch: Callable[[list[Epoch]], None] = lambda history: None,
     checkpoint: Checkpoint | None = None,
+    targets: Tensor | None = None,
 ) -> Fitted:
     """Train, drawing on torch's seeded generator.
 
@@ -51,39 +52,38 @@ def fit(
     An estimator has nothing to stop, so once it has its temperature it is fitted again on both sets.
     """
     network.to(features.device)
-    fitted = _learn(network, features, settings, train, validation, on_epoch, checkpoint)
+    network.fit_statistics(batch for batch, _ in features.batches(train, _INFERENCE_BATCH))
+    if isinstance(network, Estimator):
+        network.fit(*features.take(train))
+        fitted = Fitted(network.eval(), 0, [])
+    else:
+        fitted = _descend(
+            Descent(network, features, settings, train, targets), validation, on_epoch, checkpoint
+        )
     if validation is None:
         return fitted
     fitted.network.temperature.fill_(_fit_temperature(fitted.network, features, validation))
     probabilities = predict(fitted.network, features, validation)
     if isinstance(network, Estimator):
-        _learn(network, features, settings, np.union1d(train, validation), None, on_epoch, None)
+        fit(network, features, settings, train=np.union1d(train, validation), validation=None)
     return fitted._replace(validation_probabilities=probabilities)
 
 
 def predict(network: Network, features: Features, indices: Indices) -> NDArray[np.float32]:
     """Probabilities in full precision, as the exported model computes them."""
-    probabilities = (_logits(network, features, indices) / network.temperature.cpu()).softmax(dim=1)
+    probabilities = (logits_of(network, features, indices) / network.temperature.cpu()).softmax(dim=1)
     if not probabilities.isfinite().all():
         raise UserError("the model's output is not a number. Lower training.learning_rate.")
     return probabilities.numpy()
 
 
-def _learn(
-    network: Network,
-    features: Features,
-    settings: Training,
-    train: Indices,
+def _descend(
+    descent: Descent,
     validation: Indices | None,
     on_epoch: Callable[[list[Epoch]], None],
     checkpoint: Checkpoint | None,
 ) -> Fitted:
-    network.fit_statistics(batch for batch, _ in features.batches(train, _INFERENCE_BATCH))
-    if isinstance(network, Estimator):
-        network.fit(*features.take(train))
-        return Fitted(network.eval(), 0, [])
-
-    descent, history = Descent(network, features, settings, train), list[Epoch]()
+    features, settings, history = descent.features, descent.settings, list[Epoch]()
     best = descent.average if validation is None else copy.deepcopy(descent.average)
     if checkpoint and (state := checkpoint.load()):
         descent.restore(state["descent"])
@@ -116,7 +116,7 @@ def _best_epoch(history: list[Epoch]) -> int:
 
 
 @torch.no_grad()
-def _logits(network: Network, features: Features, indices: Indices) -> Tensor:
+def logits_of(network: Network, features: Features, indices: Indices) -> Tensor:
     batches = features.batches(indices, _INFERENCE_BATCH)
     return torch.cat([network.classify(batch) for batch, _ in batches]).cpu()
 
@@ -125,7 +125,7 @@ def _judged(network: Network, features: Features, indices: Indices) -> tuple[Ten
     """Logits, labels, and the weights that make the classes count equally."""
     labels = features.labels[indices]
     weights = class_weights(labels, network.signal.n_classes)
-    return _logits(network, features, indices), torch.from_numpy(labels), weights
+    return logits_of(network, features, indices), torch.from_numpy(labels), weights
 
 
 def _validate(network: Network, features: Features, indices: Indices) -> Epoch:

@@ -23,6 +23,7 @@ from eegops.training.fits import Fit
 from eegops.training.job import Job
 from eegops.training.loop import Fitted, fit, predict
 from eegops.training.networks import build_network, save_weights
+from eegops.training.teaching import soft_labels
 
 
 def set_up(job: Job) -> int:
@@ -39,13 +40,15 @@ def set_up(job: Job) -> int:
 
 def make_room(job: Job) -> None:
     store = Store(job.store)
-    allocate_features(build_network(job.spec.recipe, store.description), store, job.features)
+    for recipe, path in job.fronts():
+        allocate_features(build_network(recipe, store.description), store, path)
 
 
 def compute_features(job: Job, part: int, n_parts: int) -> None:
     store = Store(job.store)
-    network = build_network(job.spec.recipe, store.description)
-    fill_features(network, store, job.features, part=part, n_parts=n_parts, device=job.spec.device)
+    for recipe, path in job.fronts():
+        network = build_network(recipe, store.description)
+        fill_features(network, store, path, part=part, n_parts=n_parts, device=job.spec.device)
 
 
 def fit_fold(job: Job, number: int) -> Fit:
@@ -53,7 +56,7 @@ def fit_fold(job: Job, number: int) -> Fit:
     started, store, folder = time.time(), Store(job.store), job.fit_folder(number)
     fold = make_folds(store, job.spec.evaluation)[number - 1]
     fitted = _fit(job, store, number, fold.train, fold.validation, job.spec.recipe.training.epochs)
-    probabilities = predict(fitted.network, open_features(job, store), fold.test)
+    probabilities = predict(fitted.network, _features(job, store)[0], fold.test)
     np.save(folder / fits.PROBABILITIES_FILE, probabilities)
     assert fitted.validation_probabilities is not None
     return _conclude(
@@ -76,8 +79,8 @@ def fit_final(job: Job, folds: list[Fit]) -> Fit:
     return _conclude(job.fit_folder(None), fitted, fold=None, started=started)
 
 
-def open_features(job: Job, store: Store) -> Features:
-    return Features(np.load(job.features, mmap_mode="r"), store.labels, job.spec.device)
+def _features(job: Job, store: Store) -> list[Features]:
+    return [Features(np.load(path, mmap_mode="r"), store.labels, job.spec.device) for _, path in job.fronts()]
 
 
 def _fit(
@@ -87,15 +90,18 @@ def _fit(
     folder.mkdir(exist_ok=True)
     seed = np.random.SeedSequence([spec.evaluation.seed, fold or 0]).generate_state(1)[0]
     seed_torch(int(seed), spec.device)
+    network, *teacher = (build_network(recipe, store.description) for recipe, _ in job.fronts())
+    features, *taught = _features(job, store)
     try:
         return fit(
-            build_network(spec.recipe, store.description),
-            open_features(job, store),
+            network,
+            features,
             spec.recipe.training.model_copy(update={"epochs": epochs}),
             train=train,
             validation=validation,
             on_epoch=lambda history: write_text(folder / fits.PROGRESS_FILE, str(len(history))),
             checkpoint=Checkpoint(folder / fits.CHECKPOINT_FILE),
+            targets=soft_labels(teacher[0], taught[0], train) if teacher else None,
         )
     except torch.OutOfMemoryError as error:
         raise UserError(

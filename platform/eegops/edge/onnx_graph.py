@@ -1,0 +1,63 @@
+"""A network as an ONNX graph. Its fixed front and its trained head are exported apart, then joined."""
+
+import warnings
+from collections.abc import Callable
+
+import onnx
+import torch
+from onnx import compose
+from torch import Tensor, nn
+
+from eegops_models.contract import Network
+
+FRONT_PREFIX = "front/"
+FEATURES = "front/features"
+_OPSET = 18
+
+
+class _Part(nn.Module):
+    def __init__(self, network: Network, run: Callable[[Network, Tensor], Tensor]) -> None:
+        super().__init__()
+        self.network, self.run = network, run
+
+    def forward(self, values: Tensor) -> Tensor:
+        return self.run(self.network, values)
+
+
+def whole_graph(network: Network) -> onnx.ModelProto:
+    """From ``eeg`` in microvolts, at any batch size, to ``probabilities``."""
+    front = _export(_Part(network, lambda n, eeg: n.front(eeg)), _example(network), "eeg", "features")
+    front = compose.add_prefix(front, FRONT_PREFIX, rename_inputs=False)
+    return compose.merge_models(front, head_graph(network), [(FEATURES, "features")], producer_name="eegops")
+
+
+def head_graph(network: Network) -> onnx.ModelProto:
+    """From ``features``, the front's output, to ``probabilities``."""
+    with torch.no_grad():
+        example = network.front(_example(network)).contiguous()
+    head = _Part(network, lambda n, features: (n.classify(features) / n.temperature).softmax(dim=1))
+    return _export(head, example, "features", "probabilities")
+
+
+def _example(network: Network) -> Tensor:
+    return torch.zeros(2, network.signal.n_channels, network.signal.window_samples)
+
+
+def _export(part: nn.Module, example: Tensor, input_name: str, output_name: str) -> onnx.ModelProto:
+    with warnings.catch_warnings(action="ignore"), torch.no_grad():
+        program = torch.onnx.export(
+            part.eval(),
+            (example,),
+            input_names=[input_name],
+            output_names=[output_name],
+            dynamic_shapes=({0: "batch"},),
+            opset_version=_OPSET,
+            verbose=False,
+        )
+    assert program is not None
+    # The exporter notes a stack trace, with this machine's paths, on each node.
+    for node in program.model.graph.all_nodes():
+        node.metadata_props.clear()
+    program.model.graph.metadata_props.clear()
+    model: onnx.ModelProto = program.model_proto
+    return model

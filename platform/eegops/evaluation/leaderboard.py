@@ -1,0 +1,120 @@
+"""Ranking an experiment's models, only ever within one protocol, labelling and version of the data."""
+
+import statistics
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from itertools import combinations
+
+import pandas as pd
+
+from eegops.errors import require_known
+from eegops.evaluation.protocols import PROTOCOLS
+from eegops.evaluation.statistics import holm, paired_test
+from eegops.training.job import Record, Result, flat_settings
+
+
+@dataclass(frozen=True)
+class Contestant:
+    """One recipe, as the mean over its seeds."""
+
+    name: str
+    records: list[Record]
+    subjects: "pd.Series[float]"
+
+    def metric(self, name: str) -> float | None:
+        values = [record.metrics().get(name) for record in self.records]
+        return None if None in values else statistics.mean(value or 0.0 for value in values)
+
+    @property
+    def score(self) -> float:
+        return self.metric("balanced_accuracy") or 0.0
+
+    @property
+    def ci95(self) -> tuple[float, float]:
+        return self.metric("balanced_accuracy_low") or 0.0, self.metric("balanced_accuracy_high") or 0.0
+
+    @property
+    def training_s(self) -> float:
+        return statistics.mean(record.training_s for record in self.records)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    model: str
+    reference: str
+    difference: float
+    """The mean over subjects of the model's score less the reference's."""
+    p: float
+    """Corrected for all the tests of its board."""
+
+
+@dataclass(frozen=True)
+class Board:
+    protocol: str
+    labelling: str
+    raw_data_hash: str
+    contestants: list[Contestant]
+    comparisons: list[Comparison]
+    reference: str
+
+    def against_reference(self, model: str) -> Comparison | None:
+        return next((c for c in self.comparisons if (c.model, c.reference) == (model, self.reference)), None)
+
+    def summary(self) -> dict[str, object]:
+        models = [
+            {
+                "model": model.name,
+                **{name: model.metric(name) for name in model.records[0].metrics()},
+                "n_parameters": model.records[0].n_parameters,
+                "training_s": model.training_s,
+                "run_ids": [record.run_id for record in model.records],
+                "subjects": model.subjects.to_dict(),
+            }
+            for model in self.contestants
+        ]
+        facts = {name: getattr(self, name) for name in ("protocol", "labelling", "raw_data_hash")}
+        return {**facts, "models": models, "tests": list(map(asdict, self.comparisons))}
+
+
+def leaderboards(results: Sequence[Result], against: str | None) -> list[Board]:
+    """``results`` come oldest first. Without ``against`` every pair is tested, since the best was chosen."""
+    if against is not None:
+        require_known("model", against, sorted({result.record.spec.model for result in results}))
+    groups: dict[tuple[str, str, str], list[Result]] = defaultdict(list)
+    for result in results:
+        spec = result.record.spec
+        groups[spec.evaluation.protocol, spec.windows.labelled(), spec.lineage.raw_data_hash].append(result)
+    boards = []
+    for key, own in groups.items():
+        ranked = sorted(_contestants(own), key=lambda contestant: -contestant.score)
+        named = next((c for c in ranked if c.records[0].spec.model == against), None)
+        pairs = [(named, c) for c in ranked if c is not named] if named else list(combinations(ranked, 2))
+        tests = [paired_test(model.subjects, reference.subjects) for reference, model in pairs]
+        comparisons = [
+            Comparison(model.name, reference.name, difference, p)
+            for (reference, model), (difference, _), p in zip(
+                pairs, tests, holm([p for _, p in tests]), strict=True
+            )
+        ]
+        boards.append(Board(*key, ranked, comparisons, (named or ranked[0]).name))
+    return sorted(reversed(boards), key=lambda board: PROTOCOLS.index(board.protocol))
+
+
+def _contestants(results: Sequence[Result]) -> list[Contestant]:
+    """Of runs with the same settings and seed, the latest counts. Names say what else differs."""
+    recipes: dict[tuple[tuple[str, str], ...], dict[int, Result]] = defaultdict(dict)
+    for result in results:
+        settings = flat_settings(result.record.spec)
+        seed = int(settings.pop("seed"))
+        recipes[tuple(settings.items())][seed] = result
+    contestants = []
+    for items, by_seed in recipes.items():
+        model = dict(items)["model"]
+        rivals = [dict(other) for other in recipes if dict(other)["model"] == model]
+        differing = [f"{k.rpartition('.')[2]}={v}" for k, v in items if any(r.get(k) != v for r in rivals)]
+        subjects = pd.concat([result.subjects for result in by_seed.values()], axis=1).mean(axis=1)
+        contestants.append(
+            Contestant(" ".join([model, *differing]), [r.record for r in by_seed.values()], subjects)
+        )
+    return contestants

@@ -1,0 +1,106 @@
+"""A manifest: a table that says whose each recording is, and how it is labelled."""
+
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+from eegops.datasets.people import age_class, gender_class
+from eegops.errors import UserError
+from eegops.importing.problems import Problems
+from eegops.recordings.hints import Hints, split_names
+from eegops.recordings.sheets import Record, read_records, tidy
+from eegops.recordings.text import is_number, to_number
+
+_ALIASES = {
+    **dict.fromkeys(("file", "filename", "file_name", "file_path", "filepath"), "path"),
+    **dict.fromkeys(("subject_id", "participant", "participant_id"), "subject"),
+    **dict.fromkeys(("sfreq_hz", "sampling_rate", "sampling_rate_hz", "sample_rate"), "sfreq"),
+    **dict.fromkeys(("onset", "start", "start_s"), "onset_s"),
+    "duration": "duration_s",
+    "end": "end_s",
+    "sex": "gender",
+}
+
+
+@dataclass(frozen=True)
+class Item:
+    """One labelled file, or a span of it."""
+
+    where: str
+    """What listed it, for messages."""
+    path: Path
+    subject: str
+    labels: dict[str, str]
+    hints: Hints
+    session: str | None = None
+    onset_s: float = 0.0
+    end_s: float | None = None
+    annotation: str | None = None
+    """Stands for a span under each annotation with this text."""
+
+
+def read_manifest(path: Path, problems: Problems) -> list[Item]:
+    records = read_records(path, ("path", "subject"), _ALIASES)
+    filled = {column for record in records for column in record.cells}
+    if not records:
+        raise UserError(f"{path} lists no recording. Add a row for each.")
+    if not filled & {"label", "annotation", "gender", "age"}:
+        raise UserError(f"{path} has no labels. Fill a column label, or one of annotation, gender and age.")
+    items = []
+    for record in records:
+        with problems.noting(where := f"{path}, line {record.line}"):
+            items.append(
+                _item(where, record, path.parent, needs_label=bool(filled & {"label", "annotation"}))
+            )
+    return items
+
+
+def _item(where: str, record: Record, folder: Path, *, needs_label: bool) -> Item:
+    cells = {column: tidy(cell) for column, cell in record.cells.items()}
+    if "annotation" in cells:
+        cells.setdefault("label", cells["annotation"])
+    if empty := [column for column in ("path", "subject", *["label"] * needs_label) if not cells.get(column)]:
+        raise UserError(f"{' and '.join(empty)} is empty. Fill it in, or remove the row.")
+    sfreq, onset_s, duration_s, end_s = (
+        _number(cells, c) for c in ("sfreq", "onset_s", "duration_s", "end_s")
+    )
+    if duration_s is not None:
+        if end_s is not None:
+            raise UserError("it has both duration_s and end_s. Keep one.")
+        end_s = (onset_s or 0.0) + duration_s
+    if end_s is not None and end_s <= (onset_s or 0.0):
+        raise UserError("the span ends before it starts. Correct its times.")
+    labels = {
+        "label": cells.get("label"),
+        "gender": gender_class(cells["gender"]) if "gender" in cells else None,
+        "age": age_class(cells["age"]) if "age" in cells else None,
+    }
+    return Item(
+        where,
+        _locate(folder, record.cells["path"]),
+        cells["subject"],
+        {labelling: label for labelling, label in labels.items() if label},
+        Hints(sfreq=sfreq, channels=split_names(cells.get("channels", "")), unit=cells.get("unit")),
+        session=cells.get("session"),
+        onset_s=onset_s or 0.0,
+        end_s=end_s,
+        annotation=cells.get("annotation"),
+    )
+
+
+def _number(cells: dict[str, str], column: str) -> float | None:
+    if column not in cells:
+        return None
+    text = cells[column].lower().removesuffix("hz" if column == "sfreq" else "s").strip()
+    if not is_number(text) or to_number(text) < 0:
+        raise UserError(f"{column} is '{cells[column]}'. Write a plain number, 0 or more.")
+    return to_number(text)
+
+
+def _locate(folder: Path, written: str) -> Path:
+    """Backslashes are Windows's, and macOS stores accents in another form than people type."""
+    spellings = [written, *(unicodedata.normalize(f, written.replace("\\", "/")) for f in ("NFC", "NFD"))]
+    for spelling in spellings:
+        if (path := folder / spelling).is_file():
+            return path
+    raise UserError(f"{folder / written} is not a file. Paths are relative to the manifest.")

@@ -1,0 +1,59 @@
+"""The page of an experiment's leaderboards, and the figure of a sweep."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from eegops.evaluation.leaderboard import Board
+from eegops.evaluation.protocols import HELD_OUT, protocol_label
+from eegops.files import write_text
+from eegops.reports.html import inline, render
+from eegops.reports.plots import new_figure
+from eegops.reports.tables import to_csv
+from eegops.training.job import Record
+
+
+def comparison_page(experiment: str, boards: Sequence[Board]) -> str:
+    return render(
+        "comparison.html",
+        experiment=experiment,
+        boards=[(board, inline(_scores(board))) for board in boards],
+        protocol_label=protocol_label,
+        held_out=HELD_OUT,
+    )
+
+
+def write_sweep(folder: Path, records: Sequence[Record]) -> None:
+    spec = records[0].spec
+    rows = [(record.spec.name, record.scores["balanced_accuracy"], record.ci95) for record in records]
+    figure = _intervals(rows, "Balanced accuracy, with its 95% interval")
+    figure.suptitle(
+        f"{spec.experiment}, protocol {protocol_label(spec.evaluation.protocol)}", fontsize="medium"
+    )
+    figure.savefig(folder / "sweep.png")
+    table = pd.DataFrame([{"model": r.spec.name, **r.metrics(), "run_id": r.run_id} for r in records])
+    write_text(folder / "sweep.csv", to_csv(table))
+
+
+def _scores(board: Board) -> Figure:
+    rows = [(contestant.name, contestant.score, contestant.ci95) for contestant in board.contestants]
+    figure = _intervals(rows, "Balanced accuracy with its 95% interval; each grey dot is a subject")
+    for row, contestant in enumerate(board.contestants):
+        jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(contestant.subjects))
+        figure.axes[0].scatter(contestant.subjects, row + jitter, s=9, color="#aab3be", zorder=1)
+    return figure
+
+
+def _intervals(rows: Sequence[tuple[str, float, tuple[float, float]]], meaning: str) -> Figure:
+    figure, axes = new_figure(9, 0.36 * len(rows) + 1.2)
+    names, scores, bounds = zip(*rows, strict=True)
+    axes.hlines(range(len(rows)), *np.transpose(bounds), linewidth=2.5)
+    axes.plot(scores, range(len(rows)), "o")
+    axes.set_yticks(range(len(rows)), names)
+    axes.set(xlabel=meaning, ylim=(len(rows) - 0.5, -0.5))
+    axes.grid(axis="x", color="#e6e9ed")
+    axes.set_axisbelow(True)
+    return figure

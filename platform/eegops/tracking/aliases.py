@@ -1,0 +1,75 @@
+"""Aliases and their history. Each move is a tag on the version that the alias moved to."""
+
+import json
+import time
+import uuid
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal
+
+from eegops.errors import UserError
+from eegops.tracking.connection import Tracking
+from eegops.tracking.registry import Version, list_versions
+
+_MOVE = "move."
+Action = Literal["promote", "rollback"]
+
+
+@dataclass(frozen=True)
+class Move:
+    time: datetime
+    alias: str
+    action: Action
+    version: Version
+
+
+def holder(tracking: Tracking, experiment: str, alias: str) -> Version | None:
+    if not (versions := list_versions(tracking, experiment)):
+        return None
+    number = tracking.client.get_registered_model(experiment).aliases.get(alias)
+    return next((version for version in versions if str(version.number) == str(number)), None)
+
+
+def log_bundle(tracking: Tracking, experiment: str, version: Version, bundle: Path) -> None:
+    """In a new folder, which the version's tag ``bundle`` names only once it is complete."""
+    folder = f"bundle/{uuid.uuid4().hex[:12]}"
+    tracking.client.log_artifacts(version.run_id, str(bundle), folder)
+    tracking.client.set_model_version_tag(
+        experiment, str(version.number), "bundle", f"runs:/{version.run_id}/{folder}"
+    )
+
+
+def move_alias(tracking: Tracking, experiment: str, alias: str, version: Version, action: Action) -> None:
+    tracking.client.set_registered_model_alias(experiment, alias, str(version.number))
+    entry = json.dumps({"alias": alias, "action": action})
+    tracking.client.set_model_version_tag(experiment, str(version.number), f"{_MOVE}{time.time_ns()}", entry)
+
+
+def history(tracking: Tracking, experiment: str) -> list[Move]:
+    """Oldest first."""
+    entries = [
+        (int(key.removeprefix(_MOVE)), json.loads(value), version)
+        for version in list_versions(tracking, experiment)
+        for key, value in version.tags.items()
+        if key.startswith(_MOVE)
+    ]
+    entries.sort(key=lambda entry: entry[0])
+    return [Move(datetime.fromtimestamp(ns / 1e9, UTC), e["alias"], e["action"], v) for ns, e, v in entries]
+
+
+def roll_back(tracking: Tracking, experiment: str, alias: str) -> Version:
+    """Move the alias to the version that held it before. Done again, it goes further back."""
+    held: list[Version] = []
+    for move in (move for move in history(tracking, experiment) if move.alias == alias):
+        if move.action == "rollback" and move.version in held:
+            del held[len(held) - held[::-1].index(move.version) :]
+        else:
+            held.append(move.version)
+    present = holder(tracking, experiment, alias)
+    if not (earlier := [version for version in held if version != present]):
+        raise UserError(
+            f"no earlier version of {experiment} held {alias}. `eegops history {experiment}` lists all moves."
+        )
+    move_alias(tracking, experiment, alias, earlier[-1], "rollback")
+    return earlier[-1]
