@@ -37,6 +37,12 @@ def replacing_folder(target: Path) -> Iterator[Path]:
                 parent.rmdir()
 
 
+def remove_partials(folder: Path) -> None:
+    """What a killed command left half written. The caller makes sure that nobody is writing there."""
+    for path in folder.glob(f"{PARTIAL_PREFIX}*/"):
+        shutil.rmtree(path, ignore_errors=True)
+
+
 def write_bytes(target: Path, content: bytes) -> None:
     new = _beside(target)
     try:

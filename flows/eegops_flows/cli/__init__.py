@@ -25,15 +25,8 @@ app = App(
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
     *(data.init, data.inspect, models.train, research.compare, research.sweep, research.reproduce),
-    *(
-        registry.promote,
-        registry.rollback,
-        registry.history,
-        models.predict,
-        services.up,
-        services.down,
-        models.demo,
-    ),
+    *(registry.promote, registry.rollback, registry.history, registry.lineage, registry.retrain),
+    *(models.predict, services.up, services.down, models.demo),
 )
 app.command(data.app)
 for _place, _command in enumerate(_COMMANDS):

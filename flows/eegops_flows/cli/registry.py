@@ -1,9 +1,12 @@
 """Commands on registered models: promoting them, rolling back, and tracing where they came from."""
 
+import json as json_module
 from pathlib import Path
 
 from eegops_flows.cli.options import find_workspace
-from eegops_flows.cli.output import notes, print_promotion, print_table, results, score_text
+from eegops_flows.cli.output import notes, print_facts, print_promotion, print_table, results, score_text
+from eegops_flows.cli.output import print_scores, print_scores_as_json
+from eegops_flows.cli.running import flows_ready
 
 
 def promote(
@@ -85,3 +88,61 @@ def history(experiment: str, /) -> None:
         print_table(["time, UTC", "alias", "action", "to", "balanced accuracy"], rows)
     else:
         results.print(f"No version of {experiment} has been promoted.")
+
+
+def lineage(model: str, /, *, json: bool = False) -> None:
+    """Show the data, code and settings behind a registered version.
+
+    Args:
+        model: models:/EXPERIMENT/VERSION or models:/EXPERIMENT@ALIAS.
+        json: Print JSON.
+    """
+    from eegops.tracking.history import fetch_record
+    from eegops.tracking.registry import find_version
+    from eegops.training.job import flat_settings
+    from eegops_flows.workspace.layout import registry_of_here
+
+    with registry_of_here() as tracking:
+        experiment, version = find_version(tracking, model)
+        record = fetch_record(tracking, version.run_id)
+    spec = record.spec
+    origin = {"run_id": record.run_id, **spec.lineage.model_dump(), "device": spec.device}
+    if json:
+        whole = {"experiment": experiment, "version": version.number, **origin, "scores": record.metrics()}
+        print(json_module.dumps(whole | {"settings": flat_settings(spec)}, indent=2))
+        return
+    score = "{:.3f} ({:.3f} to {:.3f})".format(version.balanced_accuracy, *record.ci95)
+    facts = {"balanced_accuracy": score, **origin, "bundle": version.tags.get("bundle")}
+    print_facts(f"{version} of {experiment}".capitalize(), facts)
+    print_facts("Settings", {key: value for key, value in flat_settings(spec).items() if value != "null"})
+
+
+def retrain(model: str, /, *, json: bool = False) -> None:
+    """Train a registered version again, from its recorded data and settings. It becomes a new version.
+
+    Args:
+        model: models:/EXPERIMENT/VERSION or models:/EXPERIMENT@ALIAS.
+        json: Print the scores as JSON.
+    """
+    workspace = find_workspace()
+    from eegops.tracking.history import fetch_record
+    from eegops.tracking.registry import find_version
+    from eegops_flows.steps.retraining import differences, plan_again
+
+    tracking = workspace.tracking()
+    before = fetch_record(tracking, find_version(tracking, model)[1].run_id)
+    with workspace.scratch() as scratch:
+        plan, store = plan_again(workspace, before, scratch)
+        with flows_ready(workspace):
+            from eegops_flows.flows import train_flow
+
+            trained = train_flow(plan, {before.spec.name: store})
+    trained.raise_for_failures()
+    (print_scores_as_json if json else print_scores)(trained.records)
+    (after,) = trained.records
+    if after.scores == before.scores:
+        notes.print(f"All scores are the same as those of {model}.")
+    else:
+        causes = ", ".join(differences(before, after)) or "the processor or the code may be another"
+        was, now = (record.scores["balanced_accuracy"] for record in (before, after))
+        notes.print(f"Warning: the scores differ ({now:.6f} now, {was:.6f} then): {causes}.")

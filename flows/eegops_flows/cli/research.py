@@ -150,8 +150,10 @@ def reproduce(
     reproduction, trained = Reproduction(workspace, claims, quick=quick, settings=settings or ()), None
     if not table_only and (plans := reproduction.pending()):
         notes.print(f"{sum(len(plan.requests) for plan in plans)} runs to go")
-        with flows_ready(workspace) as train:
-            trained = reproduction.run(plans, train)
+        with flows_ready(workspace):
+            from eegops_flows.flows import prepare_and_train
+
+            trained = reproduction.run(plans, prepare_and_train)
     write_text(path := workspace.reports / "reproduction.md", table := markdown(reproduction.rows()))
     print(table)
     notes.print(f"Ours are accuracies, with balanced accuracy in brackets. The table is in {short(path)}.")

@@ -1,7 +1,7 @@
 """Running flows from a command, with a Prefect server to report to."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def flows_ready(workspace: "Workspace") -> "Iterator[Callable[[Plan], Trained]]":
-    """Yields what runs a plan. Whatever libraries print meanwhile goes to standard error."""
+def flows_ready(workspace: "Workspace") -> Iterator[None]:
+    """Flows may be imported and run inside. Whatever libraries print meanwhile goes to standard error."""
     from eegops_flows.workspace.prefect_server import prefect_api
 
     def import_flows() -> None:
@@ -24,9 +24,7 @@ def flows_ready(workspace: "Workspace") -> "Iterator[Callable[[Plan], Trained]]"
         workspace.tracking()
 
     with redirect_stdout(sys.stderr), prefect_api(workspace, meanwhile=import_flows):
-        from eegops_flows.flows import prepare_and_train
-
-        yield prepare_and_train
+        yield
 
 
 def run_plan(workspace: "Workspace", plan: "Plan") -> "Trained":
@@ -35,5 +33,7 @@ def run_plan(workspace: "Workspace", plan: "Plan") -> "Trained":
     print_notices(require_data(workspace, plan.requests[0].windows, notes))
     models = dict.fromkeys(request.model for request in plan.requests)
     notes.print(f"Training {', '.join(models)} on {plan.experiment}")
-    with flows_ready(workspace) as run:
-        return run(plan)
+    with flows_ready(workspace):
+        from eegops_flows.flows import prepare_and_train
+
+        return prepare_and_train(plan)

@@ -2,6 +2,7 @@
 
 from cyclopts import App
 
+from eegops.files import remove_partials
 from eegops_flows.cli.output import notes, print_promotion
 
 app = App(name="stage", help="Run one stage of dvc.yaml.", show=False)
@@ -22,6 +23,7 @@ def prepare(experiment: str, /) -> None:
 
     workspace = Workspace.find()
     windows = workspace.params().experiment(experiment)
+    remove_partials(workspace.prepared)
     for notice in prepare(windows, workspace.data, workspace.prepared / experiment).notices:
         notes.print(f"Note: {notice}")
 

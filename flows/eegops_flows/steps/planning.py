@@ -9,7 +9,7 @@ from eegops.config.overrides import override
 from eegops.config.schema import WINDOW_SETTINGS, Compute, Params
 from eegops.errors import about, require_known
 from eegops.evaluation.protocols import PROTOCOLS
-from eegops.training.job import Request
+from eegops.training.job import Lineage, Request
 from eegops_flows.workspace.layout import Workspace
 
 
@@ -19,6 +19,8 @@ class Plan(BaseModel):
     experiment: str
     requests: list[Request]
     compute: Compute
+    origin: Lineage | None = None
+    """Names the recordings, if they are not those in ``data/`` today."""
 
 
 def make_plan(

@@ -6,6 +6,7 @@ from rich.console import Console
 
 from eegops.config.experiment import Experiment
 from eegops.datasets.simulated import Simulated
+from eegops.files import remove_partials
 from eegops.preparation.listing import list_recordings
 from eegops.preparation.prepare import prepare
 from eegops.training.job import digest
@@ -48,6 +49,7 @@ def prepared_store(
     link_code(workspace)
     with dvc_project(workspace) as repo:
         if repo.status(stage):
+            remove_partials(workspace.prepared)
             prepare(windows, workspace.data, target)
             pin_dataset(workspace, repo, windows.dataset)
             with repo.scm_context(quiet=True):

@@ -36,7 +36,7 @@ def training(
     """Train, and keep the jobs' folders for the block. ``stores`` has each request's, by its name."""
     tracking, device = workspace.tracking(), choose_device(plan.compute)
     datasets = {stores[request.name]: request.windows.dataset for request in plan.requests}
-    lineages = {store: lineage(workspace, dataset, store) for store, dataset in datasets.items()}
+    lineages = {store: lineage(workspace, name, store, plan.origin) for store, name in datasets.items()}
     wanted = [
         (
             Specification(**dict(r), device=device, lineage=lineages[store], threads=plan.compute.threads),

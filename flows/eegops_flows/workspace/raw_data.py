@@ -11,6 +11,7 @@ from eegops.datasets.catalogue import get_dataset
 from eegops.datasets.paired import CONDITIONS
 from eegops.datasets.simulated import Simulated
 from eegops.errors import UserError
+from eegops.files import remove_partials
 from eegops.importing.importer import import_dataset
 from eegops_flows.workspace.layout import Workspace
 from eegops_flows.workspace.versions import data_pin, dvc_hash, dvc_project
@@ -33,6 +34,7 @@ def adding(workspace: Workspace, name: str, console: Console) -> Iterator[Progre
                 "data.dvc pins recordings that are not on this machine, and adding now would drop them. "
                 "Run `dvc pull` first, or delete data.dvc to start afresh."
             )
+        remove_partials(workspace.data)
         yield progress
         if pin and _pins_only_simulated(pin) and not (workspace.data / Simulated.name).is_dir():
             _import(workspace, Simulated.name, None, progress)

@@ -19,6 +19,8 @@ from eegops.errors import UserError
 from eegops.training.job import Lineage
 from eegops_flows.workspace.layout import Workspace
 
+_LIBRARIES = ("torch", "numpy", "scipy", "scikit-learn", "numba", "mne")
+
 
 @contextmanager
 def dvc_project(workspace: Workspace) -> Iterator[Any]:
@@ -52,10 +54,11 @@ def data_pin(workspace: Workspace, repo: Any) -> Any:
     return repo.stage.load_one(str(path)).outs[0] if path.exists() else None
 
 
-def lineage(workspace: Workspace, dataset: str, store: Path) -> Lineage:
+def lineage(workspace: Workspace, dataset: str, store: Path, origin: Lineage | None = None) -> Lineage:
+    """``origin`` names the recordings, if they are not those in ``data/``."""
     with dvc_project(workspace) as repo:
-        raw, prepared = dvc_hash(repo, workspace.data / dataset), dvc_hash(repo, store)
-        pin = data_pin(workspace, repo)
+        raw = origin.raw_data_hash if origin else dvc_hash(repo, workspace.data / dataset)
+        prepared, pin = dvc_hash(repo, store), data_pin(workspace, repo)
     commit = _git(workspace, "rev-parse", "HEAD")
     changes = _git(workspace, "status", "--porcelain", "--untracked-files=no")
     return Lineage(
@@ -64,7 +67,8 @@ def lineage(workspace: Workspace, dataset: str, store: Path) -> Lineage:
         git_dirty=bool(changes) if commit else None,
         raw_data_hash=raw,
         prepared_data_hash=prepared,
-        data_version=pin and pin.hash_info.value,
+        data_version=origin.data_version if origin else pin and pin.hash_info.value,
+        libraries=" ".join(f"{name}=={version(name)}" for name in _LIBRARIES),
     )
 
 

@@ -72,6 +72,8 @@ class Compute(Section):
     device: Literal["auto", "cpu", "cuda"] = "auto"
     workers: PositiveInt | None = None
     threads: PositiveInt = 1
+    cluster: str | None = None
+    gpus: float = Field(0.0, ge=0, le=1)
 
 
 class Budgets(Section):

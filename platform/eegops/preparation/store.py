@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
 
 from eegops.errors import UserError, check_format_version
+from eegops.files import write_json
 from eegops.runtime.bundle import sha256
 
 FORMAT_VERSION = 1
@@ -99,6 +100,23 @@ class Store:
             raise _damaged(path)
 
 
+def write_subset(store: Store, indices: Indices, folder: Path) -> Path:
+    """A new store that holds these windows, and nothing of any other recording."""
+    kept, renumbered = np.unique(store.recordings[indices], return_inverse=True)
+    index = np.column_stack([renumbered, store.starts[indices], store.labels[indices], store.at_rest[indices]])
+    folder.mkdir()
+    np.save(folder / INDEX_FILE, index.astype(np.int64))
+    with (folder / WINDOWS_FILE).open("wb") as file:
+        file.writelines(store.windows[i].tobytes() for i in indices)
+    changes = {
+        "recordings": tuple(store.description.recordings[i] for i in kept),
+        "spectra": None,
+        "checksums": {name: sha256(folder / name) for name in (WINDOWS_FILE, INDEX_FILE)},
+    }
+    write_json(folder / DESCRIPTION_FILE, store.description.model_copy(update=changes).model_dump())
+    return folder
+
+
 def _read_description(folder: Path) -> Description:
     path = folder / DESCRIPTION_FILE
     try:
@@ -110,4 +128,4 @@ def _read_description(folder: Path) -> Description:
 
 
 def _damaged(path: Path) -> UserError:
-    return UserError(f"{path} is missing or damaged. Run `dvc repro` to prepare it again.")
+    return UserError(f"{path} is missing or damaged. Delete its folder and run the command again.")

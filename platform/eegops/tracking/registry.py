@@ -1,5 +1,6 @@
 """The model registry: each experiment is a registered model, and each final fit a version of it."""
 
+import re
 import shutil
 import tempfile
 from dataclasses import dataclass, field
@@ -84,6 +85,24 @@ def list_versions(tracking: Tracking, experiment: str) -> list[Version]:
         ]
         if not (token := page.token):
             return sorted(found, key=lambda version: version.number)
+
+
+def find_version(tracking: Tracking, uri: str) -> tuple[str, Version]:
+    """The experiment and the version of ``models:/NAME/NUMBER`` or ``models:/NAME@ALIAS``."""
+    if not (match := re.fullmatch(r"(?:models:/)?([\w-]+)(?:/(\d+)|@([\w-]+))", uri)):
+        raise UserError(f"'{uri}' names no version. Write models:/EXPERIMENT/NUMBER or models:/EXPERIMENT@ALIAS.")
+    experiment, number, alias = match.groups()
+    if not (versions := list_versions(tracking, experiment)):
+        raise UserError(f"no model of {experiment} is registered. Check the name, or train one.")
+    if alias:
+        number = tracking.client.get_registered_model(experiment).aliases.get(alias)
+    for version in versions:
+        if number is not None and version.number == int(number):
+            return experiment, version
+    raise UserError(
+        f"{uri} does not exist. The latest version is {versions[-1].number}, "
+        f"and `eegops history {experiment}` lists the aliases."
+    )
 
 
 def fetch_result(tracking: Tracking, run_id: str, name: str, folder: Path) -> Path:

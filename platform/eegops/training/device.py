@@ -9,7 +9,10 @@ from eegops.errors import UserError
 
 
 def choose_device(compute: Compute) -> str:
+    """A cluster's GPUs are asked for, since this machine cannot see them."""
     setting = compute.device
+    if compute.cluster:
+        return "cuda" if setting == "cuda" or (setting == "auto" and compute.gpus) else "cpu"
     if setting == "cuda" and not torch.cuda.is_available():
         raise UserError(
             "device is cuda, but PyTorch finds no CUDA device. Install a CUDA build of PyTorch "

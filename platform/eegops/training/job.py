@@ -33,6 +33,8 @@ class Lineage(BaseModel):
     prepared_data_hash: str
     data_version: str | None = None
     """What ``data.dvc`` pinned for all of ``data/``, by which DVC can fetch the recordings again."""
+    libraries: str = ""
+    """The versions of those that a score depends on."""
 
 
 class Request(BaseModel):
