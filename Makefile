@@ -1,36 +1,49 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(abspath $(VENV))/bin
+PIP := $(BIN)/pip install --quiet --no-compile --constraint requirements.lock
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test lint install lock
+.PHONY: demo test lint install lock images stack
 
 demo: $(INSTALLED)  ## The whole pipeline on simulated recordings
 	@$(BIN)/eegops demo
 	@echo "First put eegops on your PATH:  source $(VENV)/bin/activate"
 
 test: $(INSTALLED)  ## Tests on real data run too if EEGOPS_TEST_DATA names a folder
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/hadolint dockerfiles/*.Dockerfile
+
+images:  ## Build the CPU images with buildah, and try them. Needs root
+	dockerfiles/check-images
+
+stack:  ## Start the team's services with Docker Compose
+	infra/credentials infra/.env
+	docker compose --file infra/compose.yaml up --detach --build
 
 install: $(INSTALLED)
 
 # PyTorch goes first and alone: which further packages it needs depends on its build, CPU or CUDA.
+# NeuroBench comes without its dependencies: its metrics need none, and torchaudio does not load beside this PyTorch.
 $(INSTALLED): pyproject.toml requirements.lock
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --constraint requirements.lock torch
-	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[dev]'
+	$(PIP) torch
+	$(PIP) --editable '.[dev]'
+	$(PIP) --no-deps neurobench
+	$(BIN)/python -m compileall -qq -j 0 $(VENV)/lib > /dev/null 2>&1 || true  # as pip would, but on all cores
 	touch $@
 
 lock:  ## Resolve pyproject.toml afresh, keeping PyTorch's version
 	$(PYTHON) -m venv --clear $(VENV)-lock
 	$(VENV)-lock/bin/pip install --quiet $$(grep '^torch==' requirements.lock)
 	$(VENV)-lock/bin/pip install --quiet --editable '.[dev]'
+	$(VENV)-lock/bin/pip install --quiet --no-deps neurobench
 	$(VENV)-lock/bin/pip list --format freeze --exclude-editable --exclude pip \
 		| sed 's/+.*//' | grep -Eiv '^(nvidia|cuda|triton)' > requirements.lock
 	rm -r $(VENV)-lock

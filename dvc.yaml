@@ -17,8 +17,7 @@ stages:
         - ${code.platform}/datasets
         - ${code.platform}/preparation
         - ${code.platform}/recordings
-        - ${code.platform}/runtime/channels.py
-        - ${code.platform}/runtime/windowing.py
+        - ${code.platform}/runtime
       params:
         - experiments.${key}
       outs:
@@ -36,11 +35,12 @@ stages:
       - ${code.platform}/config/schema.py
       - ${code.platform}/edge/export.py
       - ${code.platform}/edge/manifest.py
+      - ${code.platform}/edge/onnx_graph.py
+      - ${code.platform}/edge/operations.py
       - ${code.platform}/edge/parity.py
       - ${code.platform}/evaluation
       - ${code.platform}/preparation/store.py
-      - ${code.platform}/reports/plots.py
-      - ${code.platform}/reports/results.py
+      - ${code.platform}/reports
       - ${code.platform}/runtime
       - ${code.platform}/tracking
       - ${code.platform}/train.py

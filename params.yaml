@@ -150,6 +150,8 @@ evaluation:
 
 compute:
   device: auto  # auto, cpu or cuda
+  cluster: null  # a Ray cluster's address, to train there
+  gpus: 0  # on a cluster, the share of a GPU that each fit asks for
 
 promotion:
   alias: champion

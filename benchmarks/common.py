@@ -30,9 +30,7 @@ def parser(description: str | None) -> argparse.ArgumentParser:
 def unpack(archives: Path | None, data: Path) -> str:
     """Put STEW in ``data``, or without archives the simulated recordings. Returns the dataset's name."""
     name, source = ("stew", str(archives / ARCHIVES["stew"])) if archives else ("simulated", None)
-    import_dataset(
-        get_dataset(name), source, data / name, downloads=data / "none", progress=Progress(disable=True)
-    )
+    import_dataset(get_dataset(name), source, data / name, downloads=data / "none", progress=Progress(disable=True))
     return name
 
 
@@ -47,7 +45,5 @@ def _lines(result: dict[str, Any], indent: str = "") -> list[str]:
         if isinstance(value, dict):
             lines += [f"{indent}{key}", *_lines(value, indent + "  ")]
         else:
-            lines.append(
-                f"{indent + str(key):<44}{format(value, '.4g') if isinstance(value, float) else value}"
-            )
+            lines.append(f"{indent + str(key):<44}{format(value, '.4g') if isinstance(value, float) else value}")
     return lines

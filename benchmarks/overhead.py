@@ -33,9 +33,7 @@ def train_bare(experiment: str) -> None:
 
     workspace = Workspace.find()
     plan = make_plan(workspace, experiment)
-    lineage = Lineage(
-        eegops_version="", git_commit=None, git_dirty=None, raw_data_hash="", prepared_data_hash=""
-    )
+    lineage = Lineage(eegops_version="", git_commit=None, git_dirty=None, raw_data_hash="", prepared_data_hash="")
     shared = plan.model_dump(include={"experiment", "windows", "evaluation"})
 
     def train(model: str) -> None:

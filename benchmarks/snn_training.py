@@ -79,9 +79,7 @@ def compare(size_name: str, sides: list[str], data: Path | None) -> dict[str, An
     kernel, loop = results["kernel"], results["snntorch/loop"]
     expected = loop["gradient"]
     for result in results.values():
-        result["gradient_error"] = float(
-            np.abs(result.pop("gradient") - expected).max() / np.abs(expected).max()
-        )
+        result["gradient_error"] = float(np.abs(result.pop("gradient") - expected).max() / np.abs(expected).max())
     summary = {
         "speedup": loop["step_ms"] / kernel["step_ms"],
         "memory_ratio": kernel["memory_mib"] / loop["memory_mib"],
@@ -93,9 +91,7 @@ def compare(size_name: str, sides: list[str], data: Path | None) -> dict[str, An
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument(
-        "--compiled", action="store_true", help="also SpikingJelly under torch.compile (slow)"
-    )
+    options.add_argument("--compiled", action="store_true", help="also SpikingJelly under torch.compile (slow)")
     arguments = options.parse_args()
     has_jelly = importlib.util.find_spec("spikingjelly") is not None
     sides = [side for side in SIDES if has_jelly or not side.startswith("spikingjelly")]

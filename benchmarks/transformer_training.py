@@ -70,12 +70,8 @@ def eegops_seconds(job: Job, workers: Workers) -> float:
 
 
 def make_job(windows: Experiment, store: Path, *, batch_size: int, epochs: int) -> Job:
-    recipe = Recipe(
-        family="transformer", options=OPTIONS, training=Training(epochs=epochs, batch_size=batch_size)
-    )
-    lineage = Lineage(
-        eegops_version="", git_commit=None, git_dirty=None, raw_data_hash="", prepared_data_hash=""
-    )
+    recipe = Recipe(family="transformer", options=OPTIONS, training=Training(epochs=epochs, batch_size=batch_size))
+    lineage = Lineage(eegops_version="", git_commit=None, git_dirty=None, raw_data_hash="", prepared_data_hash="")
     spec = Specification(
         experiment=windows.dataset,
         windows=windows,

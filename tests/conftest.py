@@ -7,13 +7,14 @@ import pytest
 from hypothesis import settings
 
 # Tests never reach a developer's own servers, and leave the second core to the other test process.
-for name in [name for name in os.environ if name.startswith(("MLFLOW_", "PREFECT_"))]:
+for name in [name for name in os.environ if name.startswith(("MLFLOW_", "PREFECT_", "RAY_", "AWS_"))]:
     del os.environ[name]
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ["OMP_NUM_THREADS"] = "1"
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
-import eegops_flows  # noqa: E402, F401  (these two switch telemetry off)
+import eegops.tracking  # noqa: E402, F401  (these two switch telemetry off)
+import eegops_flows  # noqa: E402, F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -64,13 +65,35 @@ def store(store_folder):
 @pytest.fixture(scope="session")
 def new_workspace(tmp_path_factory):
     """Makes workspaces as `eegops init` leaves them, but with settings that train in seconds."""
-    from support import cli, quicken
+    from support import call, quicken
 
     template = tmp_path_factory.mktemp("template")
-    cli(template, "init", ".")
+    call(template, "init", ".")
     quicken(template)
 
     def make():
         return shutil.copytree(template, tmp_path_factory.mktemp("workspace") / "étude 1", symlinks=True)
 
     return make
+
+
+@pytest.fixture(scope="session")
+def _prefect_server(tmp_path_factory):
+    from eegops_flows.workspace.layout import Workspace
+    from eegops_flows.workspace.prefect_server import prefect_api
+
+    with prefect_api(Workspace(tmp_path_factory.mktemp("prefect")), meanwhile=lambda: None):
+        yield os.environ.pop("PREFECT_API_URL")
+
+
+@pytest.fixture(scope="module")
+def shared_prefect(_prefect_server):
+    """One real server for a module's commands, since each would take ten seconds to start its own."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PREFECT_API_URL", _prefect_server)
+        yield _prefect_server
+
+
+def pytest_collection_modifyitems(items):
+    """The long files go first, so that both test processes end together."""
+    items.sort(key=lambda item: item.path.parent.name not in ("flows", "infra", "tests"))

@@ -1,17 +1,29 @@
 """Helpers that tests share."""
 
 import hashlib
+import io
+import json
+import os
+import re
 import shutil
+import signal
 import subprocess
-from contextlib import contextmanager
+import sys
+import tempfile
+import time
+import warnings
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
+import requests
 from ruamel.yaml import YAML
 
 from eegops.config.experiment import Experiment
 from eegops.config.schema import Evaluation
-from eegops.training.job import Job, Lineage, Specification
+from eegops.training.job import Job, Lineage, Record, Specification
+from eegops_flows.workspace.processes import Process
 
 CHECKOUT = Path(__file__).parent.parent
 
@@ -28,10 +40,113 @@ def cli(folder, *arguments, **options):
     return run(folder, "eegops", *arguments, **options)
 
 
+def call(folder, *arguments, check=True, env=None):
+    """Like `cli`, but in this process, which saves importing the libraries. To train, use `shared_prefect`."""
+    from eegops_flows.cli import main
+
+    out, err, status = io.StringIO(), io.StringIO(), 0
+    before = dict(os.environ), sys.argv, signal.getsignal(signal.SIGTERM)
+    os.environ.update(env or {})
+    sys.argv = ["eegops", *map(str, arguments)]
+    try:
+        with chdir(folder), redirect_stdout(out), redirect_stderr(err), warnings.catch_warnings():
+            main()
+    except SystemExit as ended:
+        status = ended.code or 0
+    finally:
+        os.environ.clear()
+        os.environ.update(before[0])
+        sys.argv = before[1]
+        signal.signal(signal.SIGTERM, before[2])
+    assert not check or status == 0, out.getvalue() + err.getvalue()
+    return subprocess.CompletedProcess(arguments, status, out.getvalue(), err.getvalue())
+
+
+def trained(folder, *arguments):
+    return json.loads(call(folder, "train", *arguments, "--json").stdout)
+
+
+def tracking_of(workspace):
+    import mlflow
+
+    return mlflow.MlflowClient(f"sqlite:///{workspace}/mlflow.db")
+
+
+@contextmanager
+def started(folder, *command, env=None):
+    """A process in a session of its own, with its output in `log`. What is left of it is ended afterwards."""
+    with tempfile.TemporaryFile("a+") as log:
+        process = subprocess.Popen(
+            list(map(str, command)),
+            cwd=folder,
+            env=env,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+        process.log = lambda: os.pread(log.fileno(), 2**24, 0).decode(errors="replace")
+        own = Process.of(process.pid)
+        try:
+            yield process
+        finally:
+            own.stop()
+            process.wait()
+
+
+def wait_for(condition, *processes, seconds=300):
+    """Returns what the condition gave. The processes must stay alive meanwhile."""
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        for process in processes:
+            assert process.poll() is None, process.log()
+        assert time.monotonic() < deadline, [process.log() for process in processes]
+        time.sleep(0.05)
+    return found
+
+
+def answers(url):
+    try:
+        return requests.get(url, timeout=5).ok
+    except requests.RequestException:
+        time.sleep(0.5)
+        return False
+
+
+def survivors(processes, seconds=20):
+    def alive():
+        found = []
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                found += [process.cmdline()] if process.is_running() and process.status() != "zombie" else []
+        return found
+
+    deadline = time.monotonic() + seconds
+    while alive() and time.monotonic() < deadline:
+        time.sleep(0.2)
+    return alive()
+
+
+def listening_on(*pids):
+    family = [p for pid in pids for p in (psutil.Process(pid), *psutil.Process(pid).children(recursive=True))]
+    found = set()
+    for process in family:
+        with suppress(psutil.NoSuchProcess):
+            found |= {c.laddr.ip for c in process.net_connections() if c.status == psutil.CONN_LISTEN}
+    return {address.removeprefix("::ffff:") for address in found}
+
+
+def example_in_docs(page, name):
+    """The code block whose first line is a comment that names a file."""
+    (block,) = re.findall(rf"```\w+\n(# {re.escape(name)}\n.*?)```", (CHECKOUT / "docs" / page).read_text(), re.DOTALL)
+    return block
+
+
 def refusal(folder, *arguments, **options):
     """The message of a command that must fail cleanly and change nothing."""
     before = snapshot(folder)
-    done = cli(folder, *arguments, check=False, **options)
+    done = call(folder, *arguments, check=False, **options)
     assert done.returncode == 1
     assert "Traceback" not in done.stderr
     assert done.stderr.count("Error:") == 1
@@ -63,6 +178,7 @@ def quicken(folder):
         params["evaluation"]["folds"] = 2
         params["compute"]["workers"] = 1
         params["models"]["transformer"]["options"]["layers"] = 1
+        params["models"]["snn-bands"]["training"]["epochs"] = 3
         for model in ("transformer", "snn"):
             params["models"][model]["training"]["epochs"] = 2
 
@@ -121,8 +237,49 @@ def fit_folds(job):
     from eegops.training import steps
 
     n_folds = steps.set_up(job)
+    job.scratch.mkdir(exist_ok=True)
+    steps.make_room(job)
     steps.compute_features(job, 0, 1)
     return [steps.fit_fold(job, number) for number in range(1, n_folds + 1)]
+
+
+def train_network(recipe, store, **settings):
+    """The network after training on ten simulated subjects, and what it says of the other five."""
+    import torch
+
+    from eegops.evaluation.metrics import Outcome
+    from eegops.training.features import Features
+    from eegops.training.loop import fit, predict
+    from eegops.training.networks import build_network
+
+    torch.manual_seed(0)
+    network = build_network(recipe, store.description)
+    with torch.no_grad():
+        features = Features(network.eval().front(torch.tensor(store.windows)).numpy(), store.labels, "cpu")
+    train, test = np.flatnonzero(store.subjects <= "10"), np.flatnonzero(store.subjects > "10")
+    network.temperature.fill_(1.5)
+    settings = recipe.training.model_copy(update={"batch_size": 32} | settings)
+    network = fit(network, features, settings, train=train, validation=None).network
+    return network, Outcome.of(store, test, predict(network, features, test))
+
+
+def export(network, recipe, store, folder, **facts):
+    from eegops.edge.export import write_bundle
+
+    sizes = dict.fromkeys(("n_subjects", "n_windows", "n_parameters", "final_epochs", "training_s"), 1)
+    record = Record(spec=make_job(recipe, folder, folder).spec, run_id="", scores={}, ci95=(0, 1), **sizes, **facts)
+    write_bundle(folder, network, store, record)
+    return folder
+
+
+def write_edf(path, data_uv, labels, sfreq, unit="uV", **facts):
+    from edfio import Edf, EdfSignal
+
+    signals = [
+        EdfSignal(x, sfreq, label=name, physical_dimension=unit) for name, x in zip(labels, data_uv, strict=True)
+    ]
+    Edf(signals, **facts).write(path)
+    return path
 
 
 def write_stew(folder, subjects=(1, 2, 3), ratings="1, 2, 8\r\n2, 4, 6\r\n3, 3, 7"):
@@ -138,8 +295,6 @@ def write_stew(folder, subjects=(1, 2, 3), ratings="1, 2, 8\r\n2, 4, 6\r\n3, 3, 
 
 def write_eegmat(folder, subjects=(0, 1), seconds=8):
     """Noise in EEGMAT's layout: old names, an ear reference, ECG, and 2 s of padding."""
-    from edfio import Edf, EdfSignal
-
     scalp = "Fp1 Fp2 F3 F4 F7 F8 T3 T4 C3 C4 T5 T6 P3 P4 O1 O2 Fz Cz Pz A2-A1"
     labels = [f"EEG {name}" for name in scalp.split()] + ["ECG ECG"]
     folder.mkdir(parents=True)
@@ -147,11 +302,7 @@ def write_eegmat(folder, subjects=(0, 1), seconds=8):
         for condition in (1, 2):
             data = np.random.default_rng([subject, condition]).normal(0, 10, (len(labels), seconds * 500))
             data[:, -1000:] = 0
-            signals = [
-                EdfSignal(trace, 500, label=label, physical_dimension="uV")
-                for label, trace in zip(labels, data, strict=True)
-            ]
-            Edf(signals).write(folder / f"Subject{subject:02}_{condition}.edf")
+            write_edf(folder / f"Subject{subject:02}_{condition}.edf", data, labels, 500)
     rows = [f"Subject{subject:02},21,{'FM'[subject % 2]},2011,9.7,{subject % 2}" for subject in subjects]
     header = "Subject,Age,Gender,Recording year,Number of subtractions,Count quality"
     (folder / "subject-info.csv").write_text("\n".join([header, *rows]))

@@ -12,7 +12,7 @@ OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation")
 
 
 @pytest.mark.parametrize(("source", "job"), [("wheel", ("dvc", "repro")), ("git", ("eegops", "demo"))])
-def test_an_install_runs_the_pipeline(tmp_path, source, job):
+def test_an_install_runs_the_pipeline(tmp_path, shared_prefect, source, job):
     checkout, site = copy_checkout(tmp_path / "checkout"), tmp_path / "site"
     commit_all(checkout)
     requirement = f"git+{checkout.as_uri()}"
@@ -27,8 +27,8 @@ def test_an_install_runs_the_pipeline(tmp_path, source, job):
     assert {link.resolve().parent for link in (workspace / ".eegops/code").iterdir()} == {site}
     quicken(workspace)
     with editing_params(workspace) as params:
-        params["pipeline"]["models"] = ["snn"]
-    assert "models:/simulated@champion is version 1, snn" in run(workspace, *job, env=env).stdout
+        params["pipeline"]["models"] = ["snn-bands"]
+    assert "models:/simulated@champion is version 1, snn-bands" in run(workspace, *job, env=env).stdout
     (bundle,) = (workspace / "bundles").iterdir()
     assert "Target: loihi" in (bundle / "report.html").read_text()
 

@@ -7,22 +7,26 @@ import numpy as np
 import pytest
 
 from eegops.config.experiment import Experiment
+from eegops.config.schema import Recipe
 from eegops.preparation.prepare import prepare
-from eegops.preparation.store import Store
-from support import cli
+from eegops.preparation.store import Store, write_subset
+from eegops.training.networks import window_probabilities
+from support import call, train_network, trained
+
+pytestmark = pytest.mark.usefixtures("shared_prefect")
 
 
 @pytest.fixture(scope="module")
 def workspace(real_data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("real")
-    cli(folder, "init", ".")
-    assert "05, 24, 42 gave no ratings" in cli(folder, "data", "add", "stew", real_data / "stew.zip").stderr
-    cli(folder, "data", "add", "eegmat", real_data / "eegmat.tar.xz")
+    call(folder, "init", ".")
+    assert "05, 24, 42 gave no ratings" in call(folder, "data", "add", "stew", real_data / "stew.zip").stderr
+    call(folder, "data", "add", "eegmat", real_data / "eegmat.tar.xz")
     return folder
 
 
 def train(workspace, *arguments):
-    (row,) = json.loads(cli(workspace, "train", *arguments, "--json").stdout)
+    (row,) = trained(workspace, *arguments)
     return row
 
 
@@ -32,21 +36,33 @@ def test_stew_levels_have_the_known_counts(workspace, tmp_path):
 
 
 @pytest.mark.parametrize(("experiment", "n_subjects", "least"), [("stew", 48, 0.81), ("eegmat", 36, 0.67)])
-def test_covariance_holds_on_each_unseen_person_and_is_promoted(workspace, experiment, n_subjects, least):
-    row = train(workspace, experiment, "--model", "covariance", "--protocol", "loso")
+def test_covariance_holds_on_each_unseen_person(workspace, experiment, n_subjects, least):
+    command = ("sweep", experiment, "protocol=loso", "--model", "covariance", "--json")  # no final fit
+    (row,) = json.loads(call(workspace, *command).stdout)
     assert row["n_subjects"] == n_subjects
     assert row["balanced_accuracy"] >= least
-    assert f"models:/{experiment}@champion" in cli(workspace, "promote", experiment).stdout
 
 
 def test_eegmat_has_no_padding_and_no_ecg(workspace, tmp_path):
     prepare(Experiment(dataset="eegmat"), workspace / "data", tmp_path / "store")
     store = Store(tmp_path / "store")
-    assert Counter(r.n_windows for r in store.description.recordings) == {30: 36, 90: 33, 84: 1, 93: 1, 39: 1}
+    assert Counter(np.bincount(store.recordings).tolist()) == {30: 36, 90: 33, 84: 1, 93: 1, 39: 1}
     assert store.windows.shape[1:] == (19, 256)
     assert np.median(store.windows.std(axis=2), axis=1).min() > 2
 
 
-def test_the_transformer_is_clearly_above_chance_on_stew(workspace):
-    row = train(workspace, "stew", "--model", "transformer", "--set", "epochs=4", "--set", "folds=3")
-    assert row["ci95"][0] > 0.6
+def test_the_transformer_is_clearly_above_chance_and_is_promoted(workspace):
+    row = train(workspace, "stew", "--model", "transformer", "--set", "epochs=3", "--set", "folds=3")
+    assert row["ci95"][0] > 0.65
+    assert "models:/stew@champion" in call(workspace, "promote", "stew").stdout
+
+
+def test_the_flagship_barely_moves_with_the_noise_that_rounding_hides(workspace):
+    store = Store(workspace / "prepared/stew")
+    network, _ = train_network(
+        Recipe(family="flagship"), Store(write_subset(store, np.arange(2400), workspace / "few"))
+    )
+    windows = store.sample(300, np.arange(2400, 4800))
+    noisy = windows + np.random.default_rng(0).uniform(-5, 5, windows.shape).astype(np.float32)
+    before, after = (window_probabilities(network, each).argmax(axis=1) for each in (windows, noisy))
+    assert np.mean(before == after) > 0.9

@@ -78,9 +78,7 @@ def pipeline(
         seeds: Train each model once with each of these seeds.
     """
     chosen = [name.strip() for name in models.split(",")] if isinstance(models, str) else models
-    plan = make_plan(
-        Workspace.find(), experiment, chosen, protocol, settings or (), variations=seed_variations(seeds)
-    )
+    plan = make_plan(Workspace.find(), experiment, chosen, protocol, settings or (), variations=seed_variations(seeds))
     trained = prepare_and_train(plan)
     if promote and trained.records and plan.requests[0].evaluation.protocol in HELD_OUT:
         promote_flow(experiment)
@@ -95,7 +93,12 @@ def prepare_and_train(plan: Plan) -> Trained:
 
 
 def _as_task(kind: str, name: str, call: Callable[[], T], /) -> T:
-    @task(name=kind, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
+    @task(
+        name=kind,
+        task_run_name=name.replace("{", "{{").replace("}", "}}"),
+        cache_policy=NO_CACHE,
+        persist_result=False,
+    )
     def step() -> T:
         return call()
 

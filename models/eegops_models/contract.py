@@ -89,7 +89,7 @@ class Estimator(Network):
 
     def __init__(self, signal: Signal, options: Any) -> None:
         super().__init__(signal, options)
-        self.register_load_state_dict_pre_hook(_take_stored_sizes)
+        self.register_load_state_dict_pre_hook(_take_stored_sizes)  # type: ignore[no-untyped-call]
 
     @abstractmethod
     def fit(self, features: Tensor, labels: Tensor) -> None:

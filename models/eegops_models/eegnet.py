@@ -61,4 +61,5 @@ def _finish_block(n_maps: int, pool: int, dropout: float) -> list[nn.Module]:
 
 
 def _limit_norm(weight: Tensor, most: float) -> Tensor:
-    return weight / (weight.norm(dim=1, keepdim=True) / most).clamp_min(1)
+    norms: Tensor = weight.norm(dim=1, keepdim=True)
+    return weight / (norms / most).clamp_min(1)

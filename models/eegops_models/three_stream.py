@@ -57,10 +57,7 @@ class ThreeStream(BandFeatureNetwork):
         self.options = options
         sizes = {axis: size for axis, size in zip(_AXES, self.shape, strict=False) if axis in options.streams}
         self.streams = nn.ModuleDict(
-            {
-                a: _Stream(n, self.n_features // n, options.width, self.make_encoder())
-                for a, n in sizes.items()
-            }
+            {a: _Stream(n, self.n_features // n, options.width, self.make_encoder()) for a, n in sizes.items()}
         )
         self.head = nn.Sequential(
             nn.Dropout(options.dropout),
@@ -77,9 +74,7 @@ class ThreeStream(BandFeatureNetwork):
 
     def encode(self, features: Tensor) -> dict[str, Tensor]:
         array = self.scaled(features).unflatten(1, self.shape)
-        return {
-            a: stream(array.movedim(1 + _AXES.index(a), 1).flatten(2)) for a, stream in self.streams.items()
-        }
+        return {a: stream(array.movedim(1 + _AXES.index(a), 1).flatten(2)) for a, stream in self.streams.items()}
 
     def classify(self, features: Tensor) -> Tensor:
         merged = [self.get_submodule(f"streams.{a}.merge")(x) for a, x in self.encode(features).items()]

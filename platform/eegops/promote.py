@@ -55,9 +55,7 @@ def candidates(
             "held-out subjects",
             f"no {named} was scored on them, and any other score is never promoted. Run `{train} --protocol subjects`.",
         )
-    if not (
-        versions := [v for v in versions if (v.raw_data_hash, v.labelling) == (raw_data_hash, labelling)]
-    ):
+    if not (versions := [v for v in versions if (v.raw_data_hash, v.labelling) == (raw_data_hash, labelling)]):
         raise UserError(f"the recordings or labels have changed since any {named} was scored. Run `{train}`.")
     return sorted(versions, key=lambda version: (version.balanced_accuracy, version.number), reverse=True)
 
@@ -69,9 +67,7 @@ class Promoter:
         self.profiles = dict(load_profile(target, root) for target in settings.targets)
         self.constants = EnergyConstants(settings.energy_pj)
         if re.fullmatch(r"latest|v\d+", settings.alias, re.IGNORECASE):
-            raise UserError(
-                f"MLflow reserves the alias '{settings.alias}'. Choose another, such as champion."
-            )
+            raise UserError(f"MLflow reserves the alias '{settings.alias}'. Choose another, such as champion.")
 
     def promote(
         self,
@@ -110,9 +106,7 @@ class Promoter:
                 self._describe(folder, report, record, rivals)
                 self._release(version, folder, out(version))
                 return Promoted(report, out(version), self.settings.alias)
-        raise Refusal(
-            "budgets", f"no model meets them. Raise them, or train a smaller one.{''.join(over_budget)}"
-        )
+        raise Refusal("budgets", f"no model meets them. Raise them, or train a smaller one.{''.join(over_budget)}")
 
     def _export(self, version: Version, record: Record, store: Store, folder: Path) -> Report:
         registry.fetch_bundle(self.tracking, f"models:/{self.experiment}/{version.number}", folder)
@@ -133,9 +127,7 @@ class Promoter:
     def _score_eight_bit(self, report: Report, version: Version, record: Record, store: Store) -> None:
         if report.int8:
             folds = make_folds(store, record.spec.evaluation)
-            outcome = held_out_outcome(
-                store, folds, lambda n: self._network(record, store, fold_network_file(n))
-            )
+            outcome = held_out_outcome(store, folds, lambda n: self._network(record, store, fold_network_file(n)))
             report.int8.scores = score(outcome)
             report.int8.cost = version.balanced_accuracy - outcome.balanced_accuracy
 

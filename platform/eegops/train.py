@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -38,11 +39,10 @@ def train_models(jobs: Sequence[Job], tracking: Tracking, fitter: Fitter, consol
     """Run enough jobs at once to keep the workers busy. A job that fails does not stop the others."""
     trained, as_task = Trained(), fitter.workers.as_task
     # The workers stop first, so that after Ctrl-C the threads have nothing left to wait for.
-    with TrainingProgress(jobs, console) as progress, ThreadPoolExecutor(fitter.capacity + 1) as pool, fitter:
+    with TrainingProgress(jobs, console) as progress, ExitStack() as later, fitter:
+        pool = later.enter_context(ThreadPoolExecutor(fitter.capacity + 1))
         work = [partial(_train, job, tracking, fitter, progress) for job in jobs]
-        futures = [
-            submit_in_context(pool, as_task, "model", j.spec.name, w) for j, w in zip(jobs, work, strict=True)
-        ]
+        futures = [submit_in_context(pool, as_task, "model", j.spec.name, w) for j, w in zip(jobs, work, strict=True)]
         try:
             for job, future in zip(jobs, futures, strict=True):
                 try:
@@ -78,7 +78,5 @@ def _run(job: Job, tracking: Tracking, fitter: Fitter, progress: TrainingProgres
         run.log_results(record, folds, job.results)
         message = f"{record.scores['balanced_accuracy']:.3f}"
         if spec.final:
-            message += (
-                f", registered as version {register(tracking, record, job.bundle)} of {spec.experiment}"
-            )
+            message += f", registered as version {register(tracking, record, job.bundle)} of {spec.experiment}"
     return message

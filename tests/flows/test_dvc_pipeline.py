@@ -12,7 +12,7 @@ from ruamel.yaml import YAML
 from eegops_flows.workspace.creation import workspace_files
 from support import (
     CHECKOUT,
-    cli,
+    call,
     commit_all,
     committed,
     copy_checkout,
@@ -21,6 +21,7 @@ from support import (
     refusal,
     run,
     snapshot,
+    trained,
     write_eegmat,
     write_stew,
 )
@@ -56,7 +57,7 @@ def checkout(tmp_path_factory):
     with editing_params(folder) as params:
         params["pipeline"]["models"] = ["covariance", "snn"]
     commit_all(folder)
-    cli(folder, "data", "add", "simulated")
+    call(folder, "data", "add", "simulated")
     assert (folder / "data.dvc").read_text() == committed("data.dvc")
     assert ran(dvc(folder, "repro")) == ["prepare@simulated", *sorted(TRAINING), "promote@simulated"]
     return folder
@@ -96,8 +97,8 @@ def test_metrics_and_plots_show(checkout):
     assert all(f"results/simulated/snn/{name}.csv" in page for name in ("roc", "predictions", "subjects"))
 
 
-def test_the_command_line_gives_the_pipelines_numbers_and_leaves_it_fresh(checkout):
-    (row,) = json.loads(cli(checkout, "train", "simulated", "--model", "snn", "--json").stdout)
+def test_the_command_line_gives_the_pipelines_numbers_and_leaves_it_fresh(checkout, shared_prefect):
+    (row,) = trained(checkout, "simulated", "--model", "snn")
     metrics = json.loads((checkout / "results/simulated/snn/metrics.json").read_text())
     assert row["balanced_accuracy"] == metrics["balanced_accuracy"]
     assert stale(checkout) == set()
@@ -117,17 +118,15 @@ def test_push_then_pull_into_a_fresh_clone(checkout, tmp_path):
 def test_adding_a_dataset_pins_and_enables_it_and_never_drops_a_colleagues(tmp_path):
     folder = copy_checkout(tmp_path / "first")
     commit_all(folder)
-    cli(folder, "data", "add", "stew", write_stew(tmp_path / "stew"))
+    call(folder, "data", "add", "stew", write_stew(tmp_path / "stew"))
     assert YAML().load(folder / "data.dvc")["outs"][0]["nfiles"] == 30 + 7
     assert "data.dvc" not in stale(folder)
     assert "prepare@stew" in stale(folder)
-    assert (folder / "params.yaml").read_text().replace("    stew: stew\n", "") == workspace_files()[
-        "params.yaml"
-    ]
+    assert (folder / "params.yaml").read_text().replace("    stew: stew\n", "") == workspace_files()["params.yaml"]
 
     eegmat = write_eegmat(tmp_path / "eegmat")
     shutil.rmtree(folder / "data/stew")
-    cli(folder, "data", "add", "eegmat", eegmat)
+    call(folder, "data", "add", "eegmat", eegmat)
     assert YAML().load(folder / "data.dvc")["outs"][0]["nfiles"] == 30 + 7 + 5
     commit_all(folder)
     run(tmp_path, "git", "clone", "--quiet", folder, "clone")
@@ -140,16 +139,14 @@ def test_the_checkouts_workspace_files_are_the_templates():
 
 
 @pytest.mark.parametrize(
-    ("stage", "module"), [("prepare", "eegops.preparation.prepare"), ("train", "eegops.training.steps")]
+    ("stage", "module"), [("prepare", "eegops.preparation.prepare"), ("train", "eegops.training.fitting")]
 )
 def test_a_stage_depends_on_all_the_code_that_it_imports(stage, module):
     stages = YAML().load(CHECKOUT / "dvc.yaml")["stages"]
     # What preparation does reaches training through the prepared data.
     deps = [*stages["prepare"]["do"]["deps"], *(stages["train"]["deps"] if stage == "train" else [])]
     packages = [
-        dep.replace("${code.platform}", "eegops")
-        .replace("${code.models}", "eegops_models")
-        .removesuffix(".py")
+        dep.replace("${code.platform}", "eegops").replace("${code.models}", "eegops_models").removesuffix(".py")
         for dep in deps
     ]
     without_effect = {"eegops.errors", "eegops.files", "eegops.config.section", "eegops.runtime.errors"}

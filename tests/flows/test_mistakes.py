@@ -1,12 +1,13 @@
 """A user's mistake gets one message, and the workspace stays as it was."""
 
+import json
 import os
 import sys
 
 import pytest
 
 from eegops_flows.workspace.processes import free_port
-from support import cli, editing_params, refusal, run, write_stew
+from support import call, cli, editing_params, refusal, run, write_stew
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +29,13 @@ def workspace(new_workspace):
         ("data add stew", "has no open download"),
         ("data add stew nowhere.zip", "nowhere.zip does not exist"),
         ("data add eggmat", "Did you mean 'eegmat'?"),
+        ("tune simulated --model eegnet", "nothing is searched"),
+        ("tune simulated window_s=1,2", "Compare those with sweep"),
+        ("tune simulated options.neurons=1..9", "Did you mean 'n_neurons'?"),
+        ("compare simulated", "Run `eegops train simulated` first"),
+        ("lineage models:/simulated/1", "no model of simulated is registered"),
+        ("rollback simulated", "no earlier version"),
+        ("worker", "PREFECT_API_URL is not set"),
         ("init .", "already holds params.yaml"),
         ("predict nowhere data/simulated/sim01_rest.edf", "nowhere is not a folder"),
     ],
@@ -49,15 +57,13 @@ def test_a_mistyped_key_in_params(new_workspace):
 def test_a_truncated_recording_in_an_import(workspace, tmp_path):
     path = write_stew(tmp_path / "stew") / "sub02_hi.txt"
     path.write_text("".join(path.read_text().splitlines(keepends=True)[:5000]))
-    assert "sub02_hi.txt is truncated: it has 5,000 rows" in refusal(
-        workspace, "data", "add", "stew", path.parent
-    )
+    assert "sub02_hi.txt is truncated: it has 5,000 rows" in refusal(workspace, "data", "add", "stew", path.parent)
 
 
-def test_a_recording_truncated_after_its_import(new_workspace):
+def test_a_recording_truncated_after_its_import(new_workspace, shared_prefect):
     path = (workspace := new_workspace()) / "data/simulated/sim04_rest.edf"
     path.write_bytes(path.read_bytes()[:9000])
-    assert "sim04_rest.edf is truncated" in refusal(workspace, "train", "simulated")
+    assert "sim04_rest.edf: it is truncated" in refusal(workspace, "train", "simulated")
 
 
 def test_a_tracking_server_that_is_down(workspace):
@@ -73,3 +79,16 @@ def test_help_imports_none_of_the_heavy_libraries(tmp_path):
     loaded = set(run(tmp_path, sys.executable, "-c", script).stdout.split())
     assert "cyclopts" in loaded
     assert not loaded & {"torch", "mlflow", "prefect", "dvc", "mne", "sklearn", "pandas", "scipy", "numba"}
+
+
+def test_the_doctor_passes_a_sound_workspace_and_names_what_is_broken(workspace):
+    def statuses(done):
+        return {finding["check"]: finding["status"] for finding in json.loads(done.stdout)}
+
+    sound = statuses(call(workspace, "doctor", "--json"))
+    assert [sound[check] for check in ("libraries", "spiking kernel", "workspace", "MLflow")] == ["ok"] * 4
+    nobody = f"http://127.0.0.1:{free_port()}"
+    environment = {"MLFLOW_TRACKING_URI": nobody, "PREFECT_API_URL": nobody}
+    done = call(workspace, "doctor", "--json", env=environment, check=False)
+    assert done.returncode == 1
+    assert [check for check, status in statuses(done).items() if status == "failed"] == ["MLflow", "Prefect"]

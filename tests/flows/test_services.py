@@ -29,7 +29,7 @@ def test_a_deployment_trains_and_promotes_although_one_model_fails(new_workspace
             return requests.post(f"{services['prefect']['url']}/api/{kind}/filter", timeout=30).json()
 
         assert {"train-stew", "train-eegmat", "train-mine"} <= {d["name"] for d in prefect("deployments")}
-        models = ("--param", 'models=["broken", "snn"]', "--watch", "--watch-interval", 1)
+        models = ("--param", 'models=["broken", "snn-bands"]', "--watch", "--watch-interval", 1)
         done = run(workspace, "prefect", "deployment", "run", "eegops/train-simulated", *models, check=False)
         assert done.returncode == 1, done.stdout + done.stderr
 
@@ -38,9 +38,9 @@ def test_a_deployment_trains_and_promotes_although_one_model_fails(new_workspace
         assert completed == {"prepare-simulated", "train-simulated", "promote-simulated"}, states
         tasks = {task["name"]: task["state_type"] for task in prefect("task_runs")}
         assert tasks["broken"] == "FAILED"
-        assert [tasks[name] for name in ("snn", "snn fold 1", "snn fold 2")] == ["COMPLETED"] * 3
+        assert [tasks[name] for name in ("snn-bands", "snn-bands fold 1", "snn-bands fold 2")] == ["COMPLETED"] * 3
         (table,) = [json.loads(a["data"]) for a in prefect("artifacts") if a["key"] == "results-simulated"]
-        assert [(row["model"], "error" in row) for row in table] == [("snn", False), ("broken", True)]
+        assert [(row["model"], "error" in row) for row in table] == [("snn-bands", False), ("broken", True)]
 
         alias = f"{services['mlflow']['url']}/api/2.0/mlflow/registered-models/alias"
         champion = requests.get(alias, {"name": "simulated", "alias": "champion"}, timeout=30).json()

@@ -4,25 +4,37 @@ import io
 import json
 import os
 import shutil
-import signal
-import subprocess
 import sys
-import time
+from importlib.metadata import distribution
 
-import mlflow
 import numpy as np
 import onnxruntime
 import pandas as pd
-import psutil
 import pytest
+import requests
+from packaging.requirements import Requirement
 from ruamel.yaml import YAML
 from safetensors.numpy import load_file, save_file
 from sklearn.metrics import balanced_accuracy_score
 
 from eegops.recordings.reading import read_recording
 from eegops.runtime import Bundle
-from support import cli, commit_all, refusal, run
+from eegops_flows.workspace.processes import free_port
+from support import (
+    CHECKOUT,
+    answers,
+    call,
+    cli,
+    commit_all,
+    editing_params,
+    refusal,
+    run,
+    started,
+    tracking_of,
+    wait_for,
+)
 
+pytestmark = pytest.mark.usefixtures("shared_prefect")
 RECORDING = "data/simulated/sim03_task.edf"
 
 
@@ -35,7 +47,8 @@ def workspace(new_workspace):
 
 @pytest.fixture(scope="module")
 def training(workspace):
-    return cli(workspace, "train", "simulated", "--json")
+    models = ("--model", "covariance", "--model", "transformer", "--model", "snn-bands")
+    return cli(workspace, "train", "simulated", *models, "--json", env=without_server())
 
 
 @pytest.fixture(scope="module")
@@ -45,13 +58,38 @@ def rows(training):
 
 @pytest.fixture(scope="module")
 def client(workspace, training):
-    return mlflow.MlflowClient(f"sqlite:///{workspace}/mlflow.db")
+    return tracking_of(workspace)
 
 
 @pytest.fixture(scope="module")
 def champion(workspace, training):
-    cli(workspace, "promote", "simulated", "--out", "best")
+    call(workspace, "promote", "simulated", "--out", "best")
     return workspace / "best"
+
+
+def without_server():
+    return {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
+
+
+def minimal_environment(folder, requirements):
+    """A new environment with links to just these installed packages and their dependencies."""
+    run(folder.parent, sys.executable, "-m", "venv", "--without-pip", folder)
+    (site,), python = folder.glob("lib/*/site-packages"), folder / "bin/python"
+    wanted, seen = list(map(Requirement, requirements)), set()
+    while wanted:
+        if (package := distribution(wanted.pop().name)).name in seen:
+            continue
+        seen.add(package.name)
+        wanted += [
+            r for r in map(Requirement, package.requires or ()) if not r.marker or r.marker.evaluate({"extra": ""})
+        ]
+        for top in {file.parts[0] for file in package.files} - {"..", "__pycache__"}:
+            if not (site / top).exists():
+                (site / top).symlink_to(package.locate_file(top))
+    for command in ("mlflow", "uvicorn"):
+        (folder / "bin" / command).write_text(f'#!/bin/sh\nexec {python} -m {command} "$@"\n')
+        (folder / "bin" / command).chmod(0o755)
+    return python
 
 
 def holder(client, alias="champion"):
@@ -59,7 +97,7 @@ def holder(client, alias="champion"):
 
 
 def test_output_is_the_json_and_a_line_for_each_model(training, rows):
-    assert list(rows) == ["covariance", "transformer", "snn"]
+    assert list(rows) == ["covariance", "transformer", "snn-bands"]
     for row in rows.values():
         assert (row["experiment"], row["protocol"], row["n_subjects"]) == ("simulated", "subjects", 15)
         assert row["ci95"][0] < row["balanced_accuracy"] < row["ci95"][1]
@@ -84,21 +122,21 @@ def test_each_model_is_a_parent_run_with_folds_lineage_and_a_version(workspace, 
         assert parent.data.tags["git_commit"] == run(workspace, "git", "rev-parse", "HEAD").stdout.strip()
         assert parent.data.params["seed"] == "0"
         assert row["run_id"] in versions
-    assert [point.step for point in client.get_metric_history(rows["snn"]["run_id"], "validation_loss")] == [
+    assert [point.step for point in client.get_metric_history(rows["transformer"]["run_id"], "validation_loss")] == [
         1,
         2,
     ]
 
 
 def test_the_score_is_that_of_the_kept_predictions(client, rows, tmp_path):
-    client.download_artifacts(rows["snn"]["run_id"], "", str(tmp_path))
+    client.download_artifacts(rows["snn-bands"]["run_id"], "", str(tmp_path))
     table = pd.read_csv(tmp_path / "predictions.csv")
     assert len(table) == 900
     assert (table.groupby("subject")["fold"].nunique() == 1).all()
     assert balanced_accuracy_score(table.label, table.predicted) == pytest.approx(
-        rows["snn"]["balanced_accuracy"]
+        rows["snn-bands"]["balanced_accuracy"]
     )
-    assert {"confusion.png", "roc.png", "learning_curves.png"} <= {
+    assert {"confusion.png", "roc.png", "learning_curves.png", "embedding.png", "activity.png"} <= {
         path.name for path in tmp_path.glob("*.png")
     }
     assert not [path for path in tmp_path.rglob("*") if path.suffix in (".pkl", ".pt", ".pth")]
@@ -107,13 +145,13 @@ def test_the_score_is_that_of_the_kept_predictions(client, rows, tmp_path):
 def test_the_best_model_becomes_champion_with_its_bundle_logged(client, rows, champion):
     best = max(rows.values(), key=lambda row: row["balanced_accuracy"])
     assert holder(client).run_id == best["run_id"]
-    logged = {artifact.path for artifact in client.list_artifacts(best["run_id"], "bundle")}
-    assert logged == {
-        f"bundle/{name}" for name in ("bundle.json", "model.onnx", "report.json", "report.html")
-    }
+    logged = client.list_artifacts(best["run_id"], holder(client).tags["bundle"].split("/", 2)[2])
+    files = {"bundle.json", "model.onnx", "model.int8.onnx", "report.json", "report.html"}
+    assert {artifact.path.rpartition("/")[2] for artifact in logged} == files
     report = json.loads((champion / "report.json").read_text())
     assert report["scores"]["balanced_accuracy"] == best["balanced_accuracy"]
     assert list(report["parity"]["max_difference"]) == ["1", "37"]
+    assert report["int8"]["scores"]["balanced_accuracy"] == pytest.approx(best["balanced_accuracy"], abs=0.02)
     figures = report["targets"]["cpu"]["figures"]
     assert (figures["latency_median_ms"]["basis"], figures["energy_uj"]["basis"]) == ("measured", "estimated")
 
@@ -121,9 +159,7 @@ def test_the_best_model_becomes_champion_with_its_bundle_logged(client, rows, ch
 def test_onnxruntime_the_registry_and_the_command_agree(workspace, champion, tmp_path):
     recording = read_recording(workspace / RECORDING)
     windows = recording.data_uv.reshape(8, 30, 256).transpose(1, 0, 2).astype(np.float32)
-    expected = onnxruntime.InferenceSession(champion / "model.onnx").run(["probabilities"], {"eeg": windows})[
-        0
-    ]
+    expected = onnxruntime.InferenceSession(champion / "model.onnx").run(["probabilities"], {"eeg": windows})[0]
     frame = pd.DataFrame(recording.data_uv.T, columns=[name.upper() for name in recording.channels])
     frame.iloc[:, ::-1].assign(marker=0).to_csv(tmp_path / "recording.csv", index=False)
     script = (
@@ -133,7 +169,7 @@ def test_onnxruntime_the_registry_and_the_command_agree(workspace, champion, tmp
     )
     for done in (
         run(workspace, sys.executable, "-c", script, tmp_path / "recording.csv"),
-        cli(workspace, "predict", "models:/simulated@champion", RECORDING),
+        call(workspace, "predict", "models:/simulated@champion", RECORDING),
         cli(tmp_path, "predict", champion, "recording.csv", "--sfreq", 128),
     ):
         table = pd.read_csv(io.StringIO(done.stdout))
@@ -143,23 +179,73 @@ def test_onnxruntime_the_registry_and_the_command_agree(workspace, champion, tmp
         np.testing.assert_allclose(table[["p_rest", "p_task"]], expected, atol=1e-5)
 
 
-def test_a_spiking_model_is_promoted_under_its_own_alias(workspace, client, rows, champion):
-    cli(workspace, "promote", "simulated", "--model", "snn", "--alias", "edge", "--target", "loihi")
-    assert holder(client, "edge").run_id == rows["snn"]["run_id"] != holder(client).run_id
-    folder = workspace / "bundles" / f"simulated-v{holder(client, 'edge').version}"
-    figures = json.loads((folder / "report.json").read_text())["targets"]["loihi"]["figures"]
-    assert figures["energy_uj"]["value"] > figures["energy_spikes_only_uj"]["value"] > 0
-    assert Bundle(folder).predict_windows(np.random.default_rng(0).normal(0, 9, (2, 8, 256))).shape == (2, 2)
+@pytest.fixture(scope="module")
+def edge(workspace, client, champion):
+    """Only the spiking model fits Loihi, so with a budget there it is picked over better ones."""
+    call(workspace, "promote", "simulated", "--alias", "edge", "--target", "loihi", "--max-energy-uj", 10)
+    return workspace / "bundles" / f"simulated-v{holder(client, 'edge').version}"
+
+
+def test_a_budget_picks_the_best_model_that_fits_for_its_own_alias(client, rows, edge):
+    assert holder(client, "edge").run_id == rows["snn-bands"]["run_id"] != holder(client).run_id
+    figures = json.loads((edge / "report.json").read_text())["targets"]["loihi"]["figures"]
+    assert 10 > figures["energy_uj"]["value"] > figures["energy_spikes_only_uj"]["value"] > 0
+    assert {"model.nir", "weights.int8.safetensors", "c/eegops.c"} <= set(Bundle(edge).manifest["checksums"])
+
+
+def test_a_refusal_names_its_gate_and_figures(workspace, rows, champion):
+    worse = refusal(workspace, "promote", "simulated", "--model", "snn-bands")
+    assert "gate 'no worse than the holder'" in worse
+    assert f"{rows['snn-bands']['balanced_accuracy']:.4f}" in worse
+    small = refusal(workspace, "promote", "simulated", "--model", "covariance", "--max-size-kib", 1)
+    assert "gate 'budgets'" in small
+    assert "the budget is 1" in small
+
+
+@pytest.mark.parametrize("alias", ["champion", "edge"])
+def test_mlflow_serves_with_only_the_listed_requirements(workspace, champion, edge, alias, tmp_path):
+    uri, url = f"models:/simulated@{alias}", f"http://127.0.0.1:{(port := free_port())}"
+    (listed,) = workspace.glob(f"mlartifacts/*/{holder(tracking_of(workspace), alias).run_id}/*/model/requirements.txt")
+    python = minimal_environment(tmp_path / "env", listed.read_text().splitlines())
+    assert "No module named 'torch'" in run(tmp_path, python, "-c", "import torch", check=False).stderr
+    assert not list(listed.parent.rglob("*.pkl"))
+    env = os.environ | {"PATH": f"{python.parent}:/usr/bin:/bin", "MODEL_URI": uri, "LISTEN_PORT": str(port)}
+    recording = read_recording(workspace / RECORDING)
+    frame = pd.DataFrame(recording.data_uv.T, columns=recording.channels).iloc[:, ::-1]
+    with started(workspace, CHECKOUT / "dockerfiles/start-serving", env=env) as server:
+        wait_for(lambda: answers(f"{url}/ping"), server)
+        good, bad = (
+            requests.post(
+                f"{url}/invocations", json={"dataframe_split": f.to_dict("split"), "params": {"smooth_s": 10}}
+            )
+            for f in (frame, frame.iloc[:, 1:])
+        )
+    expected = Bundle(edge if alias == "edge" else champion).predict(
+        recording.data_uv, recording.channels, 128, smooth_s=10
+    )
+    np.testing.assert_allclose(pd.DataFrame(good.json()["predictions"]).p_task, expected.probabilities[:, 1], atol=1e-5)
+    assert (bad.ok, "O2 are missing" in bad.text) == (False, True)
+
+
+def test_rollback_and_history(workspace, client, edge):
+    before = holder(client, "edge").version
+    call(workspace, "promote", "simulated", "--alias", "edge")
+    assert holder(client, "edge").version == holder(client).version != before
+    call(workspace, "rollback", "simulated", "--alias", "edge")
+    assert holder(client, "edge").version == before
+    moves = [
+        line.split()[2:4] for line in call(workspace, "history", "simulated").stdout.splitlines() if "version" in line
+    ]
+    assert moves == [["champion", "promote"], ["edge", "promote"], ["edge", "promote"], ["edge", "rollback"]]
+    assert "no earlier version" in refusal(workspace, "rollback", "simulated", "--alias", "edge")
 
 
 def test_the_alias_stays_when_parity_fails(workspace, client, rows, champion):
     before = holder(client).version
-    path = (
-        workspace / "mlartifacts/simulated" / rows["transformer"]["run_id"] / "artifacts/network.safetensors"
-    )
+    path = workspace / "mlartifacts/simulated" / rows["transformer"]["run_id"] / "artifacts/network.safetensors"
     weights = load_file(path)
     save_file(weights | {"positions": weights["positions"] + 0.5}, path)
-    assert "parity fails" in refusal(workspace, "promote", "simulated", "--model", "transformer")
+    assert "parity fails" in refusal(workspace, "promote", "simulated", "--model", "transformer", "--alias", "x")
     assert holder(client).version == before
 
 
@@ -169,52 +255,20 @@ def test_a_folder_of_the_users_is_not_replaced(workspace, training):
 
 def test_bad_input_to_predict_is_explained(workspace, champion, tmp_path):
     (tmp_path / "few.csv").write_text("Fp1,Fp2\n" + "1,2\n30,40\n" * 200)
-    assert "Fz C3 C4 Pz O1 O2 are missing" in refusal(
-        tmp_path, "predict", champion, "few.csv", "--sfreq", 128
-    )
+    assert "Fz C3 C4 Pz O1 O2 are missing" in refusal(tmp_path, "predict", champion, "few.csv", "--sfreq", 128)
     assert "alias" in refusal(workspace, "predict", "models:/simulated@nobody", RECORDING)
     damaged = shutil.copytree(champion, tmp_path / "damaged")
     (damaged / "model.onnx").write_bytes(b"")
     assert "model.onnx is missing or damaged" in refusal(workspace, "predict", damaged, RECORDING)
 
 
-def test_a_leaky_score_is_marked_and_never_promoted_and_a_failure_spares_the_rest(new_workspace):
-    workspace = new_workspace()
-    models = ("--model", "transformer", "--model", "snn", "--set", "transformer.options.patch_samples=999")
-    done = cli(workspace, "train", "simulated", "--protocol", "shuffled", *models, check=False)
-    assert done.returncode == 1
-    assert "shuffled (leaky)" in done.stdout
-    assert "snn" in done.stdout
-    assert "Error: transformer: transformer options: patch_samples exceeds" in done.stderr
-    assert "Traceback" not in done.stderr
-    runs = mlflow.MlflowClient(f"sqlite:///{workspace}/mlflow.db").search_runs("1", "tags.level = 'model'")
-    statuses = {run.info.run_name: run.info.status for run in runs}
-    assert statuses == {"snn (leaky)": "FINISHED", "transformer (leaky)": "FAILED"}
-    assert "never promoted" in refusal(workspace, "promote", "simulated")
-
-
-def test_ctrl_c_leaves_no_process_and_no_running_run(new_workspace):
-    workspace = new_workspace()
-    command = [
-        "eegops",
-        "train",
-        "simulated",
-        "--model",
-        "snn",
-        "--set",
-        "epochs=9999",
-        "--set",
-        "patience=9999",
-    ]
-    with subprocess.Popen(
-        command, cwd=workspace, stderr=subprocess.PIPE, text=True, start_new_session=True
-    ) as job:
-        while job.poll() is None and not list(workspace.glob(".eegops/scratch/*/snn/fit-1/epochs.jsonl")):
-            time.sleep(0.2)
-        children = psutil.Process(job.pid).children(recursive=True)
-        os.killpg(job.pid, signal.SIGINT)
-        message = job.communicate(timeout=60)[1]
-    assert (job.returncode, message.splitlines()[1:]) == (130, ["Interrupted."])
-    assert [c for c in psutil.wait_procs(children, timeout=5)[1] if c.status() != psutil.STATUS_ZOMBIE] == []
-    runs = mlflow.MlflowClient(f"sqlite:///{workspace}/mlflow.db").search_runs("1")
-    assert [run.info.status for run in runs] == ["KILLED"]
+def test_a_version_is_trained_again_from_its_own_data_and_settings(workspace, client, rows, edge, tmp_path):
+    origin = json.loads(call(workspace, "lineage", "models:/simulated@edge", "--json").stdout)
+    assert (origin["run_id"], origin["settings"]["training.epochs"]) == (rows["snn-bands"]["run_id"], "3")
+    fewer = shutil.copytree(workspace / "data/simulated", tmp_path / "fewer", ignore=shutil.ignore_patterns("sim1*"))
+    call(workspace, "data", "add", "simulated", fewer)
+    with editing_params(workspace) as params:
+        params["models"]["snn-bands"]["training"]["epochs"] = 1
+    (again,) = json.loads(call(workspace, "retrain", "models:/simulated@edge", "--json").stdout)
+    assert (again["scores"], again["n_subjects"]) == (rows["snn-bands"]["scores"], 15)
+    assert "have changed since" in refusal(workspace, "promote", "simulated")

@@ -5,17 +5,18 @@ import pytest
 import torch
 
 from eegops.config.loading import DEFAULTS, load_params
-from eegops.edge.export import write_bundle
+from eegops.config.overrides import override
+from eegops.datasets.catalogue import get_dataset
+from eegops.edge.eight_bit import write_eight_bit
+from eegops.edge.operations import count_costs
 from eegops.edge.parity import check_parity
-from eegops.evaluation.metrics import Outcome, score
+from eegops.evaluation.metrics import score
 from eegops.runtime import Bundle
-from eegops.training.features import Features
-from eegops.training.job import Record
-from eegops.training.loop import fit, predict
-from eegops.training.networks import build_network, load_network, save_weights, window_probabilities
+from eegops.runtime.engines import onnx_engine
+from eegops.training.networks import build_network, count_parameters, load_network, save_weights, window_probabilities
 from eegops_models.catalogue import FAMILIES, load_family
 from eegops_models.contract import SpikingNetwork
-from support import CHECKOUT, make_job
+from support import CHECKOUT, export, train_network
 
 MODELS = load_params(DEFAULTS).models
 SMALLER = {"snn-reservoir": {"n_excitatory": 400, "n_inhibitory": 100, "input_fan_out": 50}}
@@ -29,16 +30,8 @@ def recipe(request):
 
 @pytest.fixture(scope="module")
 def trained(recipe, store):
-    """The network after training on ten subjects, and its score on the other five."""
-    torch.manual_seed(0)
-    network = build_network(recipe, store.description)
-    with torch.no_grad():
-        features = Features(network.eval().front(torch.tensor(store.windows)).numpy(), store.labels, "cpu")
-    train, test = np.flatnonzero(store.subjects <= "10"), np.flatnonzero(store.subjects > "10")
-    settings = recipe.training.model_copy(update={"epochs": 12, "batch_size": 32})
-    network.temperature.fill_(1.5)
-    network = fit(network, features, settings, train=train, validation=None).network
-    return network, score(Outcome.of(store, test, predict(network, features, test)))
+    network, outcome = train_network(recipe, store, epochs=12 if "snn" in recipe.family else 4)
+    return network, score(outcome)
 
 
 def test_learns_on_unseen_simulated_subjects(trained):
@@ -63,22 +56,22 @@ def test_saved_weights_give_the_same_answers(trained, recipe, store, tmp_path):
     save_weights(trained[0], tmp_path / "weights")
     loaded = load_network(recipe, store.description, tmp_path / "weights")
     windows = store.sample(8)
-    np.testing.assert_array_equal(
-        window_probabilities(loaded, windows), window_probabilities(trained[0], windows)
-    )
+    np.testing.assert_array_equal(window_probabilities(loaded, windows), window_probabilities(trained[0], windows))
 
 
 def test_the_export_answers_as_the_network_does(trained, recipe, store, tmp_path):
-    sizes = dict.fromkeys(("n_subjects", "n_windows", "n_parameters", "final_epochs", "training_s"), 1)
-    record = Record(
-        spec=make_job(recipe, tmp_path, tmp_path).spec, run_id="", scores={}, ci95=(0, 1), **sizes
-    )
-    write_bundle(tmp_path / "bundle", trained[0], store, record)
+    export(trained[0], recipe, store, tmp_path / "bundle")
     parity = check_parity(Bundle(tmp_path / "bundle"), trained[0], store)
     assert max(parity.max_difference.values()) < 1e-4
     model_file = "weights.safetensors" if isinstance(trained[0], SpikingNetwork) else "model.onnx"
     assert {path.name for path in (tmp_path / "bundle").iterdir()} == {"bundle.json", model_file}
     assert str(CHECKOUT).encode() not in (tmp_path / "bundle" / model_file).read_bytes()
+
+    small, windows = write_eight_bit(tmp_path / "bundle", trained[0], store), store.sample(100)
+    if recipe.family != "random-forest" and model_file == "model.onnx":  # trees multiply by no weights
+        difference = np.abs(onnx_engine(small)(windows) - window_probabilities(trained[0], windows))
+        assert 0 < difference.mean() < 0.03
+    assert sum(count_costs(trained[0], store).operations.values()) > 0
 
 
 def test_the_front_does_not_depend_on_the_seed(recipe, store):
@@ -101,3 +94,25 @@ def test_no_tensor_is_tied_to_the_cpu(recipe, store):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_options_are_described(family):
     assert all(field.description for field in load_family(family).options_type.model_fields.values())
+
+
+def build_paper(model, experiment, channels, n_classes, store):
+    params = override(load_params(DEFAULTS), [], experiment=experiment, models=[model])
+    recipe = params.models[model]
+    windows = recipe.windows(params.experiments[experiment])
+    shape = {"sfreq": windows.sfreq, "window_samples": windows.window_samples, "classes": ("x",) * n_classes}
+    return build_network(recipe, store.description.model_copy(update=shape | {"channels": channels}))
+
+
+@pytest.mark.parametrize("model", [name for name in MODELS if name.endswith("-paper")])
+@pytest.mark.parametrize("experiment", ["stew", "eegmat"])
+def test_each_papers_recipe_runs_at_its_size(model, experiment, store):
+    network = build_paper(model, experiment, get_dataset(experiment).channels, 2, store).eval()
+    logits = network(20 * torch.randn(2, network.signal.n_channels, network.signal.window_samples))
+    assert logits.shape == (2, 2)
+    assert logits.isfinite().all()
+
+
+def test_the_spiking_papers_network_has_68000_weights(store):
+    network = build_paper("snn-paper", "stew-levels", get_dataset("stew").channels, 3, store)
+    assert count_parameters(network) == 68_000

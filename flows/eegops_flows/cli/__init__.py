@@ -24,9 +24,10 @@ app = App(
     suppress_keyboard_interrupt=False,
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    *(data.init, data.inspect, models.train, research.compare, research.sweep, research.reproduce),
+    *(data.init, data.inspect, models.train, research.compare, research.sweep, research.tune),
+    research.reproduce,
     *(registry.promote, registry.rollback, registry.history, registry.lineage, registry.retrain),
-    *(models.predict, services.up, services.down, models.demo),
+    *(models.predict, services.up, services.down, services.worker, services.doctor, models.demo),
 )
 app.command(data.app)
 for _place, _command in enumerate(_COMMANDS):

@@ -26,9 +26,7 @@ def init(directory: Path, /) -> None:
 
 
 @app.command
-def add(
-    name: str, path: str | None = None, /, *, manifest: Path | None = None, label: str | None = None
-) -> None:
+def add(name: str, path: str | None = None, /, *, manifest: Path | None = None, label: str | None = None) -> None:
     """Check a dataset, copy it to data/ and pin it in data.dvc.
 
     Args:
@@ -52,9 +50,7 @@ def add(
     elif source := manifest or path:
         print_notices(add_own(workspace, name, Path(source).expanduser(), label, notes))
     else:
-        raise UserError(
-            f"unknown dataset '{name}'. {suggest(name, DATASETS)} For your own, give --manifest FILE."
-        )
+        raise UserError(f"unknown dataset '{name}'. {suggest(name, DATASETS)} For your own, give --manifest FILE.")
     results.print(f"Added {short(workspace.data / name)} and pinned it in data.dvc.")
     if enable_experiment(workspace, name):
         results.print(f"Enabled {name} under `pipeline` in params.yaml.")
@@ -79,9 +75,7 @@ def quality(experiment: str, /, *, model: str | None = None, settings: Settings 
     models = workspace.params().choose_models(experiment, [model]) if model else []
     params = override(workspace.params(), settings or (), experiment=experiment, models=models)
     windows = (
-        params.models[models[0]].windows(params.experiment(experiment))
-        if models
-        else params.experiment(experiment)
+        params.models[models[0]].windows(params.experiment(experiment)) if models else params.experiment(experiment)
     )
     require_data(workspace, windows, notes)
     with workspace.scratch() as scratch, notes.status("Cleaning"):

@@ -67,9 +67,7 @@ def predict(
     hints = reading_hints(sfreq, channels, unit)
     predictions = predict_file(model, file, hints, smooth_s=smooth, rest_file=calibrate)
     if n_flagged := int((predictions.flags != "").sum()):
-        notes.print(
-            f"Note: {n_flagged} of {len(predictions)} windows are flagged, and have no probabilities."
-        )
+        notes.print(f"Note: {n_flagged} of {len(predictions)} windows are flagged, and have no probabilities.")
     columns = predictions.columns()
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(columns)

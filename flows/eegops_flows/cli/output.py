@@ -97,9 +97,7 @@ def print_scores(records: "list[Record]") -> None:
     results.print(f"\n{spec.experiment}: {records[0].n_subjects} subjects, protocol {protocol}", style="bold")
     print_table(["model", "balanced\naccuracy", "95% interval", *others.values()], rows)
     if spec.evaluation.protocol not in HELD_OUT:
-        results.print(
-            "The same people are in training and test, so these scores will not hold on a new person."
-        )
+        results.print("The same people are in training and test, so these scores will not hold on a new person.")
 
 
 def print_promotion(promoted: "Promoted") -> None:
@@ -114,17 +112,10 @@ def print_promotion(promoted: "Promoted") -> None:
         **report.checks,
     }
     for name, target in report.targets.items():
-        shown = [
-            (target.figures.get(key), unit)
-            for key, unit in (("latency_median_ms", "ms"), ("energy_uj", "µJ"))
-        ]
+        shown = [(target.figures.get(key), unit) for key, unit in (("latency_median_ms", "ms"), ("energy_uj", "µJ"))]
         costs = ", ".join(f"{figure_text(f.value)} {unit} {f.basis}" for f, unit in shown if f)
         lines[name] = (
-            f"does not fit. {target.reason}"
-            if not target.fits
-            else f"a window takes {costs}"
-            if costs
-            else "fits"
+            f"does not fit. {target.reason}" if not target.fits else f"a window takes {costs}" if costs else "fits"
         )
     lines["bundle"] = str(short(promoted.folder))
     uri = f"models:/{report.experiment}@{promoted.alias}"

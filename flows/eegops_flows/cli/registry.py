@@ -4,8 +4,16 @@ import json as json_module
 from pathlib import Path
 
 from eegops_flows.cli.options import find_workspace
-from eegops_flows.cli.output import notes, print_facts, print_promotion, print_table, results, score_text
-from eegops_flows.cli.output import print_scores, print_scores_as_json
+from eegops_flows.cli.output import (
+    notes,
+    print_facts,
+    print_promotion,
+    print_scores,
+    print_scores_as_json,
+    print_table,
+    results,
+    score_text,
+)
 from eegops_flows.cli.running import flows_ready
 
 
@@ -39,9 +47,7 @@ def promote(
 
     budgets = {"energy_uj": max_energy_uj, "latency_ms": max_latency_ms, "size_kib": max_size_kib}
     budgets = params.promotion.budgets.model_dump() | {k: v for k, v in budgets.items() if v is not None}
-    given = {
-        k: v for k, v in {"targets": target, "alias": alias, "budgets": budgets}.items() if v is not None
-    }
+    given = {k: v for k, v in {"targets": target, "alias": alias, "budgets": budgets}.items() if v is not None}
     print_promotion(promote_best(workspace, experiment, notes, model=model, given=given, out=out))
 
 
@@ -59,9 +65,7 @@ def rollback(experiment: str, /, *, alias: str | None = None) -> None:
     tracking, alias = workspace.tracking(), alias or params.promotion.alias
     with tracking.lock:
         version = roll_back(tracking, experiment, alias)
-    results.print(
-        f"models:/{experiment}@{alias} is {version} again. Its bundle is {version.tags.get('bundle')}"
-    )
+    results.print(f"models:/{experiment}@{alias} is {version} again. Its bundle is {version.tags.get('bundle')}")
 
 
 def history(experiment: str, /) -> None:

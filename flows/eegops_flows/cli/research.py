@@ -1,8 +1,13 @@
 """Commands that compare models, sweep and tune their settings, and reproduce the papers."""
 
 import json as json_module
+import shlex
 import tempfile
+from dataclasses import asdict
 from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter, validators
 
 from eegops.errors import UserError, require_known
 from eegops.evaluation.protocols import protocol_label
@@ -20,9 +25,7 @@ from eegops_flows.cli.output import (
 from eegops_flows.cli.running import flows_ready, run_plan
 
 
-def compare(
-    experiment: str, /, *, against: str | None = None, out: Path | None = None, json: bool = False
-) -> None:
+def compare(experiment: str, /, *, against: str | None = None, out: Path | None = None, json: bool = False) -> None:
     """Rank an experiment's models, with paired tests, and write a page of it.
 
     Args:
@@ -103,9 +106,7 @@ def sweep(
         raise UserError(f"nothing is varied. Name one of {', '.join(ABLATIONS)}, or give KEY=VALUE,VALUE.")
     workspace, variations = find_workspace(), grid(axes)
     models = model or [ABLATIONS[axis][0] for axis in axes if axis in ABLATIONS][-1:] or None
-    plan = make_plan(
-        workspace, experiment, models, protocol, settings or (), variations=variations, final=False
-    )
+    plan = make_plan(workspace, experiment, models, protocol, settings or (), variations=variations, final=False)
     trained = run_plan(workspace, plan)
     if trained.records:
         from eegops.reports.comparison import write_sweep
@@ -113,11 +114,48 @@ def sweep(
 
         with tempfile.TemporaryDirectory() as temporary:
             write_sweep(Path(temporary), trained.records)
-            log_summary(
-                workspace.tracking(), experiment, "sweep", f"sweep {' '.join(axes)}"[:200], Path(temporary)
-            )
+            log_summary(workspace.tracking(), experiment, "sweep", f"sweep {' '.join(axes)}"[:200], Path(temporary))
     (print_scores_as_json if json else print_scores)(trained.records)
     trained.raise_for_failures()
+
+
+def tune(
+    experiment: str,
+    /,
+    *axes: str,
+    model: str = "snn",
+    trials: Annotated[int | None, Parameter(validator=validators.Number(gte=1))] = None,
+    settings: Settings = None,
+    json: bool = False,
+) -> None:
+    """Search a model's settings with Ray Tune, and score the best on subjects that the search never saw.
+
+    Args:
+        experiment: An experiment in params.yaml.
+        axes: KEY=VALUE,VALUE or KEY=LOW..HIGH. For snn, by default, a grid of neurons and time constants.
+        model: The model to tune.
+        trials: Let Optuna choose so many trials, and stop weak ones early. With ranges, 20 by default.
+        settings: KEY=VALUE for every trial; may be repeated.
+        json: Print JSON.
+    """
+    from eegops_flows.steps.tuning import tune_model
+
+    tuned, run_id = tune_model(
+        find_workspace(), experiment, model, axes, notes, n_trials=trials, settings=settings or ()
+    )
+    if json:
+        whole = {"experiment": experiment, "model": model, "run_id": run_id, **asdict(tuned)}
+        print(json_module.dumps(whole, indent=2))
+        return
+    rows = [[t.name, "failed" if t.error else score_text(t.score), str(len(t.fold_scores))] for t in tuned.trials]
+    print_table(["trial", "score in the search", "folds"], rows)
+    chosen = " ".join(f"--set {shlex.quote(setting)}" for setting in [*(settings or ()), *tuned.best.settings])
+    results.print(
+        f"On {len(tuned.test_subjects)} subjects that the search never saw, the best scores "
+        f"{tuned.balanced_accuracy:.3f} ({tuned.ci95[0]:.3f} to {tuned.ci95[1]:.3f}). Report this figure.\n"
+        f"To register it: eegops train {experiment} --model {model} {chosen}\n"
+        "That command's score includes the subjects of the search, so it may be too high."
+    )
 
 
 def reproduce(

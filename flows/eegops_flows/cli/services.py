@@ -1,9 +1,14 @@
-"""Commands that start and stop the local services."""
+"""Commands that start, stop and check the services."""
 
+import json as json_module
+import os
+import sys
+from dataclasses import asdict
 from typing import Annotated
 
 from cyclopts import Parameter, validators
 
+from eegops.errors import UserError
 from eegops_flows.cli.output import notes, results
 
 Port = Annotated[int, Parameter(validator=validators.Number(gte=0, lte=65535))]
@@ -24,9 +29,7 @@ def up(*, mlflow_port: Port = 5000, prefect_port: Port = 4200) -> None:
         urls = start_services(workspace, mlflow_port=mlflow_port, prefect_port=prefect_port)
     for name, title in (("mlflow", "MLflow"), ("prefect", "Prefect")):
         results.print(f"{title:<9}{urls.get(name, 'the server that the environment names')}")
-    results.print(
-        "Train with `prefect deployment run eegops/train-EXPERIMENT --watch`; stop with `eegops down`."
-    )
+    results.print("Train with `prefect deployment run eegops/train-EXPERIMENT --watch`; stop with `eegops down`.")
 
 
 def down() -> None:
@@ -36,3 +39,42 @@ def down() -> None:
 
     stopped = stop_services(Workspace.find())
     results.print(f"Stopped {', '.join(stopped)}." if stopped else "Nothing was running.")
+
+
+def worker(*, health_port: Port = 8080) -> None:
+    """Register the deployments with the server that PREFECT_API_URL names, and run them until stopped.
+
+    Args:
+        health_port: Where /health answers, on loopback.
+    """
+    from eegops_flows.workspace.deployments import register_deployments, wanted_deployments
+    from eegops_flows.workspace.layout import Workspace
+    from eegops_flows.workspace.prefect_server import check_server
+    from eegops_flows.workspace.services import worker_command
+
+    workspace = Workspace.find()
+    if not (url := os.environ.get("PREFECT_API_URL")):
+        raise UserError("PREFECT_API_URL is not set. Name the team's server, or use `eegops up` for a local one.")
+    check_server(url)
+    register_deployments(workspace, wanted_deployments(workspace), {})
+    command, environment = worker_command(workspace, health_port)
+    os.execve(sys.executable, [sys.executable, "-m", *command], os.environ | environment)
+
+
+def doctor(*, json: bool = False) -> None:
+    """Check the installation, the workspace and the services, and compare any GPU with the CPU.
+
+    Args:
+        json: Print JSON.
+    """
+    from eegops_flows.workspace.checkup import findings
+
+    found = []
+    for finding in findings():
+        found.append(finding)
+        if not json:
+            results.print(f"{finding.status:<8}{finding.check:<16}{finding.text}")
+    if json:
+        print(json_module.dumps(list(map(asdict, found)), indent=2))
+    if failed := [finding.check for finding in found if finding.status == "failed"]:
+        raise UserError(f"these checks failed: {', '.join(failed)}.")

@@ -1,9 +1,12 @@
-"""The commands in dvc.yaml. They skip Prefect, since DVC already orders them."""
+"""The commands in dvc.yaml. DVC orders them, so they need Prefect only to reach a cluster."""
+
+from contextlib import nullcontext
 
 from cyclopts import App
 
 from eegops.files import remove_partials
 from eegops_flows.cli.output import notes, print_promotion
+from eegops_flows.cli.running import flows_ready
 
 app = App(name="stage", help="Run one stage of dvc.yaml.", show=False)
 
@@ -30,10 +33,13 @@ def prepare(experiment: str, /) -> None:
 
 @app.command
 def train(experiment: str, model: str, /) -> None:
-    from eegops_flows.steps.training import train_stage
     from eegops_flows.workspace.layout import Workspace
 
-    train_stage(Workspace.find(), experiment, model, notes)
+    workspace = Workspace.find()
+    with flows_ready(workspace) if workspace.params().compute.cluster else nullcontext():
+        from eegops_flows.steps.training import train_stage
+
+        train_stage(workspace, experiment, model, notes)
 
 
 @app.command

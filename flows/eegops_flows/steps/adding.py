@@ -28,14 +28,10 @@ def add_own(workspace: Workspace, name: str, source: Path, label: str | None, co
         raise UserError(f"the name {name} is taken. Choose another for your own recordings.")
     problems = Problems()
     if source.is_dir() and not is_bids(source):
-        raise UserError(
-            f"{source} is no BIDS folder. List its recordings in a table, and give --manifest FILE."
-        )
+        raise UserError(f"{source} is no BIDS folder. List its recordings in a table, and give --manifest FILE.")
     if label and not source.is_dir():
         raise UserError("--label is for BIDS folders. Put a manifest's labels in its column label.")
-    items = (
-        read_bids(source, label or "task", problems) if source.is_dir() else read_manifest(source, problems)
-    )
+    items = read_bids(source, label or "task", problems) if source.is_dir() else read_manifest(source, problems)
     with adding(workspace, name, console) as progress:
         imported = import_own(items, workspace.data / name, problems, progress)
 

@@ -43,18 +43,14 @@ def make_plan(
         settings = [*settings, f"evaluation.protocol={protocol}"]
     listed = params.choose_models(experiment, models)
     # The settings may themselves change the experiment's list of models.
-    models = override(params, settings, experiment=experiment, models=listed).choose_models(
-        experiment, models
-    )
-    varied = [
-        override(params, [*settings, *more], experiment=experiment, models=models) for more in variations
-    ]
+    models = override(params, settings, experiment=experiment, models=listed).choose_models(experiment, models)
+    varied = [override(params, [*settings, *more], experiment=experiment, models=models) for more in variations]
     # Only now, since a mistyped name should not have to wait for PyTorch.
     from eegops.training.device import choose_device
 
     choose_device(varied[0].compute)
     requests = [
-        _request(own, experiment, model, " ".join(more), final)
+        make_request(own, experiment, model, " ".join(more), final)
         for model, (own, more) in product(models, zip(varied, variations, strict=True))
     ]
     return Plan(experiment=experiment, requests=requests, compute=varied[0].compute)
@@ -64,7 +60,7 @@ def seed_variations(seeds: Sequence[int] | None) -> list[list[str]]:
     return [[f"seed={seed}"] for seed in dict.fromkeys(seeds)] if seeds else [[]]
 
 
-def _request(params: Params, experiment: str, model: str, variation: str, final: bool) -> Request:
+def make_request(params: Params, experiment: str, model: str, variation: str = "", final: bool = False) -> Request:
     from eegops.training.networks import resolve_recipe
 
     recipe = params.models[model]

@@ -13,9 +13,7 @@ from eegops.runtime.predictions import Predictions, select
 from eegops_flows.workspace.layout import registry_of_here
 
 
-def predict_file(
-    model: str, file: Path, hints: Hints, *, smooth_s: float, rest_file: Path | None
-) -> Predictions:
+def predict_file(model: str, file: Path, hints: Hints, *, smooth_s: float, rest_file: Path | None) -> Predictions:
     """If ``rest_file`` is ``file`` itself, its start calibrates and is left out."""
     bundle = _load(model)
     own = _classify(bundle, file, hints)

@@ -13,9 +13,7 @@ from eegops_flows.workspace.versions import raw_data_hash
 
 
 class Reproduction:
-    def __init__(
-        self, workspace: Workspace, claims: Sequence[Claim], *, quick: bool, settings: Sequence[str]
-    ) -> None:
+    def __init__(self, workspace: Workspace, claims: Sequence[Claim], *, quick: bool, settings: Sequence[str]) -> None:
         self.workspace, self.claims, self._quick, self._settings = workspace, claims, quick, settings
         self._tracking, params = workspace.tracking(), workspace.params()
         self._plans = {

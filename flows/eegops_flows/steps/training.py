@@ -8,6 +8,7 @@ from pathlib import Path
 
 from rich.console import Console
 
+from eegops.cluster import require_ray
 from eegops.config.schema import Compute
 from eegops.files import replacing_folder
 from eegops.tracking.runs import end_abandoned
@@ -64,4 +65,9 @@ def train_stage(workspace: Workspace, experiment: str, model: str, console: Cons
 def _fitter(compute: Compute, jobs: list[Job], as_task: AsTask) -> Fitter:
     by_folds = all(job.spec.evaluation.protocol not in ("loso", "within-subject") for job in jobs)
     most = sum(job.spec.evaluation.folds for job in jobs) if by_folds else None
-    return Fitter(Workers(compute, jobs[0].spec.device, as_task, most=most))
+    if not compute.cluster:
+        return Fitter(Workers(compute, jobs[0].spec.device, as_task, most=most))
+    require_ray()
+    from eegops_flows.steps.cluster import ClusterFitter
+
+    return ClusterFitter(Workers(compute, "cpu", as_task, most=len(jobs)), compute, jobs[0].spec.device)

@@ -38,8 +38,7 @@ def workspace_files(*, checkout: bool = False, git: bool = True) -> dict[str, st
     params = DEFAULTS.read_text(encoding="utf-8")
     values = {"checkout": checkout, "git": git, "experiments": list(load_params(DEFAULTS).experiments)}
     return {PARAMS_FILE: params} | {
-        name: templates.get_template(f"{template}.jinja").render(values)
-        for name, template in _TEMPLATES.items()
+        name: templates.get_template(f"{template}.jinja").render(values) for name, template in _TEMPLATES.items()
     }
 
 
@@ -52,9 +51,7 @@ def create_workspace(folder: Path, console: Console) -> Workspace:
     if taken := [name for name in ours if name != ".gitignore" and (workspace.root / name).exists()]:
         raise UserError(f"{folder} already holds {taken[0]}. Give a new or empty folder.")
     workspace.root.mkdir(parents=True, exist_ok=True)
-    if shutil.which("git") and not any(
-        (p / ".git").exists() for p in (workspace.root, *workspace.root.parents)
-    ):
+    if shutil.which("git") and not any((p / ".git").exists() for p in (workspace.root, *workspace.root.parents)):
         subprocess.run(["git", "init", "--quiet"], cwd=workspace.root, check=True, capture_output=True)
     if (ignored := workspace.root / ".gitignore").exists():
         files[".gitignore"] = f"{read_text(ignored)}\n{files['.gitignore']}"

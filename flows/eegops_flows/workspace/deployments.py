@@ -36,9 +36,7 @@ def wanted_deployments(workspace: Workspace) -> dict[str, Any]:
     return dict(content)
 
 
-def register_deployments(
-    workspace: Workspace, content: dict[str, Any], environment: Mapping[str, str]
-) -> None:
+def register_deployments(workspace: Workspace, content: dict[str, Any], environment: Mapping[str, str]) -> None:
     file, log = workspace.state("prefect.yaml"), workspace.state("deploy.log")
     write_json(file, content)
     commands = (

@@ -46,9 +46,7 @@ def define_experiment(workspace: Workspace, name: str, settings: Mapping[str, An
 def _editing(workspace: Workspace) -> Iterator[Any]:
     path, yaml = workspace.root / PARAMS_FILE, YAML()
     yaml.preserve_quotes, yaml.width = True, 4096
-    yaml.representer.add_representer(
-        type(None), lambda r, _: r.represent_scalar("tag:yaml.org,2002:null", "null")
-    )
+    yaml.representer.add_representer(type(None), lambda r, _: r.represent_scalar("tag:yaml.org,2002:null", "null"))
     yield (content := yaml.load(read_text(path)))
     yaml.dump(content, text := io.StringIO())
     write_text(path, text.getvalue())

@@ -22,7 +22,7 @@ def prefect_api(workspace: Workspace, *, meanwhile: Callable[[], object]) -> Ite
     """Point Prefect, which must not be imported yet, at a server. ``meanwhile`` runs while that starts."""
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     if url := os.environ.get("PREFECT_API_URL"):
-        _check_server(url)
+        check_server(url)
         yield
     elif service := running_services(workspace).get("prefect"):
         os.environ.update(prefect_environment(workspace, f"{service.url}/api"))
@@ -72,9 +72,11 @@ def _flush() -> None:
     APILogWorker.drain_all(timeout=10)
 
 
-def _check_server(url: str) -> None:
+def check_server(url: str) -> None:
+    """Prefect would fail later, with a traceback. Prefect Cloud's keys are left to it."""
+    user, _, password = os.environ.get("PREFECT_API_AUTH_STRING", "").partition(":")
     try:
-        requests.get(f"{url.rstrip('/')}/health", timeout=10)
+        answer = requests.get(f"{url.rstrip('/')}/admin/version", auth=(user, password), timeout=10)
     except requests.exceptions.SSLError:
         return  # Prefect has its own settings for certificates
     except requests.RequestException as error:
@@ -82,6 +84,8 @@ def _check_server(url: str) -> None:
             f"no Prefect server answers at {urlsplit(url).netloc.rpartition('@')[2]}. "
             "Start it, or unset PREFECT_API_URL to use a temporary one."
         ) from error
+    if answer.status_code == requests.codes.unauthorized and not os.environ.get("PREFECT_API_KEY"):
+        raise UserError("the Prefect server refuses these credentials. Set PREFECT_API_AUTH_STRING.")
 
 
 def _serve(port: int) -> None:
@@ -89,9 +93,7 @@ def _serve(port: int) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
-    server = uvicorn.Server(
-        uvicorn.Config(create_app(ephemeral=True, final=True), HOST, port, log_level="error")
-    )
+    server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=True, final=True), HOST, port, log_level="error"))
 
     def follow_parent() -> None:
         os.read(sys.stdin.fileno(), 1)

@@ -40,6 +40,16 @@ def prefect_environment(workspace: Workspace, api_url: str) -> dict[str, str]:
     return {"PREFECT_HOME": str(home), "PREFECT_API_URL": api_url, "NO_PROXY": _no_proxy()}
 
 
+def worker_command(workspace: Workspace, health_port: int) -> tuple[list[str], dict[str, str]]:
+    """The module to run with its arguments, and its settings. One run at a time: each uses every core."""
+    return ["prefect", "worker", "start", "--pool", POOL, "--limit", "1", "--with-healthcheck"], {
+        "EEGOPS_WORKSPACE": str(workspace.root),
+        "PREFECT_WORKER_WEBSERVER_HOST": HOST,
+        "PREFECT_WORKER_WEBSERVER_PORT": str(health_port),
+        "PREFECT_WORKER_QUERY_SECONDS": "2",
+    }
+
+
 def start_services(workspace: Workspace, *, mlflow_port: int, prefect_port: int) -> dict[str, str]:
     """Start what is not running, and return the UIs' addresses. After a failure, nothing new is left.
 
@@ -113,15 +123,7 @@ class _Launcher:
 
     def start_worker(self, environment: Mapping[str, str]) -> None:
         if "worker" not in self.services:
-            port = free_port()
-            settings = {
-                "EEGOPS_WORKSPACE": str(self.workspace.root),
-                "PREFECT_WORKER_WEBSERVER_HOST": HOST,
-                "PREFECT_WORKER_WEBSERVER_PORT": str(port),
-                "PREFECT_WORKER_QUERY_SECONDS": "2",
-            }
-            # One run at a time: each already uses every core.
-            command = ["prefect", "worker", "start", "--pool", POOL, "--limit", "1", "--with-healthcheck"]
+            command, settings = worker_command(self.workspace, port := free_port())
             self._start("worker", command, port, {**environment, **settings})
 
     def wait(self, name: str, path: str = "") -> None:

@@ -31,9 +31,7 @@ def dvc_project(workspace: Workspace) -> Iterator[Any]:
         with FileLock(workspace.state("dvc.lock")), Repo(str(workspace.root)) as repo:
             yield repo
     except LockError as error:
-        raise UserError(
-            "another DVC command is using this workspace. Try again when it has ended."
-        ) from error
+        raise UserError("another DVC command is using this workspace. Try again when it has ended.") from error
     except DvcException as error:
         raise UserError(f"DVC: {error}\n`dvc status` and `dvc doctor` say more.") from error
 

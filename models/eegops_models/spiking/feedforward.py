@@ -91,9 +91,7 @@ class FeedForwardSNN(SpikingNetwork):
 
     def traces(self, spikes: Tensor, step_weights: Tensor) -> list[Tensor]:
         """Each hidden neuron's spikes, summed with each row of ``step_weights [traces, steps]``."""
-        run = (
-            autograd.feedforward_traces if self.options.uses_kernel(spikes) else reference.feedforward_traces
-        )
+        run = autograd.feedforward_traces if self.options.uses_kernel(spikes) else reference.feedforward_traces
         return run(spikes, self.weights(), self.decay(), step_weights, self.neuron)
 
     def spike_counts(self, spikes: Tensor) -> Tensor:

@@ -40,8 +40,7 @@ class LevelCrossingEncoder(nn.Module):
         step = max(1, round(step_uv * LEVELS_PER_UV))
         # A band's slope grows with its frequency. So does its step, and all bands spike about as often.
         rows = [
-            (*band_pass(low, high, signal.sfreq), round(step * math.sqrt(low * high) / 10))
-            for low, high in bands_hz
+            (*band_pass(low, high, signal.sfreq), round(step * math.sqrt(low * high) / 10)) for low, high in bands_hz
         ]
         self.register_buffer("filters", torch.tensor(rows, dtype=torch.int32), persistent=False)
         self.average_reference = signal.n_channels > 2

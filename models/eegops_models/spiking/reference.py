@@ -24,9 +24,7 @@ def feedforward_traces(
     return list(traces)
 
 
-def reservoir_counts(
-    spikes: Tensor, weight: Tensor, recurrent: Tensor, decay: Tensor, neuron: Neuron
-) -> Tensor:
+def reservoir_counts(spikes: Tensor, weight: Tensor, recurrent: Tensor, decay: Tensor, neuron: Neuron) -> Tensor:
     """Spike counts ``[batch, neurons]`` of neurons joined by ``recurrent [sources, targets]``."""
     counts = weight.new_zeros(len(spikes), weight.shape[1])
     for fired in _run(spikes, weight, decay, neuron, recurrent):

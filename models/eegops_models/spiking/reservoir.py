@@ -64,9 +64,7 @@ class Reservoir(nn.Module):
         spikes = self.encoder(eeg)
         weight, targets, recurrent = self.input_weight, self.recurrent_targets, self.recurrent_weight
         if self.options.uses_kernel(spikes):
-            counts = reservoir_kernel.reservoir_counts(
-                spikes, weight, targets, recurrent, self.decay, self.neuron
-            )
+            counts = reservoir_kernel.reservoir_counts(spikes, weight, targets, recurrent, self.decay, self.neuron)
         else:
             dense = recurrent.new_zeros(len(targets), len(targets)).scatter_(1, targets.long(), recurrent)
             counts = reference.reservoir_counts(spikes, weight, dense, self.decay, self.neuron)
@@ -78,9 +76,7 @@ def _wire(n_inputs: int, options: ReservoirOptions) -> dict[str, Tensor]:
     if options.input_fan_out > n_neurons:
         raise ValueError(f"input_fan_out is {options.input_fan_out}, but there are only {n_neurons} neurons")
     if options.recurrent_fan_out >= n_neurons:
-        raise ValueError(
-            f"recurrent_fan_out is {options.recurrent_fan_out}, but a neuron has {n_neurons - 1} others"
-        )
+        raise ValueError(f"recurrent_fan_out is {options.recurrent_fan_out}, but a neuron has {n_neurons - 1} others")
     rng = np.random.default_rng(options.seed)
     inputs = input_wiring(
         rng,
@@ -98,9 +94,7 @@ def _wire(n_inputs: int, options: ReservoirOptions) -> dict[str, Tensor]:
     )
     largest_current = inputs.sum(axis=0) + np.bincount(targets.ravel(), np.abs(recurrent).ravel(), n_neurons)
     if largest_current.max() > EXACT_CURRENT / 2:
-        raise ValueError(
-            "the reservoir's weights are too large to add exactly: lower recurrent_gain or scalars"
-        )
+        raise ValueError("the reservoir's weights are too large to add exactly: lower recurrent_gain or scalars")
     return {
         "input_weight": to_grid(torch.from_numpy(inputs).float()),
         "recurrent_targets": torch.from_numpy(targets),

@@ -29,9 +29,7 @@ def reservoir_counts(
     constants = (float(neuron.threshold), neuron.reset == "zero", neuron.refractory_steps)
     counts = np.zeros((len(spikes), n_neurons), dtype=np.int32)
     arguments: list[Any] = [indices, *floats, constants]
-    in_parallel(
-        lambda start, stop: _simulate(trains[start:stop], counts[start:stop], *arguments), len(spikes)
-    )
+    in_parallel(lambda start, stop: _simulate(trains[start:stop], counts[start:stop], *arguments), len(spikes))
     return torch.from_numpy(counts)
 
 

@@ -31,9 +31,7 @@ def load_params(path: Path) -> Params:
     with about(path):
         content = parse_yaml(text)
         if not isinstance(content, dict) or "format_version" not in content:
-            raise UserError(
-                f"format_version is missing. Start the file with `format_version: {FORMAT_VERSION}`."
-            )
+            raise UserError(f"format_version is missing. Start the file with `format_version: {FORMAT_VERSION}`.")
         check_format_version(content["format_version"], FORMAT_VERSION, "the file")
         defaults = parse_yaml(read_text(DEFAULTS))
         plugged_in: dict[str, dict[str, Any]] = {

@@ -129,7 +129,5 @@ class Params(Section):
         names: list[str] = []
         for name in chosen or defaults:
             require_known("model", name, [*self.models, ALL_MODELS])
-            names += (
-                [family for family in FAMILIES if family in self.models] if name == ALL_MODELS else [name]
-            )
+            names += [family for family in FAMILIES if family in self.models] if name == ALL_MODELS else [name]
         return list(dict.fromkeys(names))

@@ -11,9 +11,7 @@ ABLATIONS = {
     "window": ("snn", ["window_s=1,2,4"]),
     "feature": (
         "three-stream",
-        [
-            "options.features=[differential_entropy],[band_power],[fisher_information],[hjorth],[petrosian],[teager]"
-        ],
+        ["options.features=[differential_entropy],[band_power],[fisher_information],[hjorth],[petrosian],[teager]"],
     ),
     "bands-slices": ("three-stream", ["options.bands=1,5,20,50", "options.slices=1,4,10,20"]),
     "streams": ("three-stream", ["options.streams=[band],[time],[channel],[band,time,channel]"]),
@@ -27,15 +25,11 @@ def parse_axis(axis: str) -> tuple[str, list[str]]:
     if not (key and equals and values):
         raise UserError(f"'{axis}' is neither key=value,value nor an ablation. {suggest(axis, ABLATIONS)}")
     with about(axis):
-        return key, [
-            json.dumps(value, separators=(",", ": ")).replace('"', "") for value in parse_yaml(f"[{values}]")
-        ]
+        return key, [json.dumps(value, separators=(",", ": ")).replace('"', "") for value in parse_yaml(f"[{values}]")]
 
 
 def grid(axes: Sequence[str]) -> list[list[str]]:
     """Every combination, as settings."""
-    spelled = [
-        parse_axis(part) for axis in axes for part in (ABLATIONS[axis][1] if axis in ABLATIONS else [axis])
-    ]
+    spelled = [parse_axis(part) for axis in axes for part in (ABLATIONS[axis][1] if axis in ABLATIONS else [axis])]
     choices = [[f"{key}={value}" for value in dict.fromkeys(values)] for key, values in spelled]
     return [list(settings) for settings in product(*choices)]

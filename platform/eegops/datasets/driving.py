@@ -44,9 +44,7 @@ class Driving(Dataset):
                 events.write_text("onset\tvalue\n" + "".join(rows), encoding="utf-8")
 
     def listing(self, folder: Path, selection: Selection) -> Listing:
-        sessions = [
-            Session(path, subject, read_trials(events)) for path, subject, events in _sessions(folder)
-        ]
+        sessions = [Session(path, subject, read_trials(events)) for path, subject, events in _sessions(folder)]
         return label_trials(sessions, selection, CHANNELS)
 
 

@@ -58,9 +58,7 @@ class OwnDataset(Dataset):
             if spans:
                 entries.append(Entry(folder / recording.path, recording.subject, spans, recording.hints))
         n_left_out = len(index.recordings) - len(entries)
-        notices = (f"{n_left_out} recordings have no class of {labelling} and are left out.",) * (
-            n_left_out > 0
-        )
+        notices = (f"{n_left_out} recordings have no class of {labelling} and are left out.",) * (n_left_out > 0)
         return Listing(entries, index.classes[labelling], index.channels, notices)
 
 

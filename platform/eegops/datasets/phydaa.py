@@ -63,9 +63,7 @@ def _stimuli(path: Path, markers: list[Annotation]) -> dict[tuple[int, int], flo
     """Onsets by task and trial. The last two task markers start tasks 2 and 3."""
     starts = [marker.onset_s for marker in markers if _TASK_START.fullmatch(marker.text)][-len(_TASKS) :]
     if len(starts) < len(_TASKS):
-        raise UserError(
-            f"{path} has {len(starts)} markers that start a task, and needs two. Check its markers."
-        )
+        raise UserError(f"{path} has {len(starts)} markers that start a task, and needs two. Check its markers.")
     onsets = {}
     for task, start, end in zip(_TASKS, starts, [*starts[1:], float("inf")], strict=True):
         previous, trial = float("-inf"), 0

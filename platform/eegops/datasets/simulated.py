@@ -53,9 +53,7 @@ class Simulated(RestAndTask):
                     )
                     for name, trace in zip(self.channels, data_uv, strict=True)
                 ]
-                Edf(signals).write(
-                    folder / self.file_name.format(subject=f"{subject:02}", condition=condition)
-                )
+                Edf(signals).write(folder / self.file_name.format(subject=f"{subject:02}", condition=condition))
 
 
 def simulate(subject: int, *, task: bool) -> NDArray[np.float64]:

@@ -40,11 +40,7 @@ def write_c_library(folder: Path, exported: SpikingExport, data: Description) ->
         "REFRACTORY_STEPS": constants["refractory_steps"],
         "OUTPUT_DECAY": int(integer.output_decay),
         "BANDS": 0 if filters is None else len(filters),
-        **{
-            k.upper(): constants[k]
-            for k in ("filter_bits", "largest_slope", "average_reference")
-            if k in constants
-        },
+        **{k.upper(): constants[k] for k in ("filter_bits", "largest_slope", "average_reference") if k in constants},
     }
     tables: dict[str, NDArray[Any]] = {
         "input_weight": integer.input_weight,
@@ -57,9 +53,7 @@ def write_c_library(folder: Path, exported: SpikingExport, data: Description) ->
     }
     definitions = {declaration(f"eegops_{name}", table): initialiser(table) for name, table in tables.items()}
     for name, texts in {"channel_names": data.channels, "class_names": data.classes}.items():
-        definitions[f"const char *const eegops_{name}[{len(texts)}]"] = (
-            f"{{{', '.join(map(_literal, texts))}}}"
-        )
+        definitions[f"const char *const eegops_{name}[{len(texts)}]"] = f"{{{', '.join(map(_literal, texts))}}}"
     header = [
         "/* The trained model's sizes and constants, written by eegops. */",
         "#ifndef EEGOPS_MODEL_H\n#define EEGOPS_MODEL_H\n\n#include <stdint.h>\n",
@@ -90,11 +84,7 @@ def initialiser(table: NDArray[Any]) -> str:
 def _literal(text: str) -> str:
     """All but plain characters as octal escapes, so that no label can end the string or form a trigraph."""
     plain = b" -_.+"
-    return (
-        '"'
-        + "".join(chr(b) if bytes([b]).isalnum() or b in plain else f"\\{b:03o}" for b in text.encode())
-        + '"'
-    )
+    return '"' + "".join(chr(b) if bytes([b]).isalnum() or b in plain else f"\\{b:03o}" for b in text.encode()) + '"'
 
 
 def run_tool(*command: str | Path, folder: Path, given: str = "") -> str:
@@ -110,17 +100,13 @@ def run_tool(*command: str | Path, folder: Path, given: str = "") -> str:
             timeout=_TIMEOUT_S,
         )
     except subprocess.TimeoutExpired as error:
-        raise UserError(
-            f"{Path(command[0]).name} did not end within {_TIMEOUT_S} s. Check that tool."
-        ) from error
+        raise UserError(f"{Path(command[0]).name} did not end within {_TIMEOUT_S} s. Check that tool.") from error
     if done.returncode:
         raise UserError(f"{Path(command[0]).name} failed on the C library: {done.stderr.strip()[:600]}")
     return done.stdout + done.stderr
 
 
-def scores_on_host(
-    folder: Path, windows: NDArray[np.float32], flags: Sequence[str] = ()
-) -> NDArray[np.int64] | None:
+def scores_on_host(folder: Path, windows: NDArray[np.float32], flags: Sequence[str] = ()) -> NDArray[np.int64] | None:
     """What the bundle's example prints for these windows, or None without a compiler."""
     if not (compiler := shutil.which("cc") or shutil.which("gcc") or shutil.which("clang")):
         return None

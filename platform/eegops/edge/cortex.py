@@ -38,19 +38,15 @@ def emulate(library: Path, windows_uv: NDArray[np.float32], levels_per_uv: int) 
     samples = np.rint(np.hstack(list(windows_uv)).T.astype(np.float64) * levels_per_uv).astype(np.int32)
     with tempfile.TemporaryDirectory() as temporary:
         folder = shutil.copytree(library, Path(temporary, "build"))
-        (folder / "samples.h").write_text(
-            f"static {declaration('samples', samples)} = {initialiser(samples)};\n"
-        )
+        (folder / "samples.h").write_text(f"static {declaration('samples', samples)} = {initialiser(samples)};\n")
         run_tool(compiler, *STRICT, *_TARGET, "-fstack-usage", "-c", *LIBRARY, folder=folder)
         objects = [name.replace(".c", ".o") for name in LIBRARY]
-        linking = (*_PLACES, "-I.", SOURCES / "cortex_m4.c", *objects, "-nostdlib", "-lgcc", "-o", "run.elf")
+        linking = (*_PLACES, "-I.", str(SOURCES / "cortex_m4.c"), *objects, "-nostdlib", "-lgcc", "-o", "run.elf")
         run_tool(compiler, "-O2", *_TARGET, *linking, folder=folder)
         flash = int(run_tool(size, "--totals", *objects, folder=folder).splitlines()[-1].split()[0])
         state = int(run_tool(size, "run.elf", folder=folder).splitlines()[-1].split()[2])
         stack = sum(int(line.split()[-2]) for line in (folder / "eegops.su").read_text().splitlines())
-        output = run_tool(
-            qemu, *_BOARD, "-semihosting", "-icount", "shift=0", "-kernel", "run.elf", folder=folder
-        )
+        output = run_tool(qemu, *_BOARD, "-semihosting", "-icount", "shift=0", "-kernel", "run.elf", folder=folder)
     lines = [line.split() for line in output.splitlines() if line.startswith("0000")]
     rows = np.array([[int(word, 16) for word in line] for line in lines], np.uint64).view(np.int64)
     total, most = _INSTRUCTIONS_A_TICK * rows[:, :2].T

@@ -24,18 +24,14 @@ class DeviceExports:
     emulated: cortex.Emulated | None = None
 
 
-def write_device_exports(
-    folder: Path, exported: SpikingExport, store: Store, *, emulate: bool
-) -> DeviceExports:
+def write_device_exports(folder: Path, exported: SpikingExport, store: Store, *, emulate: bool) -> DeviceExports:
     result, windows, data = DeviceExports(), store.sample(_N_WINDOWS), store.description
     if refusal := not_expressible(exported):
         result.checks[NIR_FILE] = f"Not written. {refusal}"
     else:
         write_nir(folder / NIR_FILE, exported, data.sfreq)
         n_spikes = check_nir(folder / NIR_FILE, exported, windows)
-        result.checks[NIR_FILE] = (
-            f"snnTorch loaded it and gave the same {n_spikes:,} spikes on {_N_WINDOWS} windows."
-        )
+        result.checks[NIR_FILE] = f"snnTorch loaded it and gave the same {n_spikes:,} spikes on {_N_WINDOWS} windows."
     if exported.kind != "feedforward":
         result.checks[C_FOLDER] = "Not written. The C library runs feed-forward networks only."
         return result
@@ -56,7 +52,5 @@ def write_device_exports(
 
 def _same(scores: NDArray[np.int64], expected: NDArray[np.int64], where: str) -> str:
     if not np.array_equal(scores, expected):
-        raise UserError(
-            f"parity fails: on {where} the C library's scores differ from the integer reference's."
-        )
+        raise UserError(f"parity fails: on {where} the C library's scores differ from the integer reference's.")
     return f"Bit-exact with the integer reference on {len(expected)} windows, on {where}."

@@ -35,9 +35,7 @@ def write_bundle(folder: Path, network: Network, store: Store, record: Record) -
     }
     if isinstance(network, SpikingNetwork):
         exported = network.export()
-        write_bytes(
-            folder / WEIGHTS_FILE, save({k: np.ascontiguousarray(v) for k, v in exported.arrays.items()})
-        )
+        write_bytes(folder / WEIGHTS_FILE, save({k: np.ascontiguousarray(v) for k, v in exported.arrays.items()}))
         manifest["spiking"] = {"kind": exported.kind, "constants": exported.constants}
     else:
         write_bytes(folder / ONNX_FILE, whole_graph(network).SerializeToString())

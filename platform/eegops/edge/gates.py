@@ -20,9 +20,7 @@ class Refusal(UserError):
 
 
 def above_chance(version: Version, record: Record, n_classes: int) -> str:
-    finding = (
-        "the 95% interval is {:.3f} to {:.3f}".format(*record.ci95) + f", and chance is {1 / n_classes:.3f}"
-    )
+    finding = "the 95% interval is {:.3f} to {:.3f}".format(*record.ci95) + f", and chance is {1 / n_classes:.3f}"
     if record.ci95[0] <= 1 / n_classes:
         raise Refusal("above chance", f"for {version}, {finding}. Try other models, or add subjects.")
     return finding
@@ -49,12 +47,9 @@ def no_worse(version: Version, holder: Version | None, alias: str) -> str:
         return f"no other version holds {alias}"
     if (holder.raw_data_hash, holder.labelling) != (version.raw_data_hash, version.labelling):
         return f"{holder} held {alias}, but was scored on other recordings or labels"
-    folds = (
-        "the same data and folds"
-        if holder.folds == version.folds
-        else "the same data, in other folds or windows"
-    )
-    finding = f"{version} scores {version.balanced_accuracy:.4f} and {holder} {holder.balanced_accuracy:.4f}, on {folds}"
+    folds = "the same data and folds" if holder.folds == version.folds else "the same data, in other folds or windows"
+    finding = f"{version} scores {version.balanced_accuracy:.4f} and {holder} {holder.balanced_accuracy:.4f}"
+    finding += f", on {folds}"
     if version.balanced_accuracy < holder.balanced_accuracy:
         raise Refusal("no worse than the holder", f"{finding}. Keep it beside {alias}, with --alias NAME.")
     return finding

@@ -39,9 +39,7 @@ class IntegerNetwork:
         constants: dict[str, Any] = exported.constants
         own_steps = np.abs(arrays["input_weight"]).max(axis=0) / _LARGEST
         steps = np.full_like(own_steps, constants["weight_step"]) if "weight_step" in constants else own_steps
-        input_weight, steps = to_int8(
-            arrays["input_weight"], np.maximum(steps, constants["threshold"] / 2**20)
-        )
+        input_weight, steps = to_int8(arrays["input_weight"], np.maximum(steps, constants["threshold"] / 2**20))
         output_weight, output_step = to_int8(arrays["output_weight"])
         logits_a_score = np.maximum(output_step, 1e-9) / 2**FRACTION_BITS / n_steps
         return cls(
@@ -83,4 +81,4 @@ class IntegerNetwork:
 
 
 def _decayed(values: NDArray[np.int64], decay: NDArray[np.int32]) -> NDArray[np.int64]:
-    return (values * decay + 2 ** (DECAY_BITS - 1)) >> DECAY_BITS
+    return np.asarray((values * decay + 2 ** (DECAY_BITS - 1)) >> DECAY_BITS)

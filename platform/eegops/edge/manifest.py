@@ -9,9 +9,7 @@ from eegops.runtime.bundle import FORMAT_VERSION, MANIFEST, manifest_checksum, s
 
 
 def write_manifest(folder: Path, content: Mapping[str, Any]) -> None:
-    files = {
-        path.relative_to(folder).as_posix(): path for path in sorted(folder.rglob("*")) if path.is_file()
-    }
+    files = {path.relative_to(folder).as_posix(): path for path in sorted(folder.rglob("*")) if path.is_file()}
     checksums = {name: sha256(path) for name, path in files.items() if name != MANIFEST}
     manifest = {"format_version": FORMAT_VERSION, **content, "checksums": checksums}
     write_json(folder / MANIFEST, manifest | {"own_checksum": manifest_checksum(manifest)})

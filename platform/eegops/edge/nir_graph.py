@@ -67,14 +67,10 @@ def check_nir(path: Path, exported: SpikingExport, windows: NDArray[np.float32])
     inputs = encode(exported.arrays, exported.constants, windows).astype(np.float32)
     state, n_spikes = None, 0
     with torch.no_grad():
-        for step, expected in zip(
-            inputs, feedforward_spikes(exported.arrays, exported.constants, inputs), strict=True
-        ):
+        for step, expected in zip(inputs, feedforward_spikes(exported.arrays, exported.constants, inputs), strict=True):
             fired, state = network(torch.from_numpy(step), state)
             if not np.array_equal(fired.numpy() > 0, expected):
-                raise UserError(
-                    f"parity fails: snnTorch, running {path.name}, gives other spikes than the model."
-                )
+                raise UserError(f"parity fails: snnTorch, running {path.name}, gives other spikes than the model.")
             n_spikes += int(expected.sum())
     return n_spikes
 

@@ -20,7 +20,7 @@ def count_costs(network: Network, store: Store) -> Costs:
     if isinstance(network, SpikingNetwork):
         return _spiking_costs(network, torch.from_numpy(store.sample(COUNTED_WINDOWS)))
     # The counter cannot see into the fused attention kernel.
-    with sdpa_kernel(SDPBackend.MATH), _LargestResult() as largest:
+    with sdpa_kernel(SDPBackend.MATH), _LargestResult() as largest:  # type: ignore[no-untyped-call]
         with FlopCounterMode(display=False) as front:
             features = network.front(torch.from_numpy(store.sample(1)))
         with FlopCounterMode(display=False) as head:

@@ -50,9 +50,7 @@ def load_profile(target: str, root: Path) -> tuple[str, Profile]:
         return target, Profile(**built_in[target])
     path = Path(target) if Path(target).is_file() else root / target
     if not path.is_file():
-        raise UserError(
-            f"unknown target '{target}'. {suggest(target, built_in)} Or give a YAML profile's path."
-        )
+        raise UserError(f"unknown target '{target}'. {suggest(target, built_in)} Or give a YAML profile's path.")
     text = read_text(path)
     with about(path):
         if not isinstance(content := parse_yaml(text), dict):
@@ -73,14 +71,12 @@ class EnergyConstants:
                 require_known("constant", name, self._constants)
                 self._constants[name] = {"pj": pj, "source": "set in params.yaml"}
 
-    def estimate(
-        self, counts: Mapping[str, float], prices: Mapping[Any, Price], profile: Profile
-    ) -> Figure | None:
+    def estimate(self, counts: Mapping[str, float], prices: Mapping[Any, Price], profile: Profile) -> Figure | None:
         """Microjoules for so many of each operation, or None if one has no price."""
         counts = {name: count for name, count in counts.items() if count}
         if not prices or not set(counts) <= set(prices):
             return None
-        used = {
+        used: dict[str, Any] = {
             name: self._constants[price]
             if isinstance(price := prices[name], str)
             else {"pj": price, "source": profile.source}

@@ -82,9 +82,7 @@ def build_report(
         costs, record.spec.windows.window_s, min(size, int8.size_bytes) if int8 else size, devices.emulated
     )
     constants = EnergyConstants(settings.energy_pj)
-    targets = {
-        name: assess(subject, profile, constants, settings.battery_mwh) for name, profile in profiles.items()
-    }
+    targets = {name: assess(subject, profile, constants, settings.battery_mwh) for name, profile in profiles.items()}
     for name, target in targets.items():
         if name != "cpu" and target.figures:
             target.notes.append("Nothing was run on a real chip.")
@@ -111,6 +109,4 @@ def _operations(costs: Costs) -> dict[str, Figure]:
         source = "matrix products and convolutions; element-wise work and comparisons are left out"
         return {name: counted(count, source) for name, count in costs.operations.items()}
     counts = {**costs.operations, "spikes": costs.spikes}
-    return {
-        name: counted(n, f"mean of {COUNTED_WINDOWS} prepared windows") for name, n in counts.items() if n
-    }
+    return {name: counted(n, f"mean of {COUNTED_WINDOWS} prepared windows") for name, n in counts.items() if n}

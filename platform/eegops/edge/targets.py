@@ -32,9 +32,7 @@ class Subject:
     emulated: Emulated | None = None
 
 
-def assess(
-    subject: Subject, profile: Profile, constants: EnergyConstants, battery_mwh: float
-) -> TargetReport:
+def assess(subject: Subject, profile: Profile, constants: EnergyConstants, battery_mwh: float) -> TargetReport:
     costs, emulated = subject.costs, subject.emulated if profile.cortex_m4 else None
     if profile.spiking_only and not costs.spiking:
         return TargetReport(fits=False, reason="It runs spiking networks only.")
@@ -45,15 +43,9 @@ def assess(
         figures["most_instructions_a_sample"] = counted(emulated.most_in_a_sample, source)
         counts = {"instructions": emulated.instructions} if "instructions" in profile.cycles else counts
     if profile.cycles and all(name in profile.cycles for name, count in counts.items() if count):
-        cycles = {
-            str(name): (counts[name], each) for name, each in profile.cycles.items() if counts.get(name)
-        }
-        terms = " + ".join(
-            f"{n:,.0f} {name.replace('_', ' ')} × {each:g}" for name, (n, each) in cycles.items()
-        )
-        figures["cycles"] = estimated(
-            sum(n * each for n, each in cycles.values()), f"{terms}; {profile.source}"
-        )
+        cycles = {str(name): (counts[name], each) for name, each in profile.cycles.items() if counts.get(name)}
+        terms = " + ".join(f"{n:,.0f} {name.replace('_', ' ')} × {each:g}" for name, (n, each) in cycles.items())
+        figures["cycles"] = estimated(sum(n * each for n, each in cycles.values()), f"{terms}; {profile.source}")
         counts = {"cycles": figures["cycles"].value} if "cycles" in profile.energy else costs.operations
         if profile.clock_mhz:
             busy_ms = figures["cycles"].value / profile.clock_mhz / 1e3
@@ -69,9 +61,7 @@ def assess(
     ]
     if sizes.get("core_share", 0) > 1:
         reasons.append(f"A window takes {sizes['core_share']:.1f} times as long to compute as it lasts.")
-    notes = ["No energy is given: not all of its operations have a price here."] * (
-        "energy_uj" not in figures
-    )
+    notes = ["No energy is given: not all of its operations have a price here."] * ("energy_uj" not in figures)
     return TargetReport(fits=not reasons, reason=" ".join(reasons) or None, figures=figures, notes=notes)
 
 
@@ -100,17 +90,11 @@ def _energy(
         "energy_int8_uj": constants.estimate(counts, profile.energy_int8, profile),
     }
     if profile.spike_price is not None:
-        spikes = constants.estimate(
-            {"spikes": subject.costs.spikes}, {"spikes": profile.spike_price}, profile
-        )
-        found["energy_spikes_only_uj"] = spikes and estimated(
-            spikes.value, f"{spikes.source}. {_PAPERS_MEASURE}"
-        )
+        spikes = constants.estimate({"spikes": subject.costs.spikes}, {"spikes": profile.spike_price}, profile)
+        found["energy_spikes_only_uj"] = spikes and estimated(spikes.value, f"{spikes.source}. {_PAPERS_MEASURE}")
     if (energy := found["energy_uj"]) and energy.value:
         power_uw = energy.value / subject.window_s
         found["power_uw"] = estimated(power_uw, f"a window every {subject.window_s:g} s; the model alone")
-        source = (
-            f"that power from {battery_mwh:g} mWh, without amplifier, radio, idle power or self-discharge"
-        )
+        source = f"that power from {battery_mwh:g} mWh, without amplifier, radio, idle power or self-discharge"
         found["battery_days"] = estimated(battery_mwh * 1e3 / power_uw / 24, source)
     return {name: figure for name, figure in found.items() if figure}

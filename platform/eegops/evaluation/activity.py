@@ -49,9 +49,7 @@ def occlusion_maps(network: Network, windows: Tensor) -> Maps:
 @torch.no_grad()
 def encoder_maps(network: Network, windows: Tensor) -> Maps:
     """The network's own maps, if it has any, each scaled to run from 0 to 1."""
-    means = {
-        axis: m.mean(dim=0).numpy() for axis, m in network.encoder_activity(network.front(windows)).items()
-    }
+    means = {axis: m.mean(dim=0).numpy() for axis, m in network.encoder_activity(network.front(windows)).items()}
     return {axis: (mean - mean.min()) / max(np.ptp(mean), 1e-12) for axis, mean in means.items()}
 
 
@@ -59,9 +57,7 @@ def _parts(signal: Tensor, sfreq: float) -> dict[str, Iterator[Tensor]]:
     n_channels, n = signal.shape[1:]
     spectrum, hz = torch.fft.rfft(signal), torch.fft.rfftfreq(n, 1 / sfreq)
     return {
-        "band": (
-            torch.fft.irfft(spectrum * ((hz >= a) & (hz < b)), n) for a, b in pairwise(CLASSIC_EDGES_HZ)
-        ),
+        "band": (torch.fft.irfft(spectrum * ((hz >= a) & (hz < b)), n) for a, b in pairwise(CLASSIC_EDGES_HZ)),
         "time": (signal * (torch.arange(n) * N_SLICES // n == i) for i in range(N_SLICES)),
         "channel": (signal * (torch.arange(n_channels) == i)[:, None] for i in range(n_channels)),
     }

@@ -93,12 +93,11 @@ def leaderboards(results: Sequence[Result], against: str | None) -> list[Board]:
         tests = [paired_test(model.subjects, reference.subjects) for reference, model in pairs]
         comparisons = [
             Comparison(model.name, reference.name, difference, p)
-            for (reference, model), (difference, _), p in zip(
-                pairs, tests, holm([p for _, p in tests]), strict=True
-            )
+            for (reference, model), (difference, _), p in zip(pairs, tests, holm([p for _, p in tests]), strict=True)
         ]
         boards.append(Board(*key, ranked, comparisons, (named or ranked[0]).name))
-    return sorted(reversed(boards), key=lambda board: PROTOCOLS.index(board.protocol))
+    boards.reverse()  # within a protocol, the latest data first
+    return sorted(boards, key=lambda board: PROTOCOLS.index(board.protocol))
 
 
 def _contestants(results: Sequence[Result]) -> list[Contestant]:
@@ -114,7 +113,5 @@ def _contestants(results: Sequence[Result]) -> list[Contestant]:
         rivals = [dict(other) for other in recipes if dict(other)["model"] == model]
         differing = [f"{k.rpartition('.')[2]}={v}" for k, v in items if any(r.get(k) != v for r in rivals)]
         subjects = pd.concat([result.subjects for result in by_seed.values()], axis=1).mean(axis=1)
-        contestants.append(
-            Contestant(" ".join([model, *differing]), [r.record for r in by_seed.values()], subjects)
-        )
+        contestants.append(Contestant(" ".join([model, *differing]), [r.record for r in by_seed.values()], subjects))
     return contestants

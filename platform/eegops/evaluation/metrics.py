@@ -64,9 +64,7 @@ def score(outcome: Outcome) -> dict[str, float]:
             labels, predicted, labels=np.unique(labels), average="macro", zero_division=0
         )
         kappa = metrics.cohen_kappa_score(labels, predicted)
-    aucs = [
-        metrics.roc_auc_score(labels == i, outcome.probabilities[:, i]) for i in outcome.scorable_classes()
-    ]
+    aucs = [metrics.roc_auc_score(labels == i, outcome.probabilities[:, i]) for i in outcome.scorable_classes()]
     scores = {
         "balanced_accuracy": outcome.balanced_accuracy,
         "accuracy": np.mean(labels == predicted),
@@ -94,9 +92,7 @@ def bootstrap_interval(outcome: Outcome, *, seed: int) -> tuple[float, float]:
     A person's windows are far from independent, so resampling windows would give too narrow an interval.
     """
     names, counts = outcome.confusions()
-    draws = np.random.default_rng(seed).multinomial(
-        len(names), np.full(len(names), 1 / len(names)), _RESAMPLES
-    )
+    draws = np.random.default_rng(seed).multinomial(len(names), np.full(len(names), 1 / len(names)), _RESAMPLES)
     low, high = np.percentile(balanced_accuracy(np.tensordot(draws, counts, 1)), [2.5, 97.5])
     return float(low), float(high)
 

@@ -56,14 +56,10 @@ def _split_subjects(store: Store, evaluation: Evaluation) -> list[tuple[Indices,
     else:
         splitter = StratifiedGroupKFold(evaluation.folds, shuffle=True, random_state=evaluation.seed)
     with warnings.catch_warnings(action="ignore"):  # a rare class is reported by make_folds
-        return [
-            split for split in splitter.split(store.labels, store.labels, store.subjects) if len(split[1])
-        ]
+        return [split for split in splitter.split(store.labels, store.labels, store.subjects) if len(split[1])]
 
 
-def hold_out_subjects(
-    store: Store, indices: Indices, evaluation: Evaluation, number: int
-) -> tuple[Indices, Indices]:
+def hold_out_subjects(store: Store, indices: Indices, evaluation: Evaluation, number: int) -> tuple[Indices, Indices]:
     """Of a few draws of validation subjects, the first that leaves both sides the most classes."""
     subjects, rows = np.unique(store.subjects[indices], return_inverse=True)
     has_class = np.zeros((len(subjects), len(store.description.classes)), bool)
@@ -114,9 +110,7 @@ def _within_subjects(store: Store, evaluation: Evaluation) -> list[Fold]:
         for block in range(evaluation.folds if len(by_class) > 1 else 0):
             test = np.concatenate([np.array_split(windows, evaluation.folds)[block] for windows in by_class])
             rests = [far_from(windows, test) for windows in by_class]
-            validation = np.concatenate(
-                [r[: max(1, round(evaluation.validation_share * len(r)))] for r in rests]
-            )
+            validation = np.concatenate([r[: max(1, round(evaluation.validation_share * len(r)))] for r in rests])
             train = far_from(np.concatenate(rests), validation)
             if not len(test) or len(np.unique(store.labels[train])) < 2:
                 raise UserError(

@@ -23,9 +23,7 @@ def download(url: str, wanted: Callable[[str], object], target: Path, progress: 
         with requests.Session() as session:
             listing = session.get(url + "SHA256SUMS.txt", timeout=_TIMEOUT_S)
             listing.raise_for_status()
-            checksums = {
-                name: digest for digest, name in _CHECKSUM_LINE.findall(listing.text) if wanted(name)
-            }
+            checksums = {name: digest for digest, name in _CHECKSUM_LINE.findall(listing.text) if wanted(name)}
             if not checksums:
                 raise UserError(f"{url}SHA256SUMS.txt lists none of the dataset's files. Check the address.")
             target.mkdir(parents=True, exist_ok=True)
@@ -34,8 +32,7 @@ def download(url: str, wanted: Callable[[str], object], target: Path, progress: 
     except requests.RequestException as error:
         cause = f"status {error.response.status_code}" if error.response is not None else "no connection"
         raise UserError(
-            f"the download from {url} failed ({cause}). Run the command again to resume, "
-            "or give the path of a copy."
+            f"the download from {url} failed ({cause}). Run the command again to resume, or give the path of a copy."
         ) from error
 
 

@@ -16,12 +16,8 @@ def unify_labels(items: Sequence[Item], notices: list[str]) -> list[Item]:
         for label in item.labels.values():
             spellings["".join(label.casefold().split())][label] += 1
     chosen = {label: found.most_common(1)[0][0] for found in spellings.values() for label in found}
-    notices += [
-        f"The label '{label}' is read as '{kept}'." for label, kept in chosen.items() if label != kept
-    ]
-    return [
-        replace(item, labels={key: chosen[label] for key, label in item.labels.items()}) for item in items
-    ]
+    notices += [f"The label '{label}' is read as '{kept}'." for label, kept in chosen.items() if label != kept]
+    return [replace(item, labels={key: chosen[label] for key, label in item.labels.items()}) for item in items]
 
 
 def check_subjects(items: Sequence[Item], problems: Problems) -> None:

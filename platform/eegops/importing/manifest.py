@@ -49,9 +49,7 @@ def read_manifest(path: Path, problems: Problems) -> list[Item]:
     items = []
     for record in records:
         with problems.noting(where := f"{path}, line {record.line}"):
-            items.append(
-                _item(where, record, path.parent, needs_label=bool(filled & {"label", "annotation"}))
-            )
+            items.append(_item(where, record, path.parent, needs_label=bool(filled & {"label", "annotation"})))
     return items
 
 
@@ -61,9 +59,7 @@ def _item(where: str, record: Record, folder: Path, *, needs_label: bool) -> Ite
         cells.setdefault("label", cells["annotation"])
     if empty := [column for column in ("path", "subject", *["label"] * needs_label) if not cells.get(column)]:
         raise UserError(f"{' and '.join(empty)} is empty. Fill it in, or remove the row.")
-    sfreq, onset_s, duration_s, end_s = (
-        _number(cells, c) for c in ("sfreq", "onset_s", "duration_s", "end_s")
-    )
+    sfreq, onset_s, duration_s, end_s = (_number(cells, c) for c in ("sfreq", "onset_s", "duration_s", "end_s"))
     if duration_s is not None:
         if end_s is not None:
             raise UserError("it has both duration_s and end_s. Keep one.")

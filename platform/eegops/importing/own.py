@@ -61,9 +61,7 @@ def import_own(items: list[Item], target: Path, problems: Problems, progress: Pr
     problems.raise_if_any()
 
     labelling = next(iter(classes))
-    labelled = [
-        (file, label) for file in files for item in file.items if (label := item.labels.get(labelling))
-    ]
+    labelled = [(file, label) for file in files for item in file.items if (label := item.labels.get(labelling))]
     warnings = (
         confound("sampling rate", ((round(file.sfreq), label) for file, label in labelled)),
         confound("device or file format", ((file.device, label) for file, label in labelled)),
@@ -77,9 +75,7 @@ def import_own(items: list[Item], target: Path, problems: Problems, progress: Pr
     return Imported(index, window_s, [*dict.fromkeys(notices), *filter(None, warnings)])
 
 
-def _check_file(
-    items: list[Item], duplicates: DuplicateFinder, problems: Problems, notices: list[str]
-) -> _File:
+def _check_file(items: list[Item], duplicates: DuplicateFinder, problems: Problems, notices: list[str]) -> _File:
     first = items[0]
     recording = read_recording(first.path, first.hints)
     with about(first.path):
@@ -158,17 +154,11 @@ def _shared_channels(files: list[_File], problems: Problems, notices: list[str])
 
 
 def _classes(items: list[Item], problems: Problems, notices: list[str]) -> dict[str, tuple[str, ...]]:
-    found = {
-        key: {item.labels[key] for item in items if key in item.labels} for key in ("label", "gender", "age")
-    }
-    classes = {
-        key: tuple(sorted(names, key=AGES.index if key == "age" else str)) for key, names in found.items()
-    }
+    found = {key: {item.labels[key] for item in items if key in item.labels} for key in ("label", "gender", "age")}
+    classes = {key: tuple(sorted(names, key=AGES.index if key == "age" else str)) for key, names in found.items()}
     classes = {key: names for key, names in classes.items() if len(names) > 1}
     if items and not classes:
-        problems.add(
-            f"all recordings have the same class, as in {items[0].where}. A model needs two or more."
-        )
+        problems.add(f"all recordings have the same class, as in {items[0].where}. A model needs two or more.")
     if (n_subjects := len({item.subject for item in items})) < 3:
         notices.append(f"With {n_subjects} subjects none can be held out: only other protocols will run.")
     return classes

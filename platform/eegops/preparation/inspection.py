@@ -57,15 +57,11 @@ def inspect_recording(recording: Recording) -> Inspection:
     except UserError as error:
         warnings.append(str(error)[0].upper() + str(error)[1:])
     if any(map(numbered, recording.channels)):
-        warnings.append(
-            "The channels have no electrode names. Give them with --channels, or in the manifest."
-        )
+        warnings.append("The channels have no electrode names. Give them with --channels, or in the manifest.")
     if gaps:
         longest = max(gaps, key=lambda gap: gap.duration_s)
         count = "a gap" if len(gaps) == 1 else f"{len(gaps)} gaps, the longest"
-        warnings.append(
-            f"No window spans {count} of {longest.duration_s:g} s after sample {longest.after_sample}."
-        )
+        warnings.append(f"No window spans {count} of {longest.duration_s:g} s after sample {longest.after_sample}.")
     if missing := np.isnan(data).any(axis=0).mean():
         warnings.append(f"{missing:.2%} of the samples have a missing value (NaN); no window spans one.")
     for kind, which in (("Flat", flat & ~railed), ("Railed", railed)):

@@ -33,6 +33,4 @@ def list_recordings(experiment: Experiment, data: Path) -> Listing:
 def is_among(subject: str, chosen: tuple[str, ...]) -> bool:
     """``chosen`` holds subjects, and ranges of numbered ones such as ``01-32``."""
     ranges = [match for name in chosen if (match := re.fullmatch(r"(\d+)-(\d+)", name))]
-    return subject in chosen or (
-        subject.isdecimal() and any(int(m[1]) <= int(subject) <= int(m[2]) for m in ranges)
-    )
+    return subject in chosen or (subject.isdecimal() and any(int(m[1]) <= int(subject) <= int(m[2]) for m in ranges))

@@ -24,4 +24,4 @@ def spectrum(recording: Recording) -> tuple[NDArray[np.float64], NDArray[np.floa
 
 def median_db(recording: Recording, frequencies_hz: NDArray[np.float64]) -> NDArray[np.float64]:
     own, densities = spectrum(recording)
-    return np.interp(frequencies_hz, own, 10 * np.log10(np.median(densities, axis=0) + 1e-12))
+    return np.asarray(np.interp(frequencies_hz, own, 10 * np.log10(np.median(densities, axis=0) + 1e-12)))

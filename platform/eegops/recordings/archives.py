@@ -1,5 +1,6 @@
 """Copying a dataset's files out of a folder or an archive, wherever in it they lie."""
 
+import io
 import lzma
 import shutil
 import tarfile
@@ -50,7 +51,7 @@ def _members(source: Path) -> Iterator[tuple[str, int, Callable[[], IO[bytes] | 
     """Each file's name and size, and how to open it."""
     if source.is_dir():
         for path in sorted(path for path in source.rglob("*") if path.is_file()):
-            yield path.relative_to(source).as_posix(), path.stat().st_size, partial(path.open, "rb")
+            yield path.relative_to(source).as_posix(), path.stat().st_size, partial(io.FileIO, path)
     elif zipfile.is_zipfile(source):
         with zipfile.ZipFile(source) as archive:
             files = [info for info in archive.infolist() if not info.is_dir()]

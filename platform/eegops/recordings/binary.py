@@ -66,9 +66,7 @@ def trigger_events(path: Path) -> list[Annotation]:
     with about(path), _through_mne() as mne:
         raw = _open(mne, path)
         events = mne.find_events(raw, shortest_event=1) if "stim" in raw.get_channel_types() else []
-        return [
-            Annotation((at - raw.first_samp) / raw.info["sfreq"], 0.0, str(code)) for at, _, code in events
-        ]
+        return [Annotation((at - raw.first_samp) / raw.info["sfreq"], 0.0, str(code)) for at, _, code in events]
 
 
 def _open(mne: Any, path: Path) -> Any:

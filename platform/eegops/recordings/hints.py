@@ -59,7 +59,5 @@ def _rename(found: dict[int, str], given: Sequence[str]) -> dict[int, str]:
         )
     sites = {name: electrode(name) or numbered(name) for name in given if name != SKIP}
     if unknown := [name for name, site in sites.items() if site is None]:
-        raise UserError(
-            f"{' '.join(unknown)}: no such electrode. Use 10-20 names, or {SKIP} to leave it out."
-        )
+        raise UserError(f"{' '.join(unknown)}: no such electrode. Use 10-20 names, or {SKIP} to leave it out.")
     return {i: site for i, name in zip(found, given, strict=True) if (site := sites.get(name))}

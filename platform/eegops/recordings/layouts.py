@@ -45,7 +45,7 @@ def find_layout(head: Sequence[Line], *, named_by_user: bool) -> Layout:
     header = next((c for c in reversed(above) if _names_channels(c) and 2 * len(c) > width), None)
     preamble = "\n".join(line for _, line in head[:first])
     rate = _RATE.search(preamble)
-    sfreq, warnings = to_number(rate[1]) if rate else None, []
+    sfreq, warnings = to_number(rate[1]) if rate else None, list[str]()
     if header:
         header = header[1:] if header[0] in ("#", "%") else [header[0].lstrip("#% "), *header[1:]]
     elif labels := _TESTBENCH_LABELS.search(preamble):

@@ -31,9 +31,7 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "").split())
 
 
-def read_records(
-    path: Path, required: Collection[str], aliases: Mapping[str, str] | None = None
-) -> list[Record]:
+def read_records(path: Path, required: Collection[str], aliases: Mapping[str, str] | None = None) -> list[Record]:
     """The rows under the first that names all ``required`` columns. Title rows above it are passed over."""
     rows = _read_workbook(path) if path.suffix.lower() in (".xlsx", ".xlsm") else read_rows(path)
     headers = [[(aliases or {}).get(key, key) for key in map(column_key, row.cells)] for row in rows[:50]]
@@ -49,9 +47,7 @@ def read_records(
             f"{path}, line {', '.join(wide[:10])}: more cells than the header has. "
             "Put quotes around a cell that holds the separator."
         )
-    return [
-        Record(row.line, {k: c for k, c in zip(header, row.cells, strict=False) if k and c}) for row in body
-    ]
+    return [Record(row.line, {k: c for k, c in zip(header, row.cells, strict=False) if k and c}) for row in body]
 
 
 def _read_workbook(path: Path) -> list[Row]:

@@ -40,9 +40,7 @@ def read_table(path: Path, hints: Hints) -> Recording:
     with about(path):
         if not samples.length:
             raise UserError("its EEG columns are empty. Export it again with raw EEG on.")
-        sfreq, stretches = clocks.find_timing(
-            layout, hints.sfreq, columns.get("times"), columns.get("counter"), notes
-        )
+        sfreq, stretches = clocks.find_timing(layout, hints.sfreq, columns.get("times"), columns.get("counter"), notes)
     return Recording(
         tuple(sites.values()),
         sfreq,
@@ -94,7 +92,7 @@ class _Parser:
         return values[:, self.columns] if values.shape[1] == len(self.layout.columns) else None
 
     def _carefully(self, block: list[Line]) -> Samples:
-        rows, clock = [], []
+        rows, clock = list[list[float]](), []
         for number, text in block:
             cells = split(text, self.layout.delimiter)
             if not any(cells) or text.lstrip().startswith(("%", "# ")):

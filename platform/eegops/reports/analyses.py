@@ -34,9 +34,7 @@ def write_analyses(folder: Path, spec: Specification, network: Network, store: S
     if own := encoder_maps(network, windows):
         figures["encoder_activity"] = _activity(own, data, "Norm of the encoder's output, scaled")
     if len(chosen) >= _FEWEST_POINTS:
-        figures["embedding"] = _embedding(
-            representations(network, windows), store.labels[chosen], data.classes
-        )
+        figures["embedding"] = _embedding(representations(network, windows), store.labels[chosen], data.classes)
     title = f"{spec.name} on {spec.experiment}: test windows of fold 1, {protocol_label(spec.evaluation.protocol)}"
     for name, figure in figures.items():
         figure.suptitle(title, fontsize="medium")
@@ -49,7 +47,7 @@ def _embedding(spaces: dict[str, NDArray[np.float32]], labels: Indices, classes:
     figure, panels = new_figure(9, 4.4, 2)
     for axes, values, title in zip(panels, spaces.values(), ("Embedding", "Learned features"), strict=True):
         # t-SNE needs some spread, which a network that has learned nothing may not give.
-        values = values + np.random.default_rng(0).normal(0, 1e-6, values.shape)
+        values = values + np.random.default_rng(0).normal(0, 1e-6, values.shape).astype(np.float32)
         view = TSNE(perplexity=min(30, len(values) // 3), max_iter=400, init="random", random_state=0)
         points = view.fit_transform(values)
         for label, name in enumerate(classes):

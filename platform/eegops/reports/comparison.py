@@ -30,9 +30,7 @@ def write_sweep(folder: Path, records: Sequence[Record]) -> None:
     spec = records[0].spec
     rows = [(record.spec.name, record.scores["balanced_accuracy"], record.ci95) for record in records]
     figure = _intervals(rows, "Balanced accuracy, with its 95% interval")
-    figure.suptitle(
-        f"{spec.experiment}, protocol {protocol_label(spec.evaluation.protocol)}", fontsize="medium"
-    )
+    figure.suptitle(f"{spec.experiment}, protocol {protocol_label(spec.evaluation.protocol)}", fontsize="medium")
     figure.savefig(folder / "sweep.png")
     table = pd.DataFrame([{"model": r.spec.name, **r.metrics(), "run_id": r.run_id} for r in records])
     write_text(folder / "sweep.csv", to_csv(table))

@@ -29,25 +29,15 @@ def model_card(
         for r in [*reversed(rivals), record]
         if r.spec.evaluation.protocol == report.protocol
     }
-    panels = {
-        name: _energies(list(by_recipe.values()), profile, constants) for name, profile in profiles.items()
-    }
+    panels = {name: _energies(list(by_recipe.values()), profile, constants) for name, profile in profiles.items()}
     panels = {name: points for name, points in panels.items() if points}
     picture = inline(_accuracy_against_energy(panels, record)) if panels else None
     return render("report.html", report=report, manifest=manifest, record=record, picture=picture)
 
 
 def _energies(records: Sequence[Record], profile: Profile, constants: EnergyConstants) -> Points:
-    found = (
-        (r, assess(Subject(r.costs, r.spec.windows.window_s), profile, constants, 1))
-        for r in records
-        if r.costs
-    )
-    return [
-        (r, energy.value)
-        for r, target in found
-        if (energy := target.figures.get("energy_uj")) and energy.value
-    ]
+    found = ((r, assess(Subject(r.costs, r.spec.windows.window_s), profile, constants, 1)) for r in records if r.costs)
+    return [(r, energy.value) for r, target in found if (energy := target.figures.get("energy_uj")) and energy.value]
 
 
 def _accuracy_against_energy(panels: Mapping[str, Points], chosen: Record) -> Figure:
@@ -58,7 +48,7 @@ def _accuracy_against_energy(panels: Mapping[str, Points], chosen: Record) -> Fi
         for record, energy in points:
             score, (low, high), own = record.scores["balanced_accuracy"], record.ci95, record is chosen
             number = everyone.index(record.run_id)
-            style = {"color": f"C{number % 10}", "marker": "*" if own else "os^D"[number // 10 % 4]}
+            style: dict[str, Any] = {"color": f"C{number % 10}", "marker": "*" if own else "os^D"[number // 10 % 4]}
             axes.vlines(energy, low, high, color=style["color"], alpha=0.4)
             twins = sum(other.spec.model == record.spec.model for other, _ in points) > 1
             label = record.spec.model + f", {record.n_parameters:,} weights" * twins + " (this one)" * own

@@ -41,9 +41,7 @@ class Bundle:
         self._cleaning = manifest["cleaning"]
         self._may_be_flat = [self.channels.index(name) for name in manifest["flat_channels"]]
         spiking = manifest.get("spiking")
-        self.engine = (
-            spiking_engine(folder / WEIGHTS_FILE, spiking) if spiking else onnx_engine(folder / ONNX_FILE)
-        )
+        self.engine = spiking_engine(folder / WEIGHTS_FILE, spiking) if spiking else onnx_engine(folder / ONNX_FILE)
 
     def predict_windows(self, windows_uv: ArrayLike) -> NDArray[np.float32]:
         """The bare model: probabilities of ``[windows, channels, window_samples]``, without any flags."""
@@ -83,9 +81,7 @@ class Bundle:
         return Stream(self, channels, sfreq, Decider(self, smooth_s, rest))
 
     def _classify(self, windows: Windows) -> Predictions:
-        flags = flag_windows(
-            windows.data_uv, reject_uv=self._cleaning["reject_uv"], may_be_flat=self._may_be_flat
-        )
+        flags = flag_windows(windows.data_uv, reject_uv=self._cleaning["reject_uv"], may_be_flat=self._may_be_flat)
         probabilities = np.full((len(flags), len(self.classes)), np.nan, np.float32)
         if (usable := flags == "").any():
             probabilities[usable] = self.predict_windows(windows.data_uv[usable])
@@ -99,9 +95,7 @@ def classify_recording(bundle: Bundle, recording: Recording) -> Predictions:
     window_s = bundle.window_samples / bundle.sfreq
     if needs_whole_recording(bundle._cleaning) and longest_s >= window_s:
         recording = clean(recording, bundle._cleaning, bundle.sfreq).recording
-    cut = cut_windows(
-        recording, recording.stretches, sfreq=bundle.sfreq, window_samples=bundle.window_samples
-    )
+    cut = cut_windows(recording, recording.stretches, sfreq=bundle.sfreq, window_samples=bundle.window_samples)
     predictions = join([bundle._classify(windows) for windows in cut], bundle.classes)
     if not len(predictions):
         raise UserError(

@@ -9,9 +9,7 @@ _ROWS = "AFP|AFF|FFC|FFT|FCC|FTT|CCP|TTP|CPP|TPP|PPO|POO|OI|FP|AF|FC|FT|TP|CP|PO
 _SITE = rf"({_ROWS})(Z|(?:10|[1-9])H?)"
 _REFERENCE = rf"REF|RE|LE|AVG?|AVE|CAR|GND|[AM][12]{{1,2}}|A1\+?A2|M1\+?M2|{_SITE}"
 _ELECTRODE = re.compile(rf"(?:(?:EEG|RAW)[\s._:-]*)?{_SITE}\.*(?:\s*[-_:/ ]\s*(?:{_REFERENCE}))?")
-_NUMBERED = re.compile(
-    r"(?:(?:EEG|EXG)[\s._:-]*(?:CH(?:AN(?:NEL)?)?)?|CH(?:AN(?:NEL)?)?|E)[\s._:-]*(\d{1,4})"
-)
+_NUMBERED = re.compile(r"(?:(?:EEG|EXG)[\s._:-]*(?:CH(?:AN(?:NEL)?)?)?|CH(?:AN(?:NEL)?)?|E)[\s._:-]*(\d{1,4})")
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
 

@@ -30,6 +30,4 @@ def spiking_engine(path: Path, description: dict[str, Any]) -> Engine:
     from .spiking import simulate
 
     arrays = load_file(path)
-    return lambda windows: softmax(
-        simulate(description["kind"], arrays, description["constants"], windows), axis=1
-    )
+    return lambda windows: softmax(simulate(description["kind"], arrays, description["constants"], windows), axis=1)

@@ -41,9 +41,7 @@ class RecordingModel:
             raise UserError(f"a channel holds text ({error}). Give numbers, in microvolts.") from error
         return Recording.of(data.T, self.bundle.channels, *self._timing(table, names, sfreq))
 
-    def _timing(
-        self, table: pd.DataFrame, names: list[str], sfreq: float | None
-    ) -> tuple[float, list[Stretch]]:
+    def _timing(self, table: pd.DataFrame, names: list[str], sfreq: float | None) -> tuple[float, list[Stretch]]:
         for position, name in enumerate(names):
             if name.strip().lower() in TIME_COLUMNS:
                 times = table.iloc[:, position]

@@ -24,7 +24,8 @@ def read_timing(times_s: NDArray[np.float64]) -> tuple[float, list[Stretch]]:
     moment = spread = 0.0
     for start, stop, onset_s in stretches:
         position = np.arange(stop - start) - (stop - start - 1) / 2
-        moment, spread = moment + position @ (times[start:stop] - onset_s), spread + position @ position
+        moment += float(position @ (times[start:stop] - onset_s))
+        spread += float(position @ position)
     rate = float(spread / moment) if moment > 0 else 0.0
     if rate < LOWEST_SFREQ:
         raise UserError(

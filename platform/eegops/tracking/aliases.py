@@ -35,9 +35,7 @@ def log_bundle(tracking: Tracking, experiment: str, version: Version, bundle: Pa
     """In a new folder, which the version's tag ``bundle`` names only once it is complete."""
     folder = f"bundle/{uuid.uuid4().hex[:12]}"
     tracking.client.log_artifacts(version.run_id, str(bundle), folder)
-    tracking.client.set_model_version_tag(
-        experiment, str(version.number), "bundle", f"runs:/{version.run_id}/{folder}"
-    )
+    tracking.client.set_model_version_tag(experiment, str(version.number), "bundle", f"runs:/{version.run_id}/{folder}")
 
 
 def move_alias(tracking: Tracking, experiment: str, alias: str, version: Version, action: Action) -> None:

@@ -44,9 +44,7 @@ def find_record(tracking: Tracking, request: Request, raw_data_hash: str) -> Rec
 
 def log_summary(tracking: Tracking, experiment: str, kind: str, name: str, folder: Path) -> str:
     """A run that holds only the tables and figures in ``folder``."""
-    run_id = tracking.client.create_run(
-        tracking.experiment_id(experiment), None, {"level": kind}, name
-    ).info.run_id
+    run_id = tracking.client.create_run(tracking.experiment_id(experiment), None, {"level": kind}, name).info.run_id
     try:
         tracking.client.log_artifacts(run_id, str(folder))
     finally:

@@ -31,7 +31,7 @@ class ModelRun:
             self.id: str = id_file.read_text()
             self._client.update_run(self.id, "RUNNING")
         else:
-            tags = self._tags | {"level": "model", "settings": spec.settings_digest()} | _lineage_tags(spec)
+            tags = self._tags | {"level": "model", "settings": spec.settings_digest()} | lineage_tags(spec)
             self.id = self._client.create_run(self._experiment_id, None, tags, self._name).info.run_id
             write_text(id_file, self.id)
         self._log(self.id, params=_parameters(spec))
@@ -61,9 +61,7 @@ class ModelRun:
         reached = [list(filter(None, epochs)) for epochs in zip_longest(*(fit.history for fit in folds))]
         history = [{key: statistics.mean(e[key] for e in epochs) for key in epochs[0]} for epochs in reached]
         sizes = record.model_dump(include={"n_subjects", "n_windows", "n_parameters", "training_s"})
-        self._log(
-            self.id, metrics=record.metrics() | sizes | {"epochs": record.final_epochs}, history=history
-        )
+        self._log(self.id, metrics=record.metrics() | sizes | {"epochs": record.final_epochs}, history=history)
         self._client.log_artifacts(self.id, str(results))
 
     def _log(
@@ -125,15 +123,13 @@ def _status(tracking: Tracking, run_id: str) -> str | None:
 
 
 def _children(client: MlflowClient, experiment_id: str, run_id: str) -> list[Run]:
-    return list(
-        client.search_runs([experiment_id], f"tags.mlflow.parentRunId = '{run_id}'", max_results=50_000)
-    )
+    return list(client.search_runs([experiment_id], f"tags.mlflow.parentRunId = '{run_id}'", max_results=50_000))
 
 
 def _parameters(spec: Specification) -> dict[str, str]:
     return flat_settings(spec) | {"device": spec.device}
 
 
-def _lineage_tags(spec: Specification) -> dict[str, str]:
+def lineage_tags(spec: Specification) -> dict[str, str]:
     tags = {key: str(value).lower() for key, value in spec.lineage.model_dump(exclude_none=True).items()}
     return tags | ({"mlflow.source.git.commit": tags["git_commit"]} if "git_commit" in tags else {})

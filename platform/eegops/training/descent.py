@@ -101,9 +101,7 @@ class Descent:
         if self.settings.loss == "softmax":
             losses = functional.cross_entropy(logits, targets, reduction="none")
         else:
-            losses = functional.binary_cross_entropy_with_logits(logits, targets, reduction="none").mean(
-                dim=1
-            )
+            losses = functional.binary_cross_entropy_with_logits(logits, targets, reduction="none").mean(dim=1)
         return (weights * losses).sum() / weights.sum()
 
 

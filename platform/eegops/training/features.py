@@ -46,9 +46,7 @@ def allocate_features(network: Network, store: Store, path: Path) -> None:
 
 
 @torch.no_grad()
-def fill_features(
-    network: Network, store: Store, path: Path, *, part: int, n_parts: int, device: str
-) -> None:
+def fill_features(network: Network, store: Store, path: Path, *, part: int, n_parts: int, device: str) -> None:
     """Compute one share of the batches. Batches are the same however many parts there are."""
     front = network.eval().front.to(device)
     values = np.load(path, mmap_mode="r+")

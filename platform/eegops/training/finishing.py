@@ -31,9 +31,7 @@ def finish(job: Job, folds: list[Fit], final: Fit | None, run_id: str) -> Record
     outcome = Outcome.of(store, indices, probabilities)
     scores = score(outcome) | {"rejected_share": store.rejected_share(indices)}
     first = load_network(spec.recipe, store.description, job.fit_folder(1) / NETWORK_FILE)
-    network = (
-        load_network(spec.recipe, store.description, job.fit_folder(None) / NETWORK_FILE) if final else first
-    )
+    network = load_network(spec.recipe, store.description, job.fit_folder(None) / NETWORK_FILE) if final else first
     record = Record(
         spec=spec,
         run_id=run_id,

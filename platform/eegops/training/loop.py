@@ -57,9 +57,7 @@ def fit(
         network.fit(*features.take(train))
         fitted = Fitted(network.eval(), 0, [])
     else:
-        fitted = _descend(
-            Descent(network, features, settings, train, targets), validation, on_epoch, checkpoint
-        )
+        fitted = _descend(Descent(network, features, settings, train, targets), validation, on_epoch, checkpoint)
     if validation is None:
         return fitted
     fitted.network.temperature.fill_(_fit_temperature(fitted.network, features, validation))
@@ -101,9 +99,7 @@ def _descend(
         if _best_epoch(history) == len(history):
             best.load_state_dict(descent.average.state_dict())
         if checkpoint:
-            checkpoint.save_if_due(
-                lambda: {"descent": descent.state(), "best": best.state_dict(), "history": history}
-            )
+            checkpoint.save_if_due(lambda: {"descent": descent.state(), "best": best.state_dict(), "history": history})
         on_epoch(history)
     return Fitted(best, _best_epoch(history), history)
 
@@ -141,8 +137,6 @@ def _fit_temperature(network: Network, features: Features, indices: Indices) -> 
     logits, labels, weights = _judged(network, features, indices)
 
     def loss(log_temperature: float) -> float:
-        return float(
-            functional.cross_entropy(logits.double() / math.exp(log_temperature), labels, weights.double())
-        )
+        return float(functional.cross_entropy(logits.double() / math.exp(log_temperature), labels, weights.double()))
 
     return math.exp(minimize_scalar(loss, bounds=np.log(_TEMPERATURES), method="bounded").x)

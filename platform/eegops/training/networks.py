@@ -20,9 +20,7 @@ from eegops_models.contract import Network, Signal
 
 def resolve_recipe(name: str, recipe: Recipe) -> Recipe:
     """Check the family's options and write out their defaults, so that the record of a run is complete."""
-    options = validate(
-        load_family(recipe.family).options_type, recipe.options, prefix=f"models.{name}.options."
-    )
+    options = validate(load_family(recipe.family).options_type, recipe.options, prefix=f"models.{name}.options.")
     return recipe.model_copy(update={"options": options.model_dump(mode="json")})
 
 
@@ -40,7 +38,7 @@ def build_network(recipe: Recipe, data: Description) -> Network:
 
 def count_parameters(network: Network) -> int:
     """Trained numbers. Where a solver leaves them in buffers, such as support vectors, those count."""
-    tensors = list(network.parameters()) or list(network.buffers(recurse=False))
+    tensors: list[torch.Tensor] = [*network.parameters()] or [*network.buffers(recurse=False)]
     return sum(tensor.numel() for tensor in tensors)
 
 

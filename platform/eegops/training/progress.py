@@ -20,9 +20,7 @@ class TrainingProgress:
         columns = (TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn())
         status = TextColumn("{task.fields[status]}")
         self._console = console
-        self._bars = Progress(
-            *columns, status, console=console, transient=True, disable=not console.is_terminal
-        )
+        self._bars = Progress(*columns, status, console=console, transient=True, disable=not console.is_terminal)
         self._tasks = {job.spec.name: self._bars.add_task(job.spec.name, status="waiting") for job in jobs}
         self._fitting: dict[str, tuple[Job, int]] = {}
         self._closed = threading.Event()

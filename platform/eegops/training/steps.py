@@ -83,9 +83,7 @@ def _features(job: Job, store: Store) -> list[Features]:
     return [Features(np.load(path, mmap_mode="r"), store.labels, job.spec.device) for _, path in job.fronts()]
 
 
-def _fit(
-    job: Job, store: Store, fold: int | None, train: Indices, validation: Indices | None, epochs: int
-) -> Fitted:
+def _fit(job: Job, store: Store, fold: int | None, train: Indices, validation: Indices | None, epochs: int) -> Fitted:
     spec, folder = job.spec, job.fit_folder(fold)
     folder.mkdir(exist_ok=True)
     seed = np.random.SeedSequence([spec.evaluation.seed, fold or 0]).generate_state(1)[0]

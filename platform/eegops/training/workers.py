@@ -44,9 +44,7 @@ class Workers:
     Each process has an executor of its own: if one dies, only the step that it was running fails.
     """
 
-    def __init__(
-        self, compute: Compute, device: str, as_task: AsTask = call_directly, *, most: int | None
-    ) -> None:
+    def __init__(self, compute: Compute, device: str, as_task: AsTask = call_directly, *, most: int | None) -> None:
         """``most`` is how many steps could ever run at once, if that is known."""
         cores = cpu_count(only_physical_cores=True)
         automatic = 1 if device == "cuda" else max(1, cores // compute.threads)

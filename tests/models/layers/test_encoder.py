@@ -15,9 +15,7 @@ def test_outputs_and_gradients_are_the_stock_layers(heads):
     nn.utils.vector_to_parameters(nn.utils.parameters_to_vector(stock.parameters()), ours.parameters())
     tokens, weights = torch.randn(2, 5, 32, 32)
     torch.testing.assert_close(ours(tokens), stock(tokens), atol=1e-5, rtol=1e-4)
-    gradients = [
-        torch.autograd.grad((layer(tokens) * weights).sum(), layer.parameters()) for layer in (ours, stock)
-    ]
+    gradients = [torch.autograd.grad((layer(tokens) * weights).sum(), layer.parameters()) for layer in (ours, stock)]
     torch.testing.assert_close(*gradients, atol=1e-4, rtol=1e-4)
 
 

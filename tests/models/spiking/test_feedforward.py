@@ -34,13 +34,10 @@ def build(n_channels, n_steps, **options):
     density=st.sampled_from([0.0, 0.2, 0.6, 1.0]),
     threshold=st.sampled_from([0.3, 1.0]),
 )
-def test_the_kernel_matches_snntorch(
-    reset, refractory_ms, n_channels, n_steps, n_neurons, batch, density, threshold
-):
+def test_the_kernel_matches_snntorch(reset, refractory_ms, n_channels, n_steps, n_neurons, batch, density, threshold):
     options = {"reset": reset, "refractory_ms": refractory_ms, "n_neurons": n_neurons, "threshold": threshold}
     kernel, reference = (
-        build(n_channels, n_steps, backend=backend, rate_penalty=0.5, **options)
-        for backend in ("kernel", "snntorch")
+        build(n_channels, n_steps, backend=backend, rate_penalty=0.5, **options) for backend in ("kernel", "snntorch")
     )
     kernel.log_tau_shift.data.normal_(0, 0.3)
     reference.load_state_dict(kernel.state_dict())
@@ -62,9 +59,7 @@ def test_the_network_is_two_plain_snntorch_layers(n_channels, reset):
     spikes = (torch.rand(4, 40, n_channels) < 0.3).byte()
     hidden = snntorch.Leaky(beta=network.decay(), reset_mechanism=reset)
     output = snntorch.Leaky(beta=network.output_decay, reset_mechanism="none")
-    membranes = [
-        output(network.output(hidden(step @ network.input_weight)[0]))[1] for step in spikes.float().unbind(1)
-    ]
+    membranes = [output(network.output(hidden(step @ network.input_weight)[0]))[1] for step in spikes.float().unbind(1)]
     results = [
         [logits, *torch.autograd.grad(logits.square().sum(), network.parameters())]
         for logits in (network.classify(spikes), torch.stack(membranes).mean(0))

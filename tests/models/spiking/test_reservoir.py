@@ -20,9 +20,7 @@ def windows(seed):
 @given(seed=st.integers(0, 99), reset=st.sampled_from(["zero", "subtract"]))
 def test_counts_are_those_of_a_plain_snntorch_loop(seed, reset):
     reservoir = ReservoirSNN(SIGNAL, ReservoirOptions(**SMALL, seed=seed, reset=reset, refractory_ms=0)).front
-    recurrent = torch.zeros(50, 50).scatter_(
-        1, reservoir.recurrent_targets.long(), reservoir.recurrent_weight
-    )
+    recurrent = torch.zeros(50, 50).scatter_(1, reservoir.recurrent_targets.long(), reservoir.recurrent_weight)
     leaky = snntorch.Leaky(beta=reservoir.decay, reset_mechanism=reset)
     fired = counts = torch.zeros(3, 50)
     for inputs in reservoir.encoder(windows(seed)).float().unbind(1):
@@ -35,9 +33,7 @@ def test_counts_are_those_of_a_plain_snntorch_loop(seed, reset):
 @given(seed=st.integers(0, 99), refractory_ms=st.sampled_from([8, 30]))
 def test_kernel_snntorch_and_numpy_agree_with_a_refractory_period(seed, refractory_ms):
     kernel, reference = (
-        ReservoirSNN(
-            SIGNAL, ReservoirOptions(**SMALL, seed=seed, refractory_ms=refractory_ms, backend=backend)
-        )
+        ReservoirSNN(SIGNAL, ReservoirOptions(**SMALL, seed=seed, refractory_ms=refractory_ms, backend=backend))
         for backend in ("kernel", "snntorch")
     )
     eeg, exported = windows(seed), kernel.export()

@@ -1,7 +1,10 @@
 import pytest
 
-from eegops.config.loading import DEFAULTS, load_params, override
+from eegops.config.loading import DEFAULTS, load_params
+from eegops.config.overrides import override
 from eegops.config.schema import Recipe
+from eegops.config.search import parse_space
+from eegops.config.sweeps import grid
 from eegops.errors import UserError
 from eegops.training.networks import resolve_recipe
 
@@ -13,9 +16,7 @@ def with_settings(*settings):
 
 
 def test_short_keys_reach_this_runs_experiment_and_models_only():
-    params = with_settings(
-        "epochs=3", "window_s=4", "seed=7", "options.n_neurons=9", "covariance.options.c=1e-2"
-    )
+    params = with_settings("epochs=3", "window_s=4", "seed=7", "options.n_neurons=9", "covariance.options.c=1e-2")
     assert params.models["snn"].training.epochs == 3
     assert params.models["snn"].options["n_neurons"] == 9
     assert params.models["covariance"].options["c"] == 0.01
@@ -74,3 +75,23 @@ def test_a_wrong_file_is_explained(tmp_path, text, message):
 def test_all_stands_for_every_family():
     assert {"covariance", "transformer", "snn", "snn-reservoir"} <= set(PARAMS.choose_models("stew", ["all"]))
     assert PARAMS.choose_models("stew", ["snn", "snn"]) == ["snn"]
+
+
+def test_a_papers_recipe_takes_its_variant_for_the_dataset():
+    recipe = override(PARAMS, ["epochs=3"], experiment="eegmat-quality", models=["snn-paper"]).models["snn-paper"]
+    assert (recipe.sfreq, recipe.options["n_neurons"], recipe.training.epochs) == (500, 2000, 3)
+
+
+def test_the_papers_ablations_are_grids():
+    assert len(grid(["bands-slices"])) == 16
+    assert grid(["window", "seed=4"]) == [[f"window_s={s}", "seed=4"] for s in (1, 2, 4)]
+    for settings in grid(["feature"]) + grid(["streams"]):
+        params = override(PARAMS, settings, experiment="stew", models=["three-stream"])
+        resolve_recipe("three-stream", params.models["three-stream"])
+
+
+def test_a_search_takes_lists_and_ranges():
+    sizes, rate = parse_space(["options.n_neurons=8, 16", "learning_rate=1e-4..0.1"])
+    assert (sizes.choices, rate.limits, rate.logarithmic) == (("8", "16"), (1e-4, 0.1), True)
+    with pytest.raises(UserError, match="lower limit first"):
+        parse_space(["epochs=9..3"])

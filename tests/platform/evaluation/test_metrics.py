@@ -1,10 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics
 
 from eegops.evaluation.metrics import Outcome, bootstrap_interval, score, subject_table
+from eegops.evaluation.statistics import holm, paired_test
 
 
 def outcome_of(subjects, labels, predicted):
@@ -14,7 +16,7 @@ def outcome_of(subjects, labels, predicted):
 def test_scores_of_a_case_worked_out_on_paper():
     outcome = outcome_of(list("xxxxyyyy"), [0, 0, 0, 1, 0, 0, 0, 1], [0, 0, 0, 1, 0, 0, 1, 0])
     two_thirds = dict.fromkeys(("balanced_accuracy", "precision", "recall", "f1", "auc"), 2 / 3)
-    assert score(outcome) == pytest.approx(two_thirds | {"accuracy": 3 / 4, "kappa": 1 / 3})
+    assert score(outcome) == pytest.approx(two_thirds | {"accuracy": 3 / 4, "kappa": 1 / 3, "calibration_error": 1 / 3})
     assert subject_table(outcome)["balanced_accuracy"].tolist() == pytest.approx([1, 1 / 3])
 
 
@@ -33,3 +35,11 @@ def test_the_interval_is_over_subjects_not_windows():
     subjects, labels = np.repeat(np.arange(40), 100), np.arange(4000) % 2
     outcome = outcome_of(subjects.astype(str), labels, np.where(subjects < 20, labels, 1 - labels))
     assert bootstrap_interval(outcome, seed=0) == pytest.approx((14 / 40, 26 / 40), abs=0.026)
+
+
+def test_paired_tests_and_holms_correction_worked_out_on_paper():
+    """Six differences with one sign: two of the 64 patterns of signs are as extreme."""
+    first = pd.Series([0.61, 0.72, 0.83, 0.94, 0.65, 0.76, 0.1], list("abcdefg"))
+    second = pd.Series([0.7, 0.6, 0.9, 0.8, 0.7, 0.6], list("fedcba"))
+    assert paired_test(first, second) == pytest.approx((0.035, 2 / 64))
+    assert holm([0.04, 0.01, 0.03]) == pytest.approx([0.06, 0.03, 0.06])

@@ -54,3 +54,22 @@ def test_too_few_subjects_are_refused(store):
     two.subjects = np.where(store.subjects < "08", "a", "b")
     with pytest.raises(UserError, match="at least 3"):
         make_folds(two, Evaluation())
+
+
+@given(folds=st.integers(2, 4), gap_s=st.sampled_from([0, 1, 4]))
+def test_within_a_subject_the_test_block_is_a_gap_away_from_training(store, folds, gap_s):
+    made = make_folds(store, Evaluation(protocol="within-subject", folds=folds, gap_s=gap_s))
+    assert sorted(np.concatenate([fold.test for fold in made])) == list(range(len(store)))
+    for fold in made:
+        seen = np.concatenate([fold.train, fold.validation])
+        assert len(set(store.subjects[[*seen, *fold.test]])) == 1
+        together = store.recordings[seen, None] == store.recordings[fold.test]
+        assert np.abs(store.starts[seen, None] - store.starts[fold.test])[together].min() >= 256 + 128 * gap_s
+    with pytest.raises(LeakageError, match="gap between blocks"):
+        check_fold(store, made[0], held_out=False, gap_s=gap_s + 3)
+
+
+def test_shuffled_kfold_tests_each_window_once(store):
+    made = make_folds(store, Evaluation(protocol="shuffled-kfold"))
+    assert sorted(np.concatenate([fold.test for fold in made])) == list(range(len(store)))
+    assert all(len(set(store.subjects[fold.test])) == 15 for fold in made)

@@ -17,9 +17,7 @@ from support import snapshot, write_eegmat, write_stew
 def add(name, source, root):
     progress = Progress(disable=True)
     target = root / "data" / name
-    import_dataset(
-        get_dataset(name), source and str(source), target, downloads=root / "down", progress=progress
-    )
+    import_dataset(get_dataset(name), source and str(source), target, downloads=root / "down", progress=progress)
     return target
 
 
@@ -28,9 +26,7 @@ def test_a_folder_or_an_archive_gives_the_same_files(tmp_path, form):
     folder = write_stew(tmp_path / "in" / "STEW Dataset", subjects=(1,))
     expected = snapshot(folder)
     (folder / "._sub01_lo.txt").write_bytes(b"\0")
-    source = (
-        folder.parent if form == "folder" else shutil.make_archive(tmp_path / "stew", form, folder.parent)
-    )
+    source = folder.parent if form == "folder" else shutil.make_archive(tmp_path / "stew", form, folder.parent)
     assert snapshot(add("stew", source, tmp_path)) == expected
 
 
@@ -51,11 +47,11 @@ def truncate(path):
     ("name", "damage", "message"),
     [
         ("stew", lambda f: truncate(f / "sub01_hi.txt"), r"in/sub01_hi\.txt.*truncated"),
-        ("stew", lambda f: (f / "sub01_hi.txt").write_text(""), r"sub01_hi\.txt holds no rows"),
+        ("stew", lambda f: (f / "sub01_hi.txt").write_text(""), r"sub01_hi\.txt: it holds no rows"),
         ("stew", lambda f: (f / "sub01_hi.txt").unlink(), r"lacks sub01_hi\.txt"),
         ("stew", lambda f: (f / "ratings.txt").unlink(), r"lacks ratings\.txt"),
         ("stew", lambda f: shutil.copy(f / "sub01_hi.txt", f / "sub01_lo.txt"), "is a copy of"),
-        ("eegmat", lambda f: truncate(f / "Subject01_2.edf"), r"Subject01_2\.edf is truncated"),
+        ("eegmat", lambda f: truncate(f / "Subject01_2.edf"), r"Subject01_2\.edf: it is truncated"),
         ("eegmat", lambda f: (f / "Subject01_2.edf").write_text("<html>"), "damaged header"),
         ("eegmat", shutil.rmtree, "does not exist"),
     ],

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eegops.errors import UserError
+from eegops.recordings.hints import Hints
 from eegops.recordings.reading import read_recording
 
 
@@ -21,9 +22,7 @@ def test_a_table_reads_the_same_however_it_was_saved(
 ):
     delimiter, point = separators
     data = np.random.default_rng(seed).normal(0, 30, (3, 20)).round(2)
-    rows = [
-        [f"{value:.6f}".replace(".", point) for value in (i / 128, *row, 1)] for i, row in enumerate(data.T)
-    ]
+    rows = [[f"{value:.6f}".replace(".", point) for value in (i / 128, *row, 1)] for i, row in enumerate(data.T)]
     lines = [*title, case(delimiter.join(["Time", "Fp1", "T3", "O2", "ECG"])), *map(delimiter.join, rows)]
     path = tmp_path_factory.mktemp("table") / "recording.csv"
     path.write_bytes(newline.join(lines).encode(encoding))
@@ -41,9 +40,32 @@ def test_a_table_reads_the_same_however_it_was_saved(
         ("a,b\n1,2", 128, "names no EEG channel"),
         ("", 128, "no rows of numbers"),
         ("time,F3\n0,1\n0.01,2\n0.02,3", 128, "timestamps give 100 Hz"),
+        ("F3;F4\n1.234,5;2\n3;4", 128, "thousands separators"),
+        ("F3,F4\n1,5,2,5\n3,5,4,5", 128, "decimal commas need another separator"),
+        ("F3 (ohm),F4\n1,2\n3,4", 128, "not a voltage"),
+        ("T3,T7\n1,2\n3,4", 128, "T7 appear more than once"),
+        (
+            "TimeStamp,RAW_TP9\n" + "".join(f"2026-01-01 10:00:0{s}.000,{s}\n" for s in range(9)),
+            None,
+            "too few for EEG",
+        ),
+        ("1," * 2000 + "1", 128, "the limit is 1,024"),
     ],
 )
 def test_a_bad_table_is_explained(tmp_path, text, sfreq, message):
     (tmp_path / "bad.csv").write_text(text)
     with pytest.raises(UserError, match=rf"bad\.csv.*{message}"):
-        read_recording(tmp_path / "bad.csv", sfreq=sfreq)
+        read_recording(tmp_path / "bad.csv", Hints(sfreq=sfreq))
+
+
+@settings(max_examples=300)
+@given(text=st.text('0123456789.,;\t \n\n"-eF3O1time:%#', max_size=120), header=st.sampled_from(["", "time,F3,O1\n"]))
+def test_any_text_is_read_or_refused_with_its_name(tmp_path_factory, text, header):
+    (path := tmp_path_factory.getbasetemp() / "any.csv").write_text(header + text)
+    try:
+        recording = read_recording(path, Hints(sfreq=128))
+    except UserError as error:
+        outcome = "any.csv" in str(error)
+    else:
+        outcome = recording.data_uv.shape == (len(recording.channels), recording.n_samples)
+    assert outcome

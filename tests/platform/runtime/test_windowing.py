@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from eegops.errors import UserError
 from eegops.runtime.channels import electrode, find_channels
-from eegops.runtime.windowing import check_microvolts, cut_windows, rate_from_times
+from eegops.runtime.timing import read_timing
+from eegops.runtime.windowing import Windower
 
 
 @given(sfreq=st.sampled_from([128, 200, 250, 256, 500, 1000]), hz=st.integers(1, 40))
@@ -14,7 +15,7 @@ def test_resampling_keeps_a_tone_on_an_offset_and_removes_one_that_would_alias(s
         return 50 * np.sin(2 * np.pi * hz * np.arange(7 * rate) / rate)
 
     data = 4200 + tone(hz, sfreq) + (tone(95, sfreq) if sfreq > 128 else 0)
-    windows = cut_windows(data[None], sfreq, target_sfreq=128, window_samples=256)
+    ((_, windows),) = Windower(sfreq, 128, 256).push(data[None])
     assert windows.shape == (3, 1, 256)
     np.testing.assert_allclose(windows[1, 0], 4200 + tone(hz, 128)[256:512], atol=0.3)
 
@@ -42,16 +43,9 @@ def test_missing_and_repeated_channels_are_named():
         find_channels(["T3", "T7"], ["T7"])
 
 
-@pytest.mark.parametrize(
-    ("data", "message"), [([0, 3e-5], "microvolts"), ([7, 7], "flat"), ([0, 20, np.nan], "sample 3")]
-)
-def test_unusable_signals_are_refused(data, message):
-    with pytest.raises(UserError, match=message):
-        check_microvolts(np.array([data]))
-
-
-def test_the_rate_comes_from_rounded_timestamps_without_gaps():
-    times = (1.7e9 + np.arange(1024) / 256).round(3)
-    assert rate_from_times(times) == 256
-    with pytest.raises(UserError, match="after sample 768"):
-        rate_from_times(times + 20 * (np.arange(1024) >= 768))
+@given(burst=st.sampled_from([1, 12]), gap_s=st.sampled_from([0, 0.5, 20]), sfreq=st.sampled_from([128, 250, 256]))
+def test_rate_and_gaps_come_from_rounded_timestamps_even_in_bursts(burst, gap_s, sfreq):
+    samples = np.arange(2400)
+    times = (1.7e9 + samples // burst * burst / sfreq + gap_s * (samples >= 768)).round(3)
+    rate, stretches = read_timing(times)
+    assert (rate, [part.stop for part in stretches]) == (sfreq, [768, 2400] if gap_s else [2400])

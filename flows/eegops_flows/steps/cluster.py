@@ -1,0 +1,113 @@
+"""Sending fits to a Ray cluster, each as a Prefect task."""
+
+import ipaddress
+import socket
+import threading
+import time
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import urlsplit
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+from prefect.settings import get_current_settings
+from prefect_ray import RayTaskRunner
+from prefect_ray.context import remote_options
+
+from eegops.cluster.connection import connected, fits_at_once, living_nodes, resources_of_a_fit
+from eegops.cluster.node import Cargo, fit_on_node
+from eegops.config.schema import Compute
+from eegops.errors import UserError
+from eegops.files import write_bytes
+from eegops.training.fits import Fit
+from eegops.training.fitting import Fitter
+from eegops.training.job import Job, Record
+from eegops.training.workers import Workers
+
+_POLL_S = 0.3
+
+
+class ClusterFitter(Fitter):
+    """Checks, scores and exports stay on this machine. If a node dies, Ray runs its fits again on another."""
+
+    def __init__(self, workers: Workers, compute: Compute, device: str) -> None:
+        super().__init__(workers)
+        self._compute, self._device = compute, device
+        self._cargo: dict[Path, Cargo] = {}
+        self._held = ExitStack()
+        self._turn = threading.Lock()  # nobody may be inside Ray when it shuts down
+
+    def __enter__(self) -> Self:
+        with ExitStack() as held:
+            held.callback(self.workers.stop)
+            super().__enter__()
+            held.enter_context(connected(self._compute))
+            self._resources = resources_of_a_fit(self._compute, self._device)
+            self.capacity = fits_at_once(self._resources)
+            _check_prefect_is_reachable()
+            self._runner: Any = held.enter_context(RayTaskRunner())
+            self._held = held.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.workers.stop()
+        with self._turn, self._held:
+            for cargo in self._cargo.values():
+                cargo.clear()
+
+    def fit_folds(self, job: Job, numbers: list[int]) -> None:
+        self._fit(job, list(numbers), [])
+
+    def fit_final(self, job: Job, folds: list[Fit]) -> None:
+        self._fit(job, [None], folds)
+
+    def finish(self, job: Job, folds: list[Fit], final: Fit | None, run_id: str) -> Record:
+        with self._turn:
+            if not self.workers.stopped and (cargo := self._cargo.get(job.store)):
+                cargo.clear(job.spec)
+        return super().finish(job, folds, final, run_id)
+
+    def _fit(self, job: Job, numbers: list[int | None], folds: list[Fit]) -> None:
+        """Each fit is stored as it ends, so that a command that breaks off keeps it."""
+        running = {number: self._submit(job, number, folds) for number in numbers}
+        while running:
+            for number, future in list(running.items()):
+                if (files := self._result(future)) is not None:
+                    for name, content in files.items():
+                        write_bytes(job.fit_folder(number) / name, content)
+                    del running[number]
+            time.sleep(_POLL_S)
+
+    def _submit(self, job: Job, number: int | None, folds: list[Fit]) -> Any:
+        kind, name = ("fit-fold", f"fold {number}") if number else ("fit-final", "final fit")
+        named = f"{job.spec.name} {name}".replace("{", "{{").replace("}", "}}")
+        step = task(name=kind, task_run_name=named, cache_policy=NO_CACHE, persist_result=False)(fit_on_node)
+        with self._turn, remote_options(num_cpus=self._resources["CPU"], num_gpus=self._resources["GPU"]):
+            if self.workers.stopped:
+                raise CancelledError
+            if job.store not in self._cargo:
+                self._cargo[job.store] = Cargo(job.store)
+            arguments = {"spec": job.spec, "cargo": self._cargo[job.store], "fold": number, "folds": folds}
+            return self._runner.submit(step, arguments)
+
+    def _result(self, future: Any) -> dict[str, bytes] | None:
+        with self._turn, suppress(TimeoutError):
+            if self.workers.stopped:
+                raise CancelledError
+            files: dict[str, bytes] = future.result(timeout=0.001)
+            return files
+        return None
+
+
+def _check_prefect_is_reachable() -> None:
+    """Tasks report to Prefect from the nodes that they run on."""
+    host = urlsplit(get_current_settings().api.url or "").hostname or "localhost"
+    elsewhere = {node["NodeManagerHostname"] for node in living_nodes()} - {socket.gethostname()}
+    with suppress(OSError):
+        if elsewhere and ipaddress.ip_address(socket.gethostbyname(host)).is_loopback:
+            raise UserError(
+                f"the cluster's node {min(elsewhere)} cannot reach a Prefect server on this machine's "
+                "loopback. Set PREFECT_API_URL to one that all nodes can reach."
+            )

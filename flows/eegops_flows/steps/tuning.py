@@ -1,0 +1,79 @@
+"""Tuning in a workspace."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from rich.console import Console
+
+from eegops.cluster import require_ray
+from eegops.config.overrides import override
+from eegops.config.schema import Params
+from eegops.config.search import DEFAULT_GRIDS, Axis, parse_space
+from eegops.errors import UserError
+from eegops.evaluation.protocols import HELD_OUT
+from eegops.preparation.store import Store
+from eegops.training.job import Specification
+from eegops.training.trials import Trial, Tuned
+from eegops_flows.steps.planning import make_plan, make_request
+from eegops_flows.steps.preparation import prepared_store, require_data
+from eegops_flows.workspace.layout import Workspace
+
+_OPTUNA_TRIALS = 20
+
+
+def tune_model(
+    workspace: Workspace,
+    experiment: str,
+    model: str,
+    axes: Sequence[str],
+    console: Console,
+    *,
+    n_trials: int | None,
+    settings: Sequence[str],
+) -> tuple[Tuned, str]:
+    """The outcome, and its MLflow run. Ranges, or a number of trials, call for Optuna in place of a grid."""
+    params = workspace.params()
+    if len(params.choose_models(experiment, [model])) > 1:
+        raise UserError("one model is tuned at a time. Name it with --model.")
+    if not (space := parse_space(axes or DEFAULT_GRIDS.get(params.models[model].family, ()))):
+        raise UserError("nothing is searched. Give KEY=VALUE,VALUE or KEY=LOW..HIGH.")
+    require_ray()
+    variations = [[], *([setting] for axis in space for setting in axis.extremes())]
+    plan = make_plan(workspace, experiment, [model], None, settings, variations=variations, final=False)
+    request = plan.requests[0]
+    if request.evaluation.protocol not in HELD_OUT:
+        raise UserError("tuning holds subjects out. Set evaluation.protocol to subjects.")
+    if other := next((r for r in plan.requests if r.folds_digest() != request.folds_digest()), None):
+        raise UserError(f"{other.variation} changes the windows or the folds. Compare those with sweep.")
+    require_data(workspace, request.windows, console)
+
+    from eegops.cluster.tuning import Search, tune_settings
+    from eegops.tracking.searches import search_run
+    from eegops.training.device import choose_device
+    from eegops_flows.workspace.versions import lineage
+
+    with workspace.scratch() as scratch:
+        store = prepared_store(workspace, experiment, request.windows, scratch)
+        origin, device = lineage(workspace, request.windows.dataset, store), choose_device(plan.compute)
+        base = Specification(**dict(request), device=device, lineage=origin, threads=plan.compute.threads)
+        specify = partial(_specify, params, settings, base)
+        search = Search(space, n_trials or (_OPTUNA_TRIALS if _has_ranges(space) else None))
+        with search_run(workspace.tracking(), base) as run:
+
+            def on_trial(trial: Trial) -> None:
+                run.log_trial(trial, specify(trial.settings))
+                outcome = trial.error or f"{trial.score:.3f} over {len(trial.fold_scores)} folds"
+                console.print(f"{trial.name}: {outcome}")
+
+            tuned = tune_settings(specify, search, Store(store), plan.compute, scratch, on_trial)
+            run.log_outcome(tuned, specify(tuned.best.settings))
+    return tuned, run.id
+
+
+def _has_ranges(space: Sequence[Axis]) -> bool:
+    return any(axis.limits for axis in space)
+
+
+def _specify(params: Params, settings: Sequence[str], base: Specification, own: Sequence[str]) -> Specification:
+    params = override(params, [*settings, *own], experiment=base.experiment, models=[base.model])
+    return base.model_copy(update={"recipe": make_request(params, base.experiment, base.model).recipe})

@@ -1,0 +1,103 @@
+# `make stack` starts this, after writing credentials to infra/.env. docs/operations.md lists the settings.
+name: eegops
+
+x-mlflow-client: &mlflow-client
+  MLFLOW_TRACKING_URI: http://mlflow:5000
+  MLFLOW_TRACKING_USERNAME: admin
+  MLFLOW_TRACKING_PASSWORD: ${MLFLOW_PASSWORD:?run make stack}
+
+x-worker: &worker
+  restart: unless-stopped
+  depends_on:
+    mlflow: {condition: service_healthy}
+    prefect: {condition: service_healthy}
+  environment:
+    <<: *mlflow-client
+    PREFECT_API_URL: http://prefect:4200/api
+    PREFECT_API_AUTH_STRING: admin:${PREFECT_PASSWORD:?run make stack}
+    WORKSPACE_GIT: ${WORKSPACE_GIT:-}
+    WORKSPACE_REF: ${WORKSPACE_REF:-}
+    AWS_ACCESS_KEY_ID: ${AWS_ACCESS_KEY_ID:-}
+    AWS_SECRET_ACCESS_KEY: ${AWS_SECRET_ACCESS_KEY:-}
+    AWS_EC2_METADATA_DISABLED: ${AWS_EC2_METADATA_DISABLED:-true}
+
+services:
+  postgres:
+    image: postgres:15
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: eegops
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?run make stack}
+    volumes:
+      - postgres:/var/lib/postgresql/data
+      - ./databases.sql:/docker-entrypoint-initdb.d/databases.sql:ro
+    healthcheck:
+      test: [CMD, pg_isready, --host, 127.0.0.1, --username, eegops]
+      interval: 5s
+      start_period: 1m
+
+  mlflow:
+    build: {context: .., dockerfile: dockerfiles/mlflow.Dockerfile}
+    restart: unless-stopped
+    depends_on:
+      postgres: {condition: service_healthy}
+    environment:
+      DATABASE_SERVER: postgresql+psycopg2://eegops@postgres
+      PGPASSWORD: ${POSTGRES_PASSWORD:?run make stack}
+      MLFLOW_AUTH_ADMIN_PASSWORD: ${MLFLOW_PASSWORD:?run make stack}
+      MLFLOW_FLASK_SERVER_SECRET_KEY: ${MLFLOW_SECRET_KEY:?run make stack}
+      MLFLOW_SERVER_ALLOWED_HOSTS: mlflow:5000,127.0.0.1:*,localhost:*,${PUBLIC_HOST:-localhost}:*
+    ports: ["${BIND:-127.0.0.1}:5000:5000"]
+    volumes: ["artifacts:/artifacts"]
+
+  prefect:
+    build: {context: .., dockerfile: dockerfiles/worker.Dockerfile}
+    command: [prefect, server, start, --host, 0.0.0.0]
+    restart: unless-stopped
+    depends_on:
+      postgres: {condition: service_healthy}
+    environment:
+      PREFECT_SERVER_DATABASE_CONNECTION_URL: postgresql+asyncpg://eegops@postgres/prefect
+      PGPASSWORD: ${POSTGRES_PASSWORD:?run make stack}
+      PREFECT_SERVER_API_AUTH_STRING: admin:${PREFECT_PASSWORD:?run make stack}
+      PREFECT_SERVER_UI_API_URL: /api
+      PREFECT_UI_STATIC_DIRECTORY: /tmp/prefect-ui
+    ports: ["${BIND:-127.0.0.1}:4200:4200"]
+    healthcheck:
+      test: [CMD, wget, --quiet, --output-document=-, "http://127.0.0.1:4200/api/health"]
+      interval: 10s
+      start_period: 2m
+
+  worker:
+    <<: *worker
+    build: {context: .., dockerfile: dockerfiles/worker.Dockerfile}
+    scale: ${WORKERS:-1}
+    volumes: [/workspace]  # one for each worker
+
+  worker-gpu:
+    <<: *worker
+    profiles: [gpu]
+    build:
+      context: ..
+      dockerfile: dockerfiles/worker.Dockerfile
+      args: {TORCH_BACKEND: "${TORCH_BACKEND:-cu130}"}
+    volumes: [/workspace]
+    deploy:
+      resources:
+        reservations:
+          devices:
+            - {driver: nvidia, count: 1, capabilities: [gpu]}
+
+  serving:
+    build: {context: .., dockerfile: dockerfiles/serving.Dockerfile}
+    restart: unless-stopped
+    depends_on:
+      mlflow: {condition: service_healthy}
+    environment:
+      <<: *mlflow-client
+      MODEL_URI: ${MODEL_URI:-models:/simulated@champion}
+    ports: ["127.0.0.1:8000:8000"]  # it asks for no credentials, so BIND does not open it
+
+volumes:
+  postgres:
+  artifacts:

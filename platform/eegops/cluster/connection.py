@@ -1,0 +1,98 @@
+"""Connecting to a Ray cluster, or starting one on this machine for the length of a command."""
+
+import logging
+import os
+import socket
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import ray
+from joblib.externals.loky import cpu_count
+from ray._private import ray_constants
+
+from eegops.config.schema import Compute
+from eegops.errors import UserError
+
+_QUIET: dict[str, Any] = {"logging_level": logging.CRITICAL, "log_to_driver": False}
+
+
+@contextmanager
+def connected(compute: Compute) -> Iterator[None]:
+    with tempfile.TemporaryDirectory(prefix="ray") as temporary:
+        try:
+            if compute.cluster:
+                _join(compute.cluster)
+            else:
+                _start_here(compute, Path(temporary))
+            yield
+        finally:
+            ray.shutdown()
+
+
+def resources_of_a_fit(compute: Compute, device: str) -> dict[str, float]:
+    """What each fit asks of Ray. A request that no node can meet would wait for ever, so it is refused."""
+    wanted = {"CPU": float(compute.threads), "GPU": compute.gpus or float(device == "cuda")}
+    if not any(all(n["Resources"].get(k, 0) >= v for k, v in wanted.items()) for n in living_nodes()):
+        gpus = f" and {wanted['GPU']:g} of a GPU" if wanted["GPU"] else ""
+        raise UserError(
+            f"no node of the cluster has {compute.threads} CPUs{gpus}. Add one, or lower compute.threads "
+            "and compute.gpus and set compute.device to auto."
+        )
+    return wanted
+
+
+def fits_at_once(resources: dict[str, float]) -> int:
+    total = ray.cluster_resources()
+    return max(1, min(int(total.get(name, 0) / each + 1e-6) for name, each in resources.items() if each))
+
+
+def living_nodes() -> list[dict[str, Any]]:
+    return [node for node in ray.nodes() if node["Alive"]]
+
+
+def keep_off_the_cloud(home: Path) -> None:
+    """Make ``home`` a home folder for Ray's head.
+
+    Even with usage statistics off, the head asks the cloud providers' metadata addresses where it runs,
+    unless it finds this file.
+    """
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+
+
+def _join(address: str) -> None:
+    failure = UserError(f"no Ray cluster answers at {address}. Start it, or set compute.cluster to null to train here.")
+    try:
+        if address != "auto":  # Ray would try again for minutes
+            parts = urlsplit(address if "://" in address else f"//{address}")
+            socket.create_connection((parts.hostname, parts.port or 10001), timeout=10).close()
+        ray.init(address, **_QUIET)
+    except (OSError, ValueError) as error:
+        raise failure from error
+    except RuntimeError as error:
+        raise UserError(f"the Ray cluster at {address} refuses: {error}") from error
+
+
+def _start_here(compute: Compute, home: Path) -> None:
+    keep_off_the_cloud(home)
+    ray_constants.ENABLE_RAY_CLUSTER = False  # bind loopback
+    before = dict(os.environ)
+    os.environ[ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR] = "0"
+    with suppress(RuntimeError):
+        os.environ.setdefault("XDG_CACHE_HOME", str(Path.home() / ".cache"))
+    os.environ["HOME"] = str(home)
+    n_cpus = compute.workers * compute.threads if compute.workers else cpu_count(only_physical_cores=True)
+    try:
+        ray.init(
+            "local",
+            num_cpus=max(n_cpus, compute.threads),
+            include_dashboard=False,
+            _temp_dir=str(home),
+            **_QUIET,
+        )
+    finally:
+        os.environ.pop("HOME")
+        os.environ.update(before)
