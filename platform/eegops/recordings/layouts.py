@@ -18,6 +18,8 @@ _RATE = re.compile(
 )
 _TESTBENCH_LABELS = re.compile(r"labels\s*:([^,;\t\"]+)", re.IGNORECASE)
 _OPENBCI_CHANNELS = re.compile(r"number of channels\s*=\s*(\d+)", re.IGNORECASE)
+# A row of these is no title: passed over, its samples would be lost without a word.
+_NEARLY_A_NUMBER = re.compile(r"nan|[+-]?\d{1,3}([.,' ]\d{3})+([.,]\d+)?", re.IGNORECASE)
 _GANGLION_SFREQ = 200
 
 
@@ -41,8 +43,8 @@ def find_layout(head: Sequence[Line], *, named_by_user: bool) -> Layout:
     if first is None:
         raise UserError("it holds no rows of numbers. Export the recording again.")
     above, width = rows[:first], len(rows[first])
-    # A title can look like a channel, as "chan:34" does, but has fewer cells than a row of samples.
-    header = next((c for c in reversed(above) if _names_channels(c) and 2 * len(c) > width), None)
+    # A title can look like a channel, as "chan:34" does, but has far fewer cells than a row of samples.
+    header = next((c for c in reversed(above) if _names_channels(c) and 2 * len(c) >= width), None)
     preamble = "\n".join(line for _, line in head[:first])
     rate = _RATE.search(preamble)
     sfreq, warnings = to_number(rate[1]) if rate else None, list[str]()
@@ -66,7 +68,7 @@ def find_layout(head: Sequence[Line], *, named_by_user: bool) -> Layout:
 
 def _holds_samples(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    n_numbers = sum(is_number(cell) or cell.lower() == "nan" for cell in filled)
+    n_numbers = sum(is_number(cell) or _NEARLY_A_NUMBER.fullmatch(cell) is not None for cell in filled)
     return bool(filled) and 2 * n_numbers >= len(filled) and (n_numbers > 1 or _starts_well(filled))
 
 

@@ -43,7 +43,7 @@ def test_a_tone_lands_in_its_band_slice_and_channel():
         Signal(("F3", "F4"), 128, 256, 2), BandFeatureOptions(features=["band_power"], bands=5, slices=2)
     )
     power = front(eeg + 4200)[0, ..., 0].exp()
-    assert np.unravel_index(power.argmax(), power.shape) == (2, 1, 1)
+    assert np.unravel_index(int(power.argmax()), power.shape) == (2, 1, 1)
     assert float(power.max()) == pytest.approx(450, rel=0.1)
 
 

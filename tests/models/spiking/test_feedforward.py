@@ -83,7 +83,7 @@ def test_activity_of_a_case_worked_out_on_paper():
     network.input_weight.data = torch.tensor([[1.5, 0.0], [0.0, 0.25]])
     activity = network.activity(torch.tensor([[[0.0, 9, 0, 9, 0], [0, 0, 0, 0, 0]]]))
     assert (activity.input_spikes, activity.neuron_spikes) == (3, 2)
-    assert activity.synaptic_operations == 3 * 2 + 2 * 3
+    assert activity.synaptic_operations == 3 * 1 + 2 * 3  # a weight of zero is no synapse
     assert activity.neuron_updates == (2 + 3) * 5
 
 

@@ -80,7 +80,8 @@ def test_labels_stay_text_in_c(models, store, tmp_path):
     write_c_library(
         tmp_path / "c", models["peaks"][0].export(), store.description.model_copy(update={"classes": classes})
     )
-    source = '#include <stdio.h>\n#include "eegops.h"\nint main(void) { for (int i = 0; i < 2; i++) puts(eegops_class_names[i]); }'
+    source = '#include <stdio.h>\n#include "eegops.h"\n'
+    source += "int main(void) { for (int i = 0; i < 2; i++) puts(eegops_class_names[i]); }"
     (tmp_path / "c/names.c").write_text(source)
     run(tmp_path / "c", "cc", "-std=c99", "names.c", "eegops_model.c", "-o", "names")
     assert tuple(run(tmp_path / "c", "./names").stdout.splitlines()) == classes

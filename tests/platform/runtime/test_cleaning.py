@@ -52,7 +52,7 @@ def test_ica_removes_blinks_and_keeps_alpha():
 
 
 def test_rejected_windows_are_counted_and_a_bundle_cleans_as_preparation_did(simulated_data, store, tmp_path):
-    cleaning = Cleaning(band_hz=(1, 40), reference="average", reject_uv=150)
+    cleaning = Cleaning(band_hz=(1, 40), reference="average", reject_uv=110)
     prepare(Experiment(dataset="simulated", cleaning=cleaning), simulated_data, tmp_path / "store")
     kept = Store(tmp_path / "store")
     assert 0 < kept.rejected_share(np.arange(len(kept))) == pytest.approx(1 - len(kept) / len(store))
