@@ -25,31 +25,27 @@ def seconds(folder: Path, *command: object) -> float:
 
 def train_bare(experiment: str) -> None:
     from eegops.preparation.prepare import prepare
-    from eegops.training import steps
-    from eegops.training.job import Job, Lineage, Specification
+    from eegops.training.fits import read_fit
+    from eegops.training.fitting import Fitter
+    from eegops.training.job import Request
     from eegops.training.workers import Workers
     from eegops_flows.steps.planning import make_plan
     from eegops_flows.workspace.layout import Workspace
+    from jobs import fit_folds, make_job
 
     workspace = Workspace.find()
     plan = make_plan(workspace, experiment)
-    lineage = Lineage(eegops_version="", git_commit=None, git_dirty=None, raw_data_hash="", prepared_data_hash="")
-    shared = plan.model_dump(include={"experiment", "windows", "evaluation"})
 
-    def train(model: str) -> None:
-        spec = Specification(model=model, recipe=plan.recipes[model], device="cpu", lineage=lineage, **shared)
-        job = Job(spec=spec, store=scratch / "store", scratch=scratch / model)
-        n_folds = workers.run("", steps.set_up, job)
-        workers.map(steps.compute_features, {str(i): (job, i, workers.count) for i in range(workers.count)})
-        folds = workers.map(steps.fit_fold, {str(n): (job, n) for n in range(1, n_folds + 1)})
-        workers.run("", steps.finish, job, folds, workers.run("", steps.fit_final, job, folds), "")
+    def train(request: Request) -> None:
+        job = make_job(request, scratch / "store", scratch / request.model)
+        fitter.fit_final(job, folds := fit_folds(job, fitter))
+        fitter.finish(job, folds, read_fit(job.fit_folder(None)), "")
 
-    most = plan.evaluation.folds * len(plan.recipes)
-    with workspace.scratch() as scratch, Workers(plan.compute, "cpu", most=most) as workers:
-        workers.preload(steps.__name__)
-        prepare(plan.windows, workspace.data, scratch / "store")
-        with ThreadPoolExecutor(len(plan.recipes)) as pool:
-            list(pool.map(train, plan.recipes))
+    with workspace.scratch() as scratch:
+        prepare(plan.requests[0].windows, workspace.data, scratch / "store")
+        workers = Workers(plan.compute, "cpu", most=None)
+        with Fitter(workers) as fitter, ThreadPoolExecutor(fitter.capacity + 1) as pool:
+            list(pool.map(train, plan.requests))
 
 
 def main() -> None:

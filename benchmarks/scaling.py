@@ -1,6 +1,6 @@
 """Time per epoch and private memory of the default transformer, with one and ten times the subjects.
 
-The larger store repeats the recordings under new subject names. Private memory leaves out the pages of
+The larger store holds each window ten times. Private memory leaves out the pages of
 memory-mapped files, which the system takes back when it needs them. Linux only.
 """
 
@@ -17,9 +17,8 @@ import torch
 from common import parser, show, unpack
 from eegops.config.experiment import Experiment
 from eegops.config.loading import DEFAULTS, load_params
-from eegops.files import write_json
 from eegops.preparation.prepare import prepare
-from eegops.preparation.store import DESCRIPTION_FILE, WINDOWS_FILE, Store
+from eegops.preparation.store import Store, write_subset
 from eegops.training.features import Features, allocate_features, fill_features
 from eegops.training.loop import fit
 from eegops.training.networks import build_network
@@ -28,17 +27,8 @@ EPOCHS = 4
 
 
 def repeat(source: Path, times: int, target: Path) -> Path:
-    target.mkdir()
-    description = Store(source).description.model_dump()
-    description["recordings"] = [
-        recording | {key: f"{copy}-{recording[key]}" for key in ("name", "subject")}
-        for copy in range(times)
-        for recording in description["recordings"]
-    ]
-    write_json(target / DESCRIPTION_FILE, description)
-    with (target / WINDOWS_FILE).open("wb") as file:
-        file.writelines([(source / WINDOWS_FILE).read_bytes()] * times)
-    return target
+    store = Store(source)
+    return write_subset(store, np.tile(np.arange(len(store)), times), target)
 
 
 def measure(folder: Path) -> dict[str, float]:

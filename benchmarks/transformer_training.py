@@ -10,6 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import torch
 from torch import nn
 from torch.utils.data import DataLoader, TensorDataset
@@ -18,13 +19,13 @@ from common import parser, show, unpack
 from eegops.config.experiment import Experiment
 from eegops.config.schema import Compute, Evaluation, Recipe, Training
 from eegops.evaluation.splits import make_folds
-from eegops.files import write_json
 from eegops.preparation.prepare import prepare
-from eegops.preparation.store import DESCRIPTION_FILE, WINDOWS_FILE, Store
-from eegops.training import steps
-from eegops.training.job import Job, Lineage, Specification
+from eegops.preparation.store import Store, write_subset
+from eegops.training.fitting import Fitter
+from eegops.training.job import Job, Request
 from eegops.training.networks import build_network
 from eegops.training.workers import Workers
+from jobs import fit_folds, make_job
 
 WINDOW_S = 0.25
 WINDOWS_A_SUBJECT_AND_CLASS = {"stew": 60, "simulated": 192}
@@ -59,58 +60,41 @@ def stock_seconds(job: Job) -> float:
     return time.perf_counter() - started
 
 
-def eegops_seconds(job: Job, workers: Workers) -> float:
+def eegops_seconds(job: Job, fitter: Fitter) -> float:
     started = time.perf_counter()
-    n_folds = workers.run("set-up", steps.set_up, job)
-    workers.map(steps.compute_features, {str(i): (job, i, workers.count) for i in range(workers.count)})
-    workers.map(steps.fit_fold, {str(n): (job, n) for n in range(1, n_folds + 1)})
+    fit_folds(job, fitter)
     seconds = time.perf_counter() - started
     shutil.rmtree(job.scratch)
     return seconds
 
 
-def make_job(windows: Experiment, store: Path, *, batch_size: int, epochs: int) -> Job:
+def paper_job(windows: Experiment, store: Path, *, batch_size: int, epochs: int) -> Job:
     recipe = Recipe(family="transformer", options=OPTIONS, training=Training(epochs=epochs, batch_size=batch_size))
-    lineage = Lineage(eegops_version="", git_commit=None, git_dirty=None, raw_data_hash="", prepared_data_hash="")
-    spec = Specification(
-        experiment=windows.dataset,
-        windows=windows,
-        model="transformer",
-        recipe=recipe,
-        evaluation=Evaluation(),
-        device="cpu",
-        lineage=lineage,
-    )
-    return Job(spec=spec, store=store, scratch=store.with_name("scratch"))
+    request = Request(experiment="x", windows=windows, model="transformer", recipe=recipe, evaluation=Evaluation())
+    return make_job(request, store, store.with_name("scratch"))
 
 
 def shorten(whole: Store, n_windows: int, target: Path) -> Path:
     """A store with the first windows of each recording, which keeps the benchmark to minutes."""
-    target.mkdir()
-    whole.windows[whole.starts < n_windows * whole.description.step_samples].tofile(target / WINDOWS_FILE)
-    description = whole.description.model_dump()
-    for recording in description["recordings"]:
-        recording["n_windows"] = n_windows
-    write_json(target / DESCRIPTION_FILE, description)
-    return target
+    return write_subset(whole, np.flatnonzero(whole.starts < n_windows * whole.description.window_samples), target)
 
 
 def main() -> None:
     arguments = parser(__doc__).parse_args()
-    with tempfile.TemporaryDirectory() as temporary, Workers(Compute(), "cpu", most=5) as workers:
+    with tempfile.TemporaryDirectory() as temporary, Fitter(Workers(Compute(), "cpu", most=5)) as fitter:
         folder = Path(temporary)
         windows = Experiment(dataset=unpack(arguments.data, folder / "data"), window_s=WINDOW_S)
         prepare(windows, folder / "data", folder / "whole")
         whole = Store(folder / "whole")
-        warm_up = make_job(windows, shorten(whole, 4, folder / "few"), batch_size=32, epochs=1)
-        stock_seconds(warm_up), eegops_seconds(warm_up, workers)
+        warm_up = paper_job(windows, shorten(whole, 4, folder / "few"), batch_size=32, epochs=1)
+        stock_seconds(warm_up), eegops_seconds(warm_up, fitter)
 
         store = shorten(whole, WINDOWS_A_SUBJECT_AND_CLASS[windows.dataset], folder / "part")
         n_trained = EPOCHS * sum(len(fold.train) for fold in make_folds(Store(store), Evaluation()))
         sizes = {}
         for batch_size in BATCH_SIZES:
-            job = make_job(windows, store, batch_size=batch_size, epochs=EPOCHS)
-            stock, ours = stock_seconds(job), eegops_seconds(job, workers)
+            job = paper_job(windows, store, batch_size=batch_size, epochs=EPOCHS)
+            stock, ours = stock_seconds(job), eegops_seconds(job, fitter)
             sizes[f"batch {batch_size}"] = {
                 "speedup": stock / ours,
                 "stock_windows_per_s": n_trained / stock,
