@@ -75,7 +75,7 @@ models:
   snn-bands:
     family: snn-bands
     options: {n_neurons: 48, tau_ms: 60, tau_spread: 1, learn_tau: false, rate_penalty: 1.0}
-    training: {epochs: 10, patience: 10, learning_rate: 0.01, learning_rate_decay: 0.8, teacher: flagship}
+    training: {epochs: 24, patience: 24, learning_rate: 0.01, learning_rate_decay: 0.9, teacher: flagship}
 
   # The papers' recipes. `variants` holds what differs for a dataset or an experiment.
   transformer-paper:

@@ -15,7 +15,9 @@ os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PAT
 
 import eegops.tracking  # noqa: E402, F401  (these two switch telemetry off)
 import eegops_flows  # noqa: E402, F401
+from eegops.startup import collect_garbage_seldom  # noqa: E402
 
+collect_garbage_seldom()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("support")

@@ -16,7 +16,6 @@ from eegops.preparation.store import Store
 from eegops.train import Trained
 from eegops_flows.steps.planning import Plan, make_plan, seed_variations
 from eegops_flows.steps.preparation import prepared_store, require_data
-from eegops_flows.steps.promotion import promote_best
 from eegops_flows.steps.training import training
 from eegops_flows.workspace.layout import Workspace
 
@@ -49,6 +48,8 @@ def train_flow(plan: Plan, stores: dict[str, Path]) -> Trained:
 @flow(name="promote", flow_run_name="promote-{experiment}", persist_result=False)
 def promote_flow(experiment: str) -> Path | None:
     """Export and verify the best version, and move the alias to it. A gate's refusal is no failure."""
+    from eegops_flows.steps.promotion import promote_best  # seconds of imports that training does not need
+
     try:
         promoted = promote_best(Workspace.find(), experiment, _console)
     except Refusal as refusal:

@@ -15,6 +15,11 @@ spec:
         containers:
           - name: ray
             image: eegops-worker:0.1.0
+            env: &token
+              - name: RAY_AUTH_TOKEN
+                valueFrom:
+                  secretKeyRef: {name: eegops-worker, key: RAY_AUTH_TOKEN}
+              - {name: RAY_AUTH_MODE, value: token}
             ports:
               - {name: gcs-server, containerPort: 6379}
               - {name: client, containerPort: 10001}
@@ -43,6 +48,7 @@ spec:
           containers:
             - name: ray
               image: eegops-worker:0.1.0-cuda
+              env: *token
               resources:
                 requests: {cpu: "4", memory: 16Gi, nvidia.com/gpu: "1"}
                 limits: {cpu: "4", memory: 16Gi, nvidia.com/gpu: "1"}

@@ -1,4 +1,4 @@
-# A Prefect worker. The secret eegops holds its environment; docs/operations.md shows how to make it.
+# A Prefect worker. The secret eegops-worker holds its environment; docs/operations.md shows how to make it.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -17,7 +17,7 @@ spec:
         - name: worker
           image: eegops-worker:0.1.0
           envFrom:
-            - secretRef: {name: eegops}
+            - secretRef: {name: eegops-worker}
           securityContext: {allowPrivilegeEscalation: false}
           resources:
             requests: {cpu: "2", memory: 6Gi}

@@ -2,6 +2,7 @@
 
 import json
 import os
+import secrets
 import signal
 import tempfile
 from contextlib import ExitStack
@@ -15,11 +16,11 @@ from eegops_flows.workspace.processes import free_port
 from support import call, cli, editing_params, listening_on, started, tracking_of, wait_for
 
 pytestmark = pytest.mark.usefixtures("shared_prefect")
-TRAIN = ("train", "simulated", "--model", "snn", "--model", "snn-bands", "--seed", 0, "--seed", 1, "--json")
-LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+TRAIN = ("train", "simulated", "--model", "snn", "--set", "options.n_neurons=32", "--seed", 0, "--seed", 1, "--json")
+LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_TOKEN": secrets.token_hex()}
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def cluster():
     """The address, and each node's process and temporary folder. The GPUs are only Ray's bookkeeping."""
     with ExitStack() as stack:
@@ -56,16 +57,18 @@ def test_a_cluster_gives_the_local_scores_although_a_node_is_killed_midway(new_w
         assert command.wait(600) == 0, command.log()
         assert "Traceback" not in command.log()
         assert scores("[" + command.log().partition("\n[")[2]) == expected
-    assert len(expected) == 4
+    assert len(expected) == 2
     assert [list(folder.iterdir()) for folder in head_disk.glob("eegops-*")] == [[]]
 
 
 @pytest.mark.parametrize(
     "search", [("options.n_neurons=4,16", "options.tau_ms=30"), ("learning_rate=1e-5..0.1", "--trials", 5)]
 )
-def test_tuning_never_sees_the_subjects_of_its_score(new_workspace, search):
-    workspace = new_workspace()
-    found = json.loads(cli(workspace, "tune", "simulated", *search, "--set", "folds=3", "--json").stdout)
+def test_tuning_never_sees_the_subjects_of_its_score(new_workspace, cluster, search):
+    """The grid runs on the cluster, and Optuna on a Ray of its own."""
+    workspace, where = new_workspace(), "null" if "--trials" in search else cluster[0]
+    settings = ("--set", "folds=3", "--set", f"cluster={where}", "--json")
+    found = json.loads(cli(workspace, "tune", "simulated", *search, *settings, env=os.environ | LOOPBACK).stdout)
     assert len(found["test_subjects"]) == 5
     assert len(found["trials"]) == (5 if "--trials" in search else 2)
     assert found["best"] == found["trials"][0]

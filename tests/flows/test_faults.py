@@ -12,7 +12,7 @@ from eegops.runtime import Bundle
 from support import call, refusal, run, started, survivors, tracking_of, trained, wait_for
 
 pytestmark = pytest.mark.usefixtures("shared_prefect")
-TRAIN = ("simulated", "--model", "snn-bands", "--set", "epochs=60", "--set", "patience=60")
+TRAIN = ("simulated", "--model", "snn-bands", "--set", "epochs=30", "--set", "patience=30")
 TRAIN += ("--set", "training.teacher=null", "--set", "learning_rate_decay=0.95")
 QUICK = ("simulated", "--model", "snn", "--set", "options.n_neurons=8")
 

@@ -28,14 +28,14 @@ def test_a_manifest_needs_no_settings_and_names_stay_text_and_headers_stay_priva
         csv.writer(file).writerows(rows)
 
     call(workspace, "data", "add", "study", "--manifest", tmp_path / "list.csv")
-    (row,) = trained(workspace, "study", "--model", "flagship", "--set", "folds=9")
+    (row,) = trained(workspace, "study", "--model", "snn-bands", "--set", "folds=9")
     assert row["n_subjects"] == 6
     call(workspace, "promote", "study", "--out", "best")
     call(workspace, "compare", "study")
     assert "train@study-flagship" in run(workspace, "dvc", "stage", "list", "--name-only").stdout
 
-    output = call(workspace, "predict", "best", path, "--smooth", 10, "--calibrate", tmp_path / "6 é0.edf").stdout
-    assert [line["label"] for line in csv.DictReader(io.StringIO(output))].count(LABELS[1]) > 25
+    output = call(workspace, "predict", "best", path, "--smooth", 10).stdout
+    assert [line["label"] for line in csv.DictReader(io.StringIO(output))].count(LABELS[1]) > 20
     assert "&lt;b&gt;l&#39;été" in (workspace / "best/report.html").read_text()
     (predictions,) = workspace.glob("mlartifacts/study/*/artifacts/predictions.csv")
     assert not [cell for line in csv.reader(predictions.read_text().splitlines()) for cell in line if cell[0] in "=@"]

@@ -16,7 +16,16 @@ def workspace(new_workspace):
 
 
 def test_a_leaky_score_is_marked_and_never_promoted_and_a_failure_spares_the_rest(workspace):
-    models = ("--model", "transformer", "--model", "snn", "--set", "transformer.options.patch_samples=999")
+    models = (
+        "--model",
+        "transformer",
+        "--model",
+        "snn",
+        "--set",
+        "snn.options.n_neurons=8",
+        "--set",
+        "transformer.options.patch_samples=999",
+    )
     done = call(workspace, "train", "simulated", "--protocol", "shuffled", *models, check=False)
     assert done.returncode == 1
     assert "shuffled (leaky)" in done.stdout

@@ -240,6 +240,14 @@ def test_rollback_and_history(workspace, client, edge):
     assert "no earlier version" in refusal(workspace, "rollback", "simulated", "--alias", "edge")
 
 
+def test_predict_calibrates_on_the_start_of_a_file_and_leaves_it_out(workspace, champion):
+    rest = RECORDING.replace("task", "rest")
+    table = pd.read_csv(io.StringIO(call(workspace, "predict", champion, rest, "--calibrate", rest).stdout))
+    plain = pd.read_csv(io.StringIO(call(workspace, "predict", champion, rest).stdout))
+    assert table.onset_s.tolist() == list(range(30, 60, 2))
+    assert not np.allclose(table.p_task, plain.p_task[15:], atol=1e-5)
+
+
 def test_the_alias_stays_when_parity_fails(workspace, client, rows, champion):
     before = holder(client).version
     path = workspace / "mlartifacts/simulated" / rows["transformer"]["run_id"] / "artifacts/network.safetensors"

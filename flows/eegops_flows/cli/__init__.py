@@ -12,6 +12,7 @@ from pathlib import Path
 from cyclopts import App, Parameter
 
 from eegops.errors import UserError, describe
+from eegops.startup import collect_garbage_seldom
 from eegops_flows.cli import data, models, registry, research, services, stages
 from eegops_flows.cli.output import notes
 
@@ -36,6 +37,7 @@ app.command(stages.app)
 
 
 def main() -> None:
+    collect_garbage_seldom()
     warnings.simplefilter("ignore")
     os.environ.setdefault("PYTHONWARNINGS", "ignore")  # for workers, and the helper processes of libraries
     signal.signal(signal.SIGTERM, signal.default_int_handler)

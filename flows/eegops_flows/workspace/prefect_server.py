@@ -12,6 +12,7 @@ import requests
 from filelock import FileLock
 
 from eegops.errors import UserError
+from eegops.startup import collect_garbage_seldom
 from eegops_flows.workspace.layout import Workspace
 from eegops_flows.workspace.processes import HOST, Process, free_port, wait_until_healthy
 from eegops_flows.workspace.services import prefect_environment, running_services
@@ -104,4 +105,5 @@ def _serve(port: int) -> None:
 
 
 if __name__ == "__main__":
+    collect_garbage_seldom()
     _serve(int(sys.argv[1]))

@@ -64,15 +64,17 @@ def keep_off_the_cloud(home: Path) -> None:
 
 
 def _join(address: str) -> None:
-    failure = UserError(f"no Ray cluster answers at {address}. Start it, or set compute.cluster to null to train here.")
     try:
         if address != "auto":  # Ray would try again for minutes
             parts = urlsplit(address if "://" in address else f"//{address}")
             socket.create_connection((parts.hostname, parts.port or 10001), timeout=10).close()
-        ray.init(address, **_QUIET)
     except (OSError, ValueError) as error:
-        raise failure from error
-    except RuntimeError as error:
+        raise UserError(
+            f"no Ray cluster answers at {address}. Start it, or set compute.cluster to null to train here."
+        ) from error
+    try:
+        ray.init(address, **_QUIET)
+    except (OSError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
         raise UserError(f"the Ray cluster at {address} refuses: {error}") from error
 
 

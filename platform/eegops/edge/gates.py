@@ -1,10 +1,14 @@
 """What must hold before an alias moves. Each gate gives what it found, or raises a refusal that names it."""
 
+from typing import TYPE_CHECKING
+
 from eegops.config.schema import Budgets
-from eegops.edge.report import Report
 from eegops.errors import UserError
 from eegops.tracking.registry import Version
 from eegops.training.job import Record
+
+if TYPE_CHECKING:
+    from eegops.edge.report import Report
 
 _BUDGETS = {
     "energy_uj": ("energy_uj", 1, "energy", "µJ a window"),
@@ -26,7 +30,7 @@ def above_chance(version: Version, record: Record, n_classes: int) -> str:
     return finding
 
 
-def within_budgets(report: Report, target: str, budgets: Budgets) -> str:
+def within_budgets(report: "Report", target: str, budgets: Budgets) -> str:
     found, findings, excesses = report.targets[target], [], []
     if not found.fits:
         raise Refusal("budgets", f"it does not fit {target}. {found.reason}")

@@ -51,7 +51,7 @@ def _split_subjects(store: Store, evaluation: Evaluation) -> list[tuple[Indices,
             f"holding subjects out takes at least 3, and there are {n_subjects}. Add subjects, or use "
             "--protocol within-subject, whose score says nothing about new people."
         )
-    if evaluation.protocol == "loso" or n_subjects <= evaluation.folds:
+    if evaluation.protocol == "loso" or n_subjects <= max(evaluation.folds, 3):
         splitter = LeaveOneGroupOut()
     else:
         splitter = StratifiedGroupKFold(evaluation.folds, shuffle=True, random_state=evaluation.seed)

@@ -150,7 +150,10 @@ class Stream:
 
 def _rest_levels(bundle: Bundle, rest: Predictions) -> tuple[ArrayLike, ArrayLike]:
     if (typical := bundle.manifest["typical_rest"]) is None:
-        raise UserError("this model was not scored on held-out people at rest, so it cannot be calibrated.")
+        raise UserError(
+            "this model was not scored on held-out people at rest, so it cannot be calibrated. "
+            "Train it on recordings with a label named rest."
+        )
     window_s = bundle.window_samples / bundle.sfreq
     usable = rest.probabilities[rest.flags == ""][: max(1, int(decisions.REST_S / window_s))]
     if len(usable) * window_s < decisions.REST_S / 2:

@@ -18,6 +18,7 @@ from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor, cpu_co
 
 from eegops.config.schema import Compute
 from eegops.errors import UserError
+from eegops.startup import collect_garbage_seldom
 
 T = TypeVar("T")
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -122,6 +123,7 @@ def _import(module: str) -> None:
 
 def _start(parent: int) -> None:
     """Leave Ctrl-C and the terminal to the parent, and never outlive it."""
+    collect_garbage_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
     warnings.simplefilter("ignore")
