@@ -20,26 +20,30 @@ from eegops_flows.steps.training import training
 from eegops_flows.workspace.layout import Workspace
 
 T = TypeVar("T")
-_console = Console(stderr=True, highlight=False, soft_wrap=True)
+
+
+def _console() -> Console:
+    """Not a global, since a flow is pickled with its globals for a cluster's nodes."""
+    return Console(stderr=True, highlight=False, soft_wrap=True, markup=False)
 
 
 @flow(name="prepare", flow_run_name="prepare-{experiment}", persist_result=False)
 def prepare_flow(experiment: str, windows: Experiment, scratch: Path) -> Path:
     """Bring the experiment's prepared store up to date."""
     workspace = Workspace.find()
-    listed = require_data(workspace, windows, _console)
+    listed = require_data(workspace, windows, _console())
     store = prepared_store(workspace, experiment, windows, scratch)
     for notice in Store(store).description.notices:
         get_run_logger().warning(notice)
         if notice not in listed:
-            _console.print(f"Note: {notice}", markup=False)
+            _console().print(f"Note: {notice}")
     return store
 
 
 @flow(name="train", flow_run_name="train-{plan.experiment}", persist_result=False)
 def train_flow(plan: Plan, stores: dict[str, Path]) -> Trained:
     """Score, fit and register each model, with a task for each model and each fold."""
-    with training(Workspace.find(), plan, stores, _console, _as_task) as (_, trained):
+    with training(Workspace.find(), plan, stores, _console(), _as_task) as (_, trained):
         key = f"results-{plan.experiment}".lower().replace("_", "-")
         create_table_artifact(_results_table(trained), key=key, description=f"Scores on {plan.experiment}")
     return trained
@@ -51,7 +55,7 @@ def promote_flow(experiment: str) -> Path | None:
     from eegops_flows.steps.promotion import promote_best  # seconds of imports that training does not need
 
     try:
-        promoted = promote_best(Workspace.find(), experiment, _console)
+        promoted = promote_best(Workspace.find(), experiment, _console())
     except Refusal as refusal:
         get_run_logger().warning(f"Nothing was promoted: {refusal}")
         return None

@@ -49,7 +49,7 @@ def train_models(jobs: Sequence[Job], tracking: Tracking, fitter: Fitter, consol
                     trained.records.append(future.result())
                 except Exception as error:
                     progress.end(job, "failed")
-                    unforeseen = f"{type(error).__name__}: {error}. Its MLflow run has the traceback."
+                    unforeseen = f"{type(error).__name__}: {str(error)[:300]}. Its MLflow run has the traceback."
                     trained.failures[job.spec.name] = describe(error) or unforeseen
         finally:
             pool.shutdown(wait=False, cancel_futures=True)

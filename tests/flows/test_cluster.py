@@ -4,16 +4,15 @@ import json
 import os
 import secrets
 import signal
+import sys
 import tempfile
-from contextlib import ExitStack
 from pathlib import Path
 
 import psutil
 import pytest
 
 from eegops.cluster.connection import keep_off_the_cloud
-from eegops_flows.workspace.processes import free_port
-from support import call, cli, editing_params, listening_on, started, tracking_of, wait_for
+from support import CHECKOUT, call, cli, editing_params, listening_on, started, tracking_of, wait_for
 
 pytestmark = pytest.mark.usefixtures("shared_prefect")
 TRAIN = ("train", "simulated", "--model", "snn", "--set", "options.n_neurons=32", "--seed", 0, "--seed", 1, "--json")
@@ -22,22 +21,15 @@ LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_TOKEN": secrets.
 
 @pytest.fixture(scope="module")
 def cluster():
-    """The address, and each node's process and temporary folder. The GPUs are only Ray's bookkeeping."""
-    with ExitStack() as stack:
-        root, port, nodes = Path(stack.enter_context(tempfile.TemporaryDirectory())), free_port(), []
-        keep_off_the_cloud(root)
-        head = ("--head", "--port", port, "--include-dashboard=false", "--temp-dir", root)
-        for name, own in {"head": head, "second": ("--address", f"127.0.0.1:{port}")}.items():
-            (root / name).mkdir()
-            env = os.environ | LOOPBACK | {"HOME": str(root), "TMPDIR": str(root / name)}
-            env |= {"RAY_health_check_period_ms": "500", "RAY_health_check_initial_delay_ms": "2000"}
-            sizes = ("--num-cpus", 1, "--num-gpus", 1, "--object-store-memory", 2**27)
-            options = ("--block", "--disable-usage-stats", "--node-ip-address", "127.0.0.1", *sizes)
-            options += ("--min-worker-port", 0, "--max-worker-port", 0, "--dashboard-agent-listen-port", 0)
-            node = stack.enter_context(started(root, "ray", "start", *own, *options, env=env))
-            wait_for(lambda node=node: "Ray runtime started" in node.log(), node)
-            nodes.append((node, root / name))
-        yield f"127.0.0.1:{port}", nodes
+    """Its folder, its address, its process and the second node's. The GPUs are only Ray's bookkeeping."""
+    with tempfile.TemporaryDirectory() as temporary:  # short enough for a socket's path
+        keep_off_the_cloud(root := Path(temporary))
+        env = os.environ | LOOPBACK | {"HOME": temporary}
+        with started(root, sys.executable, CHECKOUT / "tests/two_nodes.py", env=env) as process:
+            wait_for((root / "started").exists, process)
+            address, (_, second) = json.loads((root / "started").read_text())
+            yield root, address, process, psutil.Process(second)
+            os.killpg(process.pid, signal.SIGKILL)  # asked nicely, Ray takes its time
 
 
 def scores(output):
@@ -45,20 +37,20 @@ def scores(output):
 
 
 def test_a_cluster_gives_the_local_scores_although_a_node_is_killed_midway(new_workspace, cluster):
-    workspace, (address, ((head, head_disk), (second, second_disk))) = new_workspace(), cluster
-    assert listening_on(head.pid, second.pid) == {"127.0.0.1"}
+    workspace, (root, address, nodes, second) = new_workspace(), cluster
+    assert listening_on(nodes.pid) == {"127.0.0.1"}
     expected = scores(call(workspace, *TRAIN).stdout)
     with editing_params(workspace) as params:
         params["compute"].update(cluster=address, gpus=0.5, device="cpu")
     with started(workspace, "eegops", *TRAIN, env=os.environ | LOOPBACK) as command:
-        wait_for(lambda: list(second_disk.glob("eegops-*/*/*/fit-*")), command, head, second)
-        for process in psutil.Process(second.pid).children(recursive=True):
+        wait_for(lambda: list(root.glob("second/eegops-*/*/*/fit-*")), command, nodes)
+        for process in [second, *second.children(recursive=True)]:
             process.send_signal(signal.SIGKILL)
         assert command.wait(600) == 0, command.log()
         assert "Traceback" not in command.log()
         assert scores("[" + command.log().partition("\n[")[2]) == expected
     assert len(expected) == 2
-    assert [list(folder.iterdir()) for folder in head_disk.glob("eegops-*")] == [[]]
+    assert [list(folder.iterdir()) for folder in root.glob("head/eegops-*")] == [[]]
 
 
 @pytest.mark.parametrize(
@@ -66,7 +58,7 @@ def test_a_cluster_gives_the_local_scores_although_a_node_is_killed_midway(new_w
 )
 def test_tuning_never_sees_the_subjects_of_its_score(new_workspace, cluster, search):
     """The grid runs on the cluster, and Optuna on a Ray of its own."""
-    workspace, where = new_workspace(), "null" if "--trials" in search else cluster[0]
+    workspace, where = new_workspace(), "null" if "--trials" in search else cluster[1]
     settings = ("--set", "folds=3", "--set", f"cluster={where}", "--json")
     found = json.loads(cli(workspace, "tune", "simulated", *search, *settings, env=os.environ | LOOPBACK).stdout)
     assert len(found["test_subjects"]) == 5

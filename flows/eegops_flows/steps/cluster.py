@@ -6,6 +6,7 @@ import threading
 import time
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
+from contextvars import copy_context
 from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
@@ -48,6 +49,9 @@ class ClusterFitter(Fitter):
             self.capacity = fits_at_once(self._resources)
             _check_prefect_is_reachable()
             self._runner: Any = held.enter_context(RayTaskRunner())
+            # Prefect sends a task's context along. The flow's can be pickled, and an enclosing task's cannot.
+            with remote_options(num_cpus=self._resources["CPU"], num_gpus=self._resources["GPU"]):
+                self._context = copy_context()
             self._held = held.pop_all()
         return self
 
@@ -84,13 +88,13 @@ class ClusterFitter(Fitter):
         kind, name = ("fit-fold", f"fold {number}") if number else ("fit-final", "final fit")
         named = f"{job.spec.name} {name}".replace("{", "{{").replace("}", "}}")
         step = task(name=kind, task_run_name=named, cache_policy=NO_CACHE, persist_result=False)(fit_on_node)
-        with self._turn, remote_options(num_cpus=self._resources["CPU"], num_gpus=self._resources["GPU"]):
+        with self._turn:
             if self.workers.stopped:
                 raise CancelledError
             if job.store not in self._cargo:
                 self._cargo[job.store] = Cargo(job.store)
             arguments = {"spec": job.spec, "cargo": self._cargo[job.store], "fold": number, "folds": folds}
-            return self._runner.submit(step, arguments)
+            return self._context.run(self._runner.submit, step, arguments)
 
     def _result(self, future: Any) -> dict[str, bytes] | None:
         with self._turn, suppress(TimeoutError):

@@ -1,41 +1,41 @@
 # The accuracies that the papers publish. `quick` holds the shortcuts that `eegops reproduce --quick` takes.
 Siddhad et al. 2022 and 2024:
-  - {experiment: stew, model: transformer-paper, protocol: shuffled, accuracy: 0.9528, quick: [epochs=8, folds=3]}
-  - {experiment: stew, model: cnn-attention-paper, protocol: shuffled, accuracy: 0.9373, quick: [epochs=10, folds=3]}
-  - {experiment: stew, model: bilstm-attention-paper, protocol: shuffled, accuracy: 0.9402, quick: [epochs=10, folds=3]}
-  - {experiment: stew-levels, model: transformer-paper, protocol: shuffled, accuracy: 0.8872, quick: [epochs=8, folds=3]}
-  - {experiment: stew-levels, model: cnn-attention-paper, protocol: shuffled, accuracy: 0.8507, quick: [epochs=10, folds=3]}
-  - {experiment: stew-levels, model: bilstm-attention-paper, protocol: shuffled, accuracy: 0.8565, quick: [epochs=10, folds=3]}
-  - {experiment: gender, model: transformer-dense-paper, protocol: shuffled, accuracy: 0.9453, quick: [epochs=8, folds=3], note: "the paper's data was never published"}
-  - {experiment: gender, model: cnn-attention-paper, protocol: shuffled, accuracy: 0.8638, quick: [epochs=10, folds=3], note: "the paper's data was never published"}
-  - {experiment: gender, model: bilstm-attention-paper, protocol: shuffled, accuracy: 0.8657, quick: [epochs=10, folds=3], note: "the paper's data was never published"}
-  - {experiment: age, model: transformer-dense-paper, protocol: shuffled, accuracy: 0.8779, quick: [epochs=8, folds=3], note: "the paper's data was never published"}
-  - {experiment: age, model: cnn-attention-paper, protocol: shuffled, accuracy: 0.6786, quick: [epochs=10, folds=3], note: "the paper's data was never published"}
-  - {experiment: age, model: bilstm-attention-paper, protocol: shuffled, accuracy: 0.6835, quick: [epochs=10, folds=3], note: "the paper's data was never published"}
+  - {experiment: stew, model: transformer-paper, protocol: shuffled, accuracy: 0.9528, quick: [epochs=6, folds=2]}
+  - {experiment: stew, model: cnn-attention-paper, protocol: shuffled, accuracy: 0.9373, quick: [epochs=6, folds=2]}
+  - {experiment: stew, model: bilstm-attention-paper, protocol: shuffled, accuracy: 0.9402, quick: [epochs=6, folds=2]}
+  - {experiment: stew-levels, model: transformer-paper, protocol: shuffled, accuracy: 0.8872, quick: [epochs=6, folds=2]}
+  - {experiment: stew-levels, model: cnn-attention-paper, protocol: shuffled, accuracy: 0.8507, quick: [epochs=6, folds=2]}
+  - {experiment: stew-levels, model: bilstm-attention-paper, protocol: shuffled, accuracy: 0.8565, quick: [epochs=6, folds=2]}
+  - {experiment: gender, model: transformer-dense-paper, protocol: shuffled, accuracy: 0.9453, quick: [epochs=6, folds=2], note: "the paper's data was never published"}
+  - {experiment: gender, model: cnn-attention-paper, protocol: shuffled, accuracy: 0.8638, quick: [epochs=6, folds=2], note: "the paper's data was never published"}
+  - {experiment: gender, model: bilstm-attention-paper, protocol: shuffled, accuracy: 0.8657, quick: [epochs=6, folds=2], note: "the paper's data was never published"}
+  - {experiment: age, model: transformer-dense-paper, protocol: shuffled, accuracy: 0.8779, quick: [epochs=6, folds=2], note: "the paper's data was never published"}
+  - {experiment: age, model: cnn-attention-paper, protocol: shuffled, accuracy: 0.6786, quick: [epochs=6, folds=2], note: "the paper's data was never published"}
+  - {experiment: age, model: bilstm-attention-paper, protocol: shuffled, accuracy: 0.6835, quick: [epochs=6, folds=2], note: "the paper's data was never published"}
 The raw transformer on EEGMAT:
-  - {experiment: eegmat, model: transformer-paper, protocol: shuffled, accuracy: 0.9892, settings: [validation_share=0.2], quick: [epochs=8, folds=3, batch_size=32], note: "without ECG"}
+  - {experiment: eegmat, model: transformer-paper, protocol: shuffled, accuracy: 0.9892, settings: [validation_share=0.2], quick: [epochs=6, folds=2, batch_size=32], note: "without ECG"}
 Banerjee et al. 2023:
-  - {experiment: stew-levels, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.86, settings: [window_s=2], quick: [epochs=10]}
-  - {experiment: stew-levels, model: snn-paper, protocol: loso, accuracy: 0.79, settings: [window_s=2], quick: [epochs=10]}
-  - {experiment: stew-levels, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.84, settings: [window_s=1], quick: [epochs=10]}
-  - {experiment: stew-levels, model: snn-paper, protocol: loso, accuracy: 0.77, settings: [window_s=1], quick: [epochs=10]}
-  - {experiment: stew-levels, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.8, settings: [window_s=4], quick: [epochs=10]}
-  - {experiment: stew-levels, model: snn-paper, protocol: loso, accuracy: 0.71, settings: [window_s=4], quick: [epochs=10]}
-  - {experiment: stew-levels, model: snn-reservoir-paper, protocol: shuffled-kfold, accuracy: 0.64, quick: [epochs=10]}
-  - {experiment: eegmat, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.75, settings: [window_s=2], quick: [epochs=10]}
-  - {experiment: eegmat, model: snn-paper, protocol: loso, accuracy: 0.7, settings: [window_s=2], quick: [epochs=10]}
-  - {experiment: eegmat, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.68, settings: [window_s=1], quick: [epochs=10]}
-  - {experiment: eegmat, model: snn-paper, protocol: loso, accuracy: 0.6, settings: [window_s=1], quick: [epochs=10]}
-  - {experiment: eegmat, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.75, settings: [window_s=4], quick: [epochs=10]}
-  - {experiment: eegmat, model: snn-paper, protocol: loso, accuracy: 0.55, settings: [window_s=4], quick: [epochs=10]}
-  - {experiment: eegmat, model: snn-reservoir-paper, protocol: shuffled-kfold, accuracy: 0.7, quick: [epochs=10]}
-  - {experiment: eegmat-quality, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.75, settings: [window_s=2], quick: [epochs=10]}
-  - {experiment: eegmat-quality, model: snn-paper, protocol: loso, accuracy: 0.7, settings: [window_s=2], quick: [epochs=10]}
-  - {experiment: eegmat-quality, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.68, settings: [window_s=1], quick: [epochs=10]}
-  - {experiment: eegmat-quality, model: snn-paper, protocol: loso, accuracy: 0.6, settings: [window_s=1], quick: [epochs=10]}
-  - {experiment: eegmat-quality, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.75, settings: [window_s=4], quick: [epochs=10]}
-  - {experiment: eegmat-quality, model: snn-paper, protocol: loso, accuracy: 0.55, settings: [window_s=4], quick: [epochs=10]}
-  - {experiment: eegmat-quality, model: snn-reservoir-paper, protocol: shuffled-kfold, accuracy: 0.7, quick: [epochs=10]}
+  - {experiment: stew-levels, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.86, settings: [window_s=2], quick: [epochs=8, folds=3]}
+  - {experiment: stew-levels, model: snn-paper, protocol: loso, accuracy: 0.79, settings: [window_s=2], quick: [epochs=8, folds=3]}
+  - {experiment: stew-levels, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.84, settings: [window_s=1], quick: [epochs=8, folds=3]}
+  - {experiment: stew-levels, model: snn-paper, protocol: loso, accuracy: 0.77, settings: [window_s=1], quick: [epochs=8, folds=3]}
+  - {experiment: stew-levels, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.8, settings: [window_s=4], quick: [epochs=8, folds=3]}
+  - {experiment: stew-levels, model: snn-paper, protocol: loso, accuracy: 0.71, settings: [window_s=4], quick: [epochs=8, folds=3]}
+  - {experiment: stew-levels, model: snn-reservoir-paper, protocol: shuffled-kfold, accuracy: 0.64, quick: [epochs=8, folds=3]}
+  - {experiment: eegmat, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.75, settings: [window_s=2], quick: [epochs=8, folds=3]}
+  - {experiment: eegmat, model: snn-paper, protocol: loso, accuracy: 0.7, settings: [window_s=2], quick: [epochs=8, folds=3]}
+  - {experiment: eegmat, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.68, settings: [window_s=1], quick: [epochs=8, folds=3]}
+  - {experiment: eegmat, model: snn-paper, protocol: loso, accuracy: 0.6, settings: [window_s=1], quick: [epochs=8, folds=3]}
+  - {experiment: eegmat, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.75, settings: [window_s=4], quick: [epochs=8, folds=3]}
+  - {experiment: eegmat, model: snn-paper, protocol: loso, accuracy: 0.55, settings: [window_s=4], quick: [epochs=8, folds=3]}
+  - {experiment: eegmat, model: snn-reservoir-paper, protocol: shuffled-kfold, accuracy: 0.7, quick: [epochs=8, folds=3]}
+  - {experiment: eegmat-quality, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.75, settings: [window_s=2], quick: [epochs=8, folds=3]}
+  - {experiment: eegmat-quality, model: snn-paper, protocol: loso, accuracy: 0.7, settings: [window_s=2], quick: [epochs=8, folds=3]}
+  - {experiment: eegmat-quality, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.68, settings: [window_s=1], quick: [epochs=8, folds=3]}
+  - {experiment: eegmat-quality, model: snn-paper, protocol: loso, accuracy: 0.6, settings: [window_s=1], quick: [epochs=8, folds=3]}
+  - {experiment: eegmat-quality, model: snn-paper, protocol: shuffled-kfold, accuracy: 0.75, settings: [window_s=4], quick: [epochs=8, folds=3]}
+  - {experiment: eegmat-quality, model: snn-paper, protocol: loso, accuracy: 0.55, settings: [window_s=4], quick: [epochs=8, folds=3]}
+  - {experiment: eegmat-quality, model: snn-reservoir-paper, protocol: shuffled-kfold, accuracy: 0.7, quick: [epochs=8, folds=3]}
 Delvigne et al. 2022:
   - {experiment: driving, model: three-stream-paper, protocol: loso, accuracy: 0.7441, quick: [epochs=10]}
   - {experiment: driving, model: three-stream-rnn-paper, protocol: loso, accuracy: 0.7212, quick: [epochs=10]}

@@ -1,0 +1,20 @@
+"""Runs a Ray cluster of two nodes, each with its own temporary folder under the current one."""
+
+import json
+import os
+import signal
+from pathlib import Path
+
+from ray.cluster_utils import Cluster
+
+cluster, raylets = Cluster(), []
+quick_to_notice = {"health_check_period_ms": 1000, "health_check_initial_delay_ms": 2000}
+head = {"include_dashboard": False, "temp_dir": str(Path.cwd()), "_system_config": quick_to_notice}
+for name, own in {"head": head, "second": {}}.items():
+    Path(name, "ray").mkdir(parents=True)
+    os.environ["TMPDIR"] = str(Path(name).resolve())
+    node = cluster.add_node(num_cpus=1, num_gpus=1, object_store_memory=2**27, **own)
+    raylets.append(node.all_processes["raylet"][0].process.pid)
+Path("starting").write_text(json.dumps([cluster.address, raylets]))
+Path("starting").rename("started")
+signal.pause()
