@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(abspath $(VENV))/bin
 PIP := $(BIN)/pip install --quiet --no-compile --constraint requirements.lock
+# As pip would, but on all cores. Some packages ship files that do not compile.
+COMPILE := $(BIN)/python -m compileall -qq -j 0 $(VENV)/lib > /dev/null 2>&1 || true
 INSTALLED := $(VENV)/.installed
 
 .PHONY: demo test lint install lock images stack
@@ -11,7 +13,7 @@ demo: $(INSTALLED)  ## The whole pipeline on simulated recordings
 	@echo "First put eegops on your PATH:  source $(VENV)/bin/activate"
 
 test: $(INSTALLED)  ## Tests on real data run too if EEGOPS_TEST_DATA names a folder
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -36,7 +38,7 @@ $(INSTALLED): pyproject.toml requirements.lock
 	$(PIP) torch
 	$(PIP) --editable '.[dev]'
 	$(PIP) --no-deps neurobench
-	$(BIN)/python -m compileall -qq -j 0 $(VENV)/lib > /dev/null 2>&1 || true  # as pip would, but on all cores
+	$(COMPILE)
 	touch $@
 
 lock:  ## Resolve pyproject.toml afresh, keeping PyTorch's version

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-# Tests never reach a developer's own servers, and leave the second core to the other test process.
+# Tests never reach a developer's own servers, and leave the other cores to the other test processes.
 for name in [name for name in os.environ if name.startswith(("MLFLOW_", "PREFECT_", "RAY_", "AWS_"))]:
     del os.environ[name]
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
@@ -97,5 +97,5 @@ def shared_prefect(_prefect_server):
 
 
 def pytest_collection_modifyitems(items):
-    """The long files go first, so that both test processes end together."""
+    """The long files go first, so that all test processes end together."""
     items.sort(key=lambda item: item.path.parent.name not in ("flows", "infra", "tests"))

@@ -3,23 +3,20 @@
 import os
 import sys
 
-import pytest
-
-from support import commit_all, copy_checkout, editing_params, quicken, run
+from support import commit_all, copy_checkout, editing_params, quicken, run, snapshot
 
 PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
 OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation")
 
 
-@pytest.mark.parametrize(("source", "job"), [("wheel", ("dvc", "repro")), ("git", ("eegops", "demo"))])
-def test_an_install_runs_the_pipeline(tmp_path, shared_prefect, source, job):
+def test_the_wheel_and_a_git_url_install_the_same_files_and_they_run_the_pipeline(tmp_path, shared_prefect):
     checkout, site = copy_checkout(tmp_path / "checkout"), tmp_path / "site"
     commit_all(checkout)
-    requirement = f"git+{checkout.as_uri()}"
-    if source == "wheel":
-        run(checkout, sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path)
-        (requirement,) = tmp_path.glob("*.whl")
-    run(tmp_path, *PIP, "install", *OFFLINE, "--target", site, requirement)
+    run(checkout, sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path)
+    for requirement, target in ((*tmp_path.glob("*.whl"), site), (f"git+{checkout.as_uri()}", tmp_path / "git")):
+        run(tmp_path, *PIP, "install", *OFFLINE, "--no-compile", "--target", target, requirement)
+    for package in ("bin", "eegops", "eegops_flows", "eegops_models"):
+        assert snapshot(site / package) == snapshot(tmp_path / "git" / package) != {}
     env = os.environ | {"PYTHONPATH": str(site), "PATH": f"{site / 'bin'}{os.pathsep}{os.environ['PATH']}"}
 
     run(tmp_path, "eegops", "init", "study", env=env)
@@ -28,12 +25,11 @@ def test_an_install_runs_the_pipeline(tmp_path, shared_prefect, source, job):
     quicken(workspace)
     with editing_params(workspace) as params:
         params["pipeline"]["models"] = ["snn-bands"]
-    assert "models:/simulated@champion is version 1, snn-bands" in run(workspace, *job, env=env).stdout
-    (bundle,) = (workspace / "bundles").iterdir()
-    assert "Target: loihi" in (bundle / "report.html").read_text()
+    assert "models:/simulated@champion is version 1, snn-bands" in run(workspace, "eegops", "demo", env=env).stdout
+    assert "Target: loihi" in (workspace / "bundles/simulated-v1/report.html").read_text()
 
-    if source == "wheel":
-        assert "up to date" in run(workspace, "dvc", "status", env=env).stdout
-        with (site / "eegops/training/loop.py").open("a") as upgraded:
-            upgraded.write("# changed\n")
-        assert "train@simulated-snn" in run(workspace, "dvc", "status", env=env).stdout
+    prepare = ("dvc", "repro", "prepare@simulated")
+    run(workspace, *prepare, env=env)
+    with (site / "eegops/preparation/prepare.py").open("a") as upgraded:
+        upgraded.write("# changed\n")
+    assert "Running stage 'prepare@simulated'" in run(workspace, *prepare, env=env).stdout

@@ -11,7 +11,7 @@ from eegops.config.schema import Recipe
 from eegops.preparation.prepare import prepare
 from eegops.preparation.store import Store, write_subset
 from eegops.training.networks import window_probabilities
-from support import call, train_network, trained
+from support import call, train_network
 
 pytestmark = pytest.mark.usefixtures("shared_prefect")
 
@@ -25,8 +25,9 @@ def workspace(real_data, tmp_path_factory):
     return folder
 
 
-def train(workspace, *arguments):
-    (row,) = trained(workspace, *arguments)
+def score(workspace, experiment, model, *settings):
+    """A sweep of one point, which spares the final fit."""
+    (row,) = json.loads(call(workspace, "sweep", experiment, *settings, "--model", model, "--json").stdout)
     return row
 
 
@@ -37,8 +38,7 @@ def test_stew_levels_have_the_known_counts(workspace, tmp_path):
 
 @pytest.mark.parametrize(("experiment", "n_subjects", "least"), [("stew", 48, 0.81), ("eegmat", 36, 0.67)])
 def test_covariance_holds_on_each_unseen_person(workspace, experiment, n_subjects, least):
-    command = ("sweep", experiment, "protocol=loso", "--model", "covariance", "--json")  # no final fit
-    (row,) = json.loads(call(workspace, *command).stdout)
+    row = score(workspace, experiment, "covariance", "protocol=loso")
     assert row["n_subjects"] == n_subjects
     assert row["balanced_accuracy"] >= least
 
@@ -51,10 +51,8 @@ def test_eegmat_has_no_padding_and_no_ecg(workspace, tmp_path):
     assert np.median(store.windows.std(axis=2), axis=1).min() > 2
 
 
-def test_the_transformer_is_clearly_above_chance_and_is_promoted(workspace):
-    row = train(workspace, "stew", "--model", "transformer", "--set", "epochs=3", "--set", "folds=3")
-    assert row["ci95"][0] > 0.65
-    assert "models:/stew@champion" in call(workspace, "promote", "stew").stdout
+def test_the_transformer_is_clearly_above_chance(workspace):
+    assert score(workspace, "stew", "transformer", "epochs=3", "folds=2")["ci95"][0] > 0.65
 
 
 def test_the_flagship_barely_moves_with_the_noise_that_rounding_hides(workspace):

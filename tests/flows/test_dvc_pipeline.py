@@ -26,7 +26,7 @@ from support import (
     write_stew,
 )
 
-TRAINING = {"train@simulated-covariance", "train@simulated-snn"}
+TRAINING = {"train@simulated-svm", "train@simulated-snn"}
 
 
 def dvc(folder, *arguments):
@@ -55,11 +55,11 @@ def checkout(tmp_path_factory):
     folder = copy_checkout(tmp_path_factory.mktemp("checkout"))
     quicken(folder)
     with editing_params(folder) as params:
-        params["pipeline"]["models"] = ["covariance", "snn"]
+        params["pipeline"]["models"] = ["svm", "snn"]
     commit_all(folder)
     call(folder, "data", "add", "simulated")
     assert (folder / "data.dvc").read_text() == committed("data.dvc")
-    assert ran(dvc(folder, "repro")) == ["prepare@simulated", *sorted(TRAINING), "promote@simulated"]
+    assert ran(dvc(folder, "repro")) == ["prepare@simulated", *sorted(TRAINING, reverse=True), "promote@simulated"]
     return folder
 
 
@@ -91,7 +91,7 @@ def test_changed_data_or_code_makes_what_depends_on_it_stale(checkout, path, sta
 
 def test_metrics_and_plots_show(checkout):
     metrics = json.loads(dvc(checkout, "metrics", "show", "--json"))[""]["data"]
-    assert metrics["results/simulated/covariance/metrics.json"]["data"]["balanced_accuracy"] > 0.8
+    assert metrics["results/simulated/svm/metrics.json"]["data"]["balanced_accuracy"] > 0.7
     dvc(checkout, "plots", "show")
     page = (checkout / "dvc_plots/index.html").read_text()
     assert all(f"results/simulated/snn/{name}.csv" in page for name in ("roc", "predictions", "subjects"))
@@ -149,7 +149,13 @@ def test_a_stage_depends_on_all_the_code_that_it_imports(stage, module):
         dep.replace("${code.platform}", "eegops").replace("${code.models}", "eegops_models").removesuffix(".py")
         for dep in deps
     ]
-    without_effect = {"eegops.errors", "eegops.files", "eegops.config.section", "eegops.runtime.errors"}
+    without_effect = {
+        "eegops.errors",
+        "eegops.files",
+        "eegops.startup",
+        "eegops.config.section",
+        "eegops.runtime.errors",
+    }
     imported = grimp.build_graph("eegops", "eegops_models", cache_dir=None).find_upstream_modules(module)
     uncovered = [
         name

@@ -28,7 +28,7 @@ def test_a_manifest_needs_no_settings_and_names_stay_text_and_headers_stay_priva
         csv.writer(file).writerows(rows)
 
     call(workspace, "data", "add", "study", "--manifest", tmp_path / "list.csv")
-    (row,) = trained(workspace, "study", "--model", "snn-bands", "--set", "folds=9")
+    (row,) = trained(workspace, "study", "--model", "snn-bands", "--set", "folds=9", "--set", "training.teacher=null")
     assert row["n_subjects"] == 6
     call(workspace, "promote", "study", "--out", "best")
     call(workspace, "compare", "study")
@@ -58,5 +58,5 @@ def test_the_package_in_the_docs_adds_a_model_and_a_dataset(new_workspace, tmp_p
 
     env = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     cli(workspace, "data", "add", "lab", files, env=env)
-    (row,) = json.loads(cli(workspace, "train", "lab", "--model", "log-power", "--json", env=env).stdout)
+    (row,) = json.loads(cli(workspace, "sweep", "lab", "folds=2", "--model", "log-power", "--json", env=env).stdout)
     assert row["scores"]["auc"] > 0.7

@@ -38,33 +38,34 @@ def test_a_leaky_score_is_marked_and_never_promoted_and_a_failure_spares_the_res
 
 def test_a_sweep_registers_nothing_and_compare_ranks_it_apart_from_other_protocols(workspace):
     before = len(tracking_of(workspace).search_model_versions())
-    swept = json.loads(call(workspace, "sweep", "simulated", "options.bands=1,5", "--model", "svm", "--json").stdout)
+    axes = ("options.bands=1,5", "protocol=subjects,within-subject", "--set", 'subjects=["01-09"]')
+    swept = json.loads(call(workspace, "sweep", "simulated", *axes, "--model", "svm", "--json").stdout)
     assert len(tracking_of(workspace).search_model_versions()) == before
     (summary,) = tracking_of(workspace).search_runs("1", "tags.level = 'sweep'")
     assert {a.path for a in tracking_of(workspace).list_artifacts(summary.info.run_id)} == {"sweep.csv", "sweep.png"}
 
     honest, *others = json.loads(call(workspace, "compare", "simulated", "--json").stdout)
-    assert [board["protocol"] for board in others] == ["shuffled"] * before
+    assert [board["protocol"] for board in others] == ["within-subject", *["shuffled"] * before]
     scores = [model["balanced_accuracy"] for model in honest["models"]]
-    assert scores == sorted((row["balanced_accuracy"] for row in swept), reverse=True)
+    assert scores == sorted((row["balanced_accuracy"] for row in swept[::2]), reverse=True)
     best, second = (list(model["subjects"].values()) for model in honest["models"])
     assert honest["tests"][0]["p"] == pytest.approx(wilcoxon(best, second).pvalue, abs=0.02)
     page = (workspace / "reports/simulated.html").read_text()
     assert "svm bands=5" in page
+    assert "within-subject (seen people)" in page
     assert "http" not in page.replace("base64,", "\0").partition("\0")[0]
 
 
-def test_within_subject_scores_are_marked_and_a_model_at_chance_is_not_promoted(workspace, tmp_path):
-    call(workspace, "data", "add", "stew", write_stew(tmp_path / "stew"))
-    settings = ("--model", "snn", "--set", "options.n_neurons=8")
-    assert "(seen people)" in call(workspace, "train", "stew", *settings, "--protocol", "within-subject").stdout
-    (row,) = trained(workspace, "stew", *settings, "--set", "learning_rate=1e-9")
+def test_a_model_at_chance_is_not_promoted_and_reproduction_does_nothing_twice(workspace, tmp_path):
+    """The recordings are noise."""
+    ratings = "\n".join(f"{subject},{1 + subject % 3 * 3},{1 + (subject + 1) % 3 * 3}" for subject in range(1, 7))
+    call(workspace, "data", "add", "stew", write_stew(tmp_path / "stew", range(1, 7), ratings))
+    (row,) = trained(workspace, "stew", "--model", "snn", "--set", "options.n_neurons=8", "--set", "learning_rate=1e-9")
     assert row["ci95"][0] <= 0.5
     assert "gate 'above chance'" in refusal(workspace, "promote", "stew")
 
     command = ("reproduce", "--model", "snn-reservoir-paper", "--quick", "--set", "epochs=1")
     command += ("--set", "options={n_excitatory: 40, n_inhibitory: 10, input_fan_out: 9, recurrent_fan_out: 4}")
-    (workspace / "data/stew/ratings.txt").write_text("1,2,8\n2,5,8\n3,2,5")
     first, second = call(workspace, *command), call(workspace, *command)
     assert ("2 runs to go" in first.stderr, "to go" in second.stderr) == (True, False)
     assert first.stdout == second.stdout

@@ -19,7 +19,13 @@ from eegops_models.contract import SpikingNetwork
 from support import CHECKOUT, export, train_network
 
 MODELS = load_params(DEFAULTS).models
-SMALLER = {"snn-reservoir": {"n_excitatory": 400, "n_inhibitory": 100, "input_fan_out": 50}}
+# Exporting takes time for each operation in the graph.
+SMALLER = {
+    "snn-reservoir": {"n_excitatory": 400, "n_inhibitory": 100, "input_fan_out": 50},
+    "bilstm-attention": {"patch_samples": 32},
+    "three-stream-rnn": {"layers": 1, "bands": 5, "slices": 2},
+    **{family: {"layers": 1} for family in ("transformer", "transformer-dense", "three-stream")},
+}
 
 
 @pytest.fixture(scope="module", params=FAMILIES)

@@ -11,7 +11,9 @@ from eegops.config.schema import Params
 from eegops.config.search import DEFAULT_GRIDS, Axis, parse_space
 from eegops.errors import UserError
 from eegops.evaluation.protocols import HELD_OUT
+from eegops.files import write_text
 from eegops.preparation.store import Store
+from eegops.training.claims import RUN_FILE, claim_jobs
 from eegops.training.job import Specification
 from eegops.training.trials import Trial, Tuned
 from eegops_flows.steps.planning import make_plan, make_request
@@ -48,6 +50,7 @@ def tune_model(
     require_data(workspace, request.windows, console)
 
     from eegops.cluster.tuning import Search, tune_settings
+    from eegops.tracking.runs import end_abandoned
     from eegops.tracking.searches import search_run
     from eegops.training.device import choose_device
     from eegops_flows.workspace.versions import lineage
@@ -58,7 +61,11 @@ def tune_model(
         base = Specification(**dict(request), device=device, lineage=origin, threads=plan.compute.threads)
         specify = partial(_specify, params, settings, base)
         search = Search(space, n_trials or (_OPTUNA_TRIALS if _has_ranges(space) else None))
-        with search_run(workspace.tracking(), base) as run:
+        # Claimed like a job, so that the next command ends the run of a search that was killed.
+        tracking, wanted = workspace.tracking(), [(base.model_copy(update={"variation": "search"}), store)]
+        claim = claim_jobs(workspace.state("jobs"), wanted, partial(end_abandoned, tracking))
+        with claim as (job,), search_run(tracking, base) as run:
+            write_text(job.scratch / RUN_FILE, run.id)
 
             def on_trial(trial: Trial) -> None:
                 run.log_trial(trial, specify(trial.settings))

@@ -84,8 +84,14 @@ models:
     window_s: 0.25
     cleaning: &siddhad-cleaning {band_hz: [0.5, 70], bad_channels: true, ica: true, reject_uv: 300}
     training: &siddhad-training
-      {epochs: 200, patience: 25, batch_size: 32, learning_rate: 0.001, weight_decay: 0, average_epochs: 0,
-       clip_norm: null, balance: none}
+      epochs: 200
+      patience: 25
+      batch_size: 32
+      learning_rate: 0.001
+      weight_decay: 0
+      average_epochs: 0
+      clip_norm: null
+      balance: none
     variants:
       eegmat:
         window_s: 0.3
@@ -114,10 +120,21 @@ models:
     training: *siddhad-training
   snn-paper:
     family: snn
-    options: {n_neurons: 4000, tau_ms: 30, output_tau_ms: 30, tau_spread: 1, learn_tau: false, output_bias: false,
-              refractory_ms: 8}
+    options:
+      n_neurons: 4000
+      tau_ms: 30
+      output_tau_ms: 30
+      tau_spread: 1
+      learn_tau: false
+      output_bias: false
+      refractory_ms: 8
     training: &banerjee-training
-      {epochs: 50, patience: 10, batch_size: 32, learning_rate: 0.001, balance: downsample, loss: sigmoid}
+      epochs: 50
+      patience: 10
+      batch_size: 32
+      learning_rate: 0.001
+      balance: downsample
+      loss: sigmoid
     variants:
       eegmat: {sfreq: 500, options: {n_neurons: 2000, tau_ms: 20, output_tau_ms: 20, refractory_ms: 2}}
   snn-reservoir-paper:
@@ -133,12 +150,26 @@ models:
     options: &delvigne-features {features: [hjorth], bands: 20, slices: 10}
     cleaning: &delvigne-cleaning {band_hz: [0.5, 50], filter_window: hann, filter_s: 1, ica: true}
     training: &delvigne-training
-      {epochs: 250, patience: 250, batch_size: 32, optimiser: sgd, learning_rate: 0.01, learning_rate_decay: 0.99,
-       weight_decay: 0, average_epochs: 0, clip_norm: null, balance: none}
+      epochs: 250
+      patience: 250
+      batch_size: 32
+      optimiser: sgd
+      learning_rate: 0.01
+      learning_rate_decay: 0.99
+      weight_decay: 0
+      average_epochs: 0
+      clip_norm: null
+      balance: none
   three-stream-rnn-paper:
-    {family: three-stream-rnn, options: *delvigne-features, cleaning: *delvigne-cleaning, training: *delvigne-training}
+    family: three-stream-rnn
+    options: *delvigne-features
+    cleaning: *delvigne-cleaning
+    training: *delvigne-training
   resnet-paper:
-    {family: resnet, options: *delvigne-features, cleaning: *delvigne-cleaning, training: *delvigne-training}
+    family: resnet
+    options: *delvigne-features
+    cleaning: *delvigne-cleaning
+    training: *delvigne-training
   svm-paper: {family: svm, options: *delvigne-features, cleaning: *delvigne-cleaning}
   random-forest-paper: {family: random-forest, options: *delvigne-features, cleaning: *delvigne-cleaning}
 

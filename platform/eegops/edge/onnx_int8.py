@@ -27,11 +27,15 @@ class _Batches:
 
 def quantise(model: onnx.ModelProto, calibration: NDArray[Any]) -> bytes | None:
     """Ranges come from ``calibration``, a batch of inputs. None if no layer multiplies by weights."""
-    weights = {tensor.name for tensor in model.graph.initializer}
+    ranks = {tensor.name: len(tensor.dims) for tensor in model.graph.initializer}
     layers = [
         node.name
         for node in model.graph.node
-        if node.op_type in _LAYERS and not node.name.startswith(FRONT_PREFIX) and node.input[1] in weights
+        if node.op_type in _LAYERS
+        and not node.name.startswith(FRONT_PREFIX)
+        and node.input[1] in ranks
+        # onnxruntime cannot run a stack of matrices with a scale for each column.
+        and (node.op_type == "Conv" or ranks[node.input[1]] == 2)
     ]
     if not layers:
         return None

@@ -80,7 +80,5 @@ def _scalp(axes: Any, values: NDArray[np.float32], channels: Sequence[str]) -> N
         axes.barh(channels, values)
         return
     with warnings.catch_warnings(action="ignore"):
-        image, _ = plot_topomap(
-            values, 0.09 * positions, axes=axes, names=list(channels), sensors=False, contours=0, show=False
-        )
+        image, _ = plot_topomap(values, 0.09 * positions, axes=axes, names=list(channels), contours=0, show=False)
     axes.figure.colorbar(image, ax=axes, shrink=0.7)

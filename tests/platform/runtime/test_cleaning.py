@@ -62,10 +62,10 @@ def test_rejected_windows_are_counted_and_a_bundle_cleans_as_preparation_did(sim
     network, _ = train_network(recipe := Recipe(family="snn", options={"n_neurons": 8}), kept, epochs=1)
     folder = export(network, recipe, kept, tmp_path / "bundle")
     write_manifest(folder, Bundle(folder).manifest | {"cleaning": cleaning.model_dump()})
-    bundle, recording = Bundle(folder), read_recording(simulated_data / "simulated/sim01_rest.edf")
+    bundle, recording = Bundle(folder), read_recording(simulated_data / "simulated/sim03_rest.edf")
     found = bundle.predict(recording.data_uv, recording.channels, 128)
     assert set(found.flags) == {"", "artefact"}
-    expected = bundle.predict_windows(kept.windows[kept.recordings == 0])
+    expected = bundle.predict_windows(kept.windows[kept.recordings == 4])
     np.testing.assert_allclose(found.probabilities[found.flags == ""], expected, atol=1e-6)
     with pytest.raises(UserError, match="cannot stream"):
         bundle.stream(recording.channels, 128)
