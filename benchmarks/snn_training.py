@@ -2,7 +2,7 @@
 
 Each side runs in a process of its own, from the same weights on the same spike trains. It is timed
 with one thread and with all, and its faster time counts.
-Memory is the growth of the process's peak resident size over the training steps.
+Memory is the growth of the process's peak resident size over its first two training steps.
 """
 
 import importlib.util
@@ -52,6 +52,9 @@ def measure(size_name: str, side: str, windows: NDArray[np.float32]) -> dict[str
     watcher.start()
     step(batches[0])  # compiles, or loads compiled code, whose memory counts against its side
     gradient = network.input_weight.grad.clone().numpy()
+    step(batches[1])
+    finished.set()  # the watcher would take a core from the timed steps
+    watcher.join()
     medians = {}
     for n_threads in sorted({1, torch.get_num_threads()}, reverse=True):
         torch.set_num_threads(n_threads)
@@ -60,8 +63,6 @@ def measure(size_name: str, side: str, windows: NDArray[np.float32]) -> dict[str
         while len(times) < _FEWEST_STEPS or sum(times) < _SECONDS:
             times.append(step(batches[len(times) % len(batches)]))
         medians[n_threads] = 1000 * statistics.median(times)
-    finished.set()
-    watcher.join()
     growth_mib = (max(resident) - resident[0]) / 2**20
     return {
         "step_ms": min(medians.values()),

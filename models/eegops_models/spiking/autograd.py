@@ -1,6 +1,7 @@
 """The feed-forward kernels as one differentiable torch operation."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import torch
@@ -71,5 +72,5 @@ class _Trace(torch.autograd.Function):
     def backward(ctx: Any, grad_traces: Tensor) -> tuple[Tensor | None, ...]:
         (derivatives,) = ctx.saved_tensors
         grad_layer = derivatives.new_zeros(len(derivatives), *derivatives.shape[2:])
-        add_gradient(*_arrays(derivatives, grad_traces, grad_layer))
+        in_parallel(partial(add_gradient, *_arrays(derivatives, grad_traces, grad_layer)), len(derivatives))
         return grad_layer, None, None, None, None

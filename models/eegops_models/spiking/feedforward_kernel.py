@@ -129,10 +129,10 @@ def simulation(
 
 
 @kernel
-def add_gradient(derivatives: Floats, grad_traces: Floats, grad_layer: Floats) -> None:
+def add_gradient(derivatives: Floats, grad_traces: Floats, grad_layer: Floats, first_tile: int, stop_tile: int) -> None:
     """Add the ``derivatives`` of all windows to ``grad_layer``, each scaled by its trace's gradient."""
     n_tiles, n_windows, n_rows, _ = derivatives.shape
-    for tile in range(n_tiles):
+    for tile in range(first_tile, stop_tile):
         for window in range(n_windows):
             scale = load(grad_traces, window * n_tiles + tile)
             for row in range(n_rows):
