@@ -19,7 +19,7 @@ _RATE = re.compile(
 _TESTBENCH_LABELS = re.compile(r"labels\s*:([^,;\t\"]+)", re.IGNORECASE)
 _OPENBCI_CHANNELS = re.compile(r"number of channels\s*=\s*(\d+)", re.IGNORECASE)
 # A row of these is no title: passed over, its samples would be lost without a word.
-_NEARLY_A_NUMBER = re.compile(r"nan|[+-]?\d{1,3}([.,' ]\d{3})+([.,]\d+)?", re.IGNORECASE)
+_NEARLY_A_NUMBER = re.compile(r"nan|[+-]?\d{1,3}([.,'\s]\d{3})+([.,]\d+)?", re.IGNORECASE)
 _GANGLION_SFREQ = 200
 
 

@@ -130,7 +130,8 @@ class _Parser:
                 f"{where}: '{cell[:30]}' under {self.layout.columns[column]} is not a number. "
                 "Correct or remove that line, and write numbers without thousands separators."
             )
-        self.decimal_marks |= {mark: number for mark in ".," if mark in cell}
+        if column != self.timing.get("times"):  # spreadsheets leave long timestamps as they found them
+            self.decimal_marks |= {mark: number for mark in ".," if mark in cell}
         if len(self.decimal_marks) > 1:
             raise UserError(
                 f"{where}: numbers hold both points and commas, so '{cell}' is ambiguous. "

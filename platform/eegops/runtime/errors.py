@@ -7,7 +7,7 @@ class UserError(ValueError):
 
 def check_format_version(found: object, supported: int, where: object) -> None:
     """Refuse stored data that this release cannot read."""
-    if found != supported:
+    if str(found) != str(supported):
         raise UserError(
             f"{where} has format_version {found}, and this eegops reads version {supported}. "
             "Upgrade eegops if a newer release wrote it."

@@ -69,3 +69,9 @@ def test_any_text_is_read_or_refused_with_its_name(tmp_path_factory, text, heade
     else:
         outcome = recording.data_uv.shape == (len(recording.channels), recording.n_samples)
     assert outcome
+
+
+def test_timestamps_may_keep_their_points_beside_decimal_commas(tmp_path):
+    (tmp_path / "a.csv").write_text("time;F3\n" + "".join(f"{1.7e9 + i / 100:.3f};{i},5\n" for i in range(9)))
+    recording = read_recording(tmp_path / "a.csv")
+    assert (recording.sfreq, recording.data_uv[0, 2]) == (100, 2.5)
