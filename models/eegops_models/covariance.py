@@ -1,14 +1,12 @@
 """Logistic regression on the log-covariances of frequency bands: the baseline to beat."""
 
-from collections.abc import Iterable
-
 import torch
 from pydantic import Field
-from torch import Tensor, nn
+from torch import Tensor
 
-from eegops_models.contract import ABSENT_LOGIT, Estimator, Options, Signal
+from eegops_models.contract import ABSENT_LOGIT, Options, Signal
 from eegops_models.layers.band_covariance import BandLogCovariance
-from eegops_models.layers.scaling import Standardise
+from eegops_models.linear import LinearEstimator
 
 
 class CovarianceOptions(Options):
@@ -19,23 +17,13 @@ class CovarianceOptions(Options):
     c: float = Field(0.001, gt=0, description="Inverse strength of the L2 penalty.")
 
 
-class CovarianceModel(Estimator):
+class CovarianceModel(LinearEstimator):
     options_type = CovarianceOptions
 
     def __init__(self, signal: Signal, options: CovarianceOptions) -> None:
-        super().__init__(signal, options)
         front = BandLogCovariance(signal, options.bands_hz, options.shrinkage)
-        self.front = front
+        super().__init__(signal, options, front, front.n_features)
         self.c = options.c
-        self.standardise = Standardise(front.n_features)
-        self.linear = nn.Linear(front.n_features, signal.n_classes)
-
-    def classify(self, features: Tensor) -> Tensor:
-        logits: Tensor = self.linear(self.standardise(features))
-        return logits
-
-    def fit_statistics(self, batches: Iterable[Tensor]) -> None:
-        self.standardise.fit(batches)
 
     @torch.no_grad()
     def fit(self, features: Tensor, labels: Tensor) -> None:

@@ -3,15 +3,13 @@
 A few dozen people cannot pin down a flexible model, so what is flexible here is the features alone.
 """
 
-from collections.abc import Iterable
-
 import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from eegops_models.contract import ABSENT_LOGIT, Estimator, Options, Signal
+from eegops_models.contract import ABSENT_LOGIT, Options, Signal
 from eegops_models.layers.band_correlation import BandCorrelation, RelativeSpectrum, Subdue
-from eegops_models.layers.scaling import Standardise
+from eegops_models.linear import LinearEstimator
 
 
 class FlagshipOptions(Options):
@@ -30,22 +28,13 @@ class _Features(nn.Module):
         return torch.cat([self.correlation(samples).flatten(1), self.spectrum(samples)], dim=1)
 
 
-class Flagship(Estimator):
+class Flagship(LinearEstimator):
     options_type = FlagshipOptions
 
     def __init__(self, signal: Signal, options: FlagshipOptions) -> None:
-        super().__init__(signal, options)
-        self.front = front = _Features(signal)
+        front = _Features(signal)
+        super().__init__(signal, options, front, front.n_features)
         self.ridge = options.ridge
-        self.standardise = Standardise(front.n_features)
-        self.linear = nn.Linear(front.n_features, signal.n_classes)
-
-    def classify(self, features: Tensor) -> Tensor:
-        logits: Tensor = self.linear(self.standardise(features))
-        return logits
-
-    def fit_statistics(self, batches: Iterable[Tensor]) -> None:
-        self.standardise.fit(batches)
 
     @torch.no_grad()
     def fit(self, features: Tensor, labels: Tensor) -> None:

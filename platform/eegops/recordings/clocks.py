@@ -35,12 +35,12 @@ def clock_seconds(cells: Sequence[str]) -> NDArray[np.float64]:
 
     texts = pd.Series([cell.replace(",", ".") for cell in cells])
     if cells[0].partition(":")[0].isdigit():
-        return pd.to_timedelta(texts, errors="coerce").dt.total_seconds().to_numpy(np.float64)
+        return np.asarray(pd.to_timedelta(texts, errors="coerce").dt.total_seconds(), np.float64)
     with warnings.catch_warnings(action="ignore"):
         moments = pd.to_datetime(texts, errors="coerce", utc=True, format="ISO8601")
         if moments.isna().any():
             moments = pd.to_datetime(texts, errors="coerce", utc=True, format="mixed")
-    return (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(np.float64)
+    return np.asarray((moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), np.float64)
 
 
 def find_timing(

@@ -1,0 +1,23 @@
+"""The base of the families that are one linear layer on standardised, fixed features."""
+
+from collections.abc import Iterable
+
+from torch import Tensor, nn
+
+from eegops_models.contract import Estimator, Options, Signal
+from eegops_models.layers.scaling import Standardise
+
+
+class LinearEstimator(Estimator):
+    def __init__(self, signal: Signal, options: Options, front: nn.Module, n_features: int) -> None:
+        super().__init__(signal, options)
+        self.front = front
+        self.standardise = Standardise(n_features)
+        self.linear = nn.Linear(n_features, signal.n_classes)
+
+    def classify(self, features: Tensor) -> Tensor:
+        logits: Tensor = self.linear(self.standardise(features))
+        return logits
+
+    def fit_statistics(self, batches: Iterable[Tensor]) -> None:
+        self.standardise.fit(batches)
