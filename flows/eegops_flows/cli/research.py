@@ -72,7 +72,7 @@ def compare(experiment: str, /, *, against: str | None = None, out: Path | None 
             "model",
             "balanced\naccuracy",
             "95% interval",
-            f"against\n{board.reference}",
+            f"against\n{board.short_reference}",
             "p",
             "rejected",
         ]

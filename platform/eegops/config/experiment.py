@@ -1,5 +1,6 @@
 """An experiment: a dataset, a labelling and a window, and how recordings are cleaned."""
 
+import json
 from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
@@ -73,4 +74,4 @@ class Experiment(Section):
     def labelled(self) -> str:
         """What decides which spans get which labels. Scores are comparable only where this is the same."""
         chosen = self.model_dump(include={"start_s", "reaction_limits_s", "subjects"}, exclude_defaults=True)
-        return " ".join([self.labelling, *(f"{key}={value}" for key, value in chosen.items())])[:4000]
+        return " ".join([self.labelling, *(f"{key}={json.dumps(value)}" for key, value in chosen.items())])[:4000]

@@ -58,6 +58,12 @@ class Board:
     comparisons: list[Comparison]
     reference: str
 
+    @property
+    def short_reference(self) -> str:
+        """For a column's heading."""
+        first = self.reference == self.contestants[0].name
+        return "the first" if first else self.reference.partition(" ")[0]
+
     def against_reference(self, model: str) -> Comparison | None:
         return next((c for c in self.comparisons if (c.model, c.reference) == (model, self.reference)), None)
 

@@ -51,7 +51,8 @@ def _intervals(rows: Sequence[tuple[str, float, tuple[float, float]]], meaning: 
     axes.hlines(range(len(rows)), *np.transpose(bounds), linewidth=2.5)
     axes.plot(scores, range(len(rows)), "o")
     axes.set_yticks(range(len(rows)), names)
-    axes.set(xlabel=meaning, ylim=(len(rows) - 0.5, -0.5))
+    figure.supxlabel(meaning, fontsize="medium")
+    axes.set(ylim=(len(rows) - 0.5, -0.5))
     axes.grid(axis="x", color="#e6e9ed")
     axes.set_axisbelow(True)
     return figure

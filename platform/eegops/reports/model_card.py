@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from eegops.edge.profiles import EnergyConstants, Profile
 from eegops.edge.report import Report
@@ -60,7 +61,11 @@ def _accuracy_against_energy(panels: Mapping[str, Points], chosen: Record) -> Fi
             xlim=(min(energies) / 4, max(energies) * 4),
             xlabel="Estimated µJ a window",
         )
-        axes.sharey(figure.axes[0])
+        axes.xaxis.set_major_formatter("{x:,g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    limits = [limit for axes in figure.axes for limit in axes.get_ylim()]
+    for axes in figure.axes:
+        axes.set_ylim(min(limits), max(limits))
     figure.axes[0].set_ylabel("Balanced accuracy, 95% interval")
     figure.legend(handles.values(), handles, loc="outside right upper", frameon=False, fontsize="small")
     return figure
