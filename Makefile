@@ -32,12 +32,12 @@ stack:  ## Start the team's services with Docker Compose
 install: $(INSTALLED)
 
 # PyTorch goes first and alone: which further packages it needs depends on its build, CPU or CUDA.
-# NeuroBench comes without its dependencies: its metrics need none, and torchaudio does not load beside this PyTorch.
+# The locked packages go in without resolving, which is quicker, and keeps out NeuroBench's unneeded torchaudio.
 $(INSTALLED): pyproject.toml requirements.lock
 	$(PYTHON) -m venv $(VENV)
 	$(PIP) torch
-	$(PIP) --editable '.[dev]'
-	$(PIP) --no-deps neurobench
+	$(PIP) --no-deps --requirement requirements.lock
+	$(PIP) --no-build-isolation --editable '.[dev]'
 	$(COMPILE)
 	touch $@
 

@@ -63,7 +63,7 @@ def client(workspace, training):
 
 @pytest.fixture(scope="module")
 def champion(workspace, training):
-    call(workspace, "promote", "simulated", "--out", "best")
+    assert cli(workspace, "promote", "simulated", "--out", "best").stderr == ""
     return workspace / "best"
 
 

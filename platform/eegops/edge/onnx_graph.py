@@ -1,7 +1,9 @@
 """A network as an ONNX graph. Its fixed front and its trained head are exported apart, then joined."""
 
+import logging
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import onnx
 import torch
@@ -39,12 +41,24 @@ def head_graph(network: Network) -> onnx.ModelProto:
     return _export(head, example, "features", "probabilities")
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """The exporter and the quantiser warn about much that concerns no user."""
+    before = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(before)
+
+
 def _example(network: Network) -> Tensor:
     return torch.zeros(2, network.signal.n_channels, network.signal.window_samples)
 
 
 def _export(part: nn.Module, example: Tensor, input_name: str, output_name: str) -> onnx.ModelProto:
-    with warnings.catch_warnings(action="ignore"), torch.no_grad():
+    with quietly(), torch.no_grad():
         program = torch.onnx.export(
             part.eval(),
             (example,),

@@ -1,9 +1,6 @@
 """Quantising an ONNX graph's trained layers to INT8. The fixed front stays in floating point."""
 
-import logging
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +8,7 @@ import onnx
 from numpy.typing import NDArray
 from onnxruntime import quantization
 
-from eegops.edge.onnx_graph import FRONT_PREFIX
+from eegops.edge.onnx_graph import FRONT_PREFIX, quietly
 
 CALIBRATION_WINDOWS = 256
 _LAYERS = ["MatMul", "Gemm", "Conv"]
@@ -39,7 +36,7 @@ def quantise(model: onnx.ModelProto, calibration: NDArray[Any]) -> bytes | None:
     ]
     if not layers:
         return None
-    with tempfile.TemporaryDirectory() as temporary, _quietly():
+    with tempfile.TemporaryDirectory() as temporary, quietly():
         onnx.save(model, source := Path(temporary, "float.onnx"))
         quantization.quantize_static(
             source,
@@ -53,13 +50,3 @@ def quantise(model: onnx.ModelProto, calibration: NDArray[Any]) -> bytes | None:
             extra_options={"OpTypesToExcludeOutputQuantization": ["MatMul", "Gemm"]},
         )
         return target.read_bytes()
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    before = logging.root.manager.disable
-    logging.disable(logging.WARNING)
-    try:
-        yield
-    finally:
-        logging.disable(before)

@@ -1,5 +1,5 @@
-import antropy
-import neurokit2
+from importlib import import_module
+
 import numpy as np
 import pytest
 import torch
@@ -12,11 +12,12 @@ from eegops_models.layers import signal_features
 from eegops_models.layers.band_features import BandFeatureOptions, BandFeatures
 from eegops_models.spiking.encoder import PeakEncoder
 
+# Imported when they are used: AntroPy compiles for seconds, in every test process.
 ORACLES = {
     "differential_entropy": lambda x: stats.norm(scale=x.std()).entropy(),
-    "hjorth": lambda x: [x.var(), *antropy.hjorth_params(x)],
-    "petrosian": antropy.petrosian_fd,
-    "fisher_information": lambda x: neurokit2.fisher_information(x, delay=1, dimension=2)[0],
+    "hjorth": lambda x: [x.var(), *import_module("antropy").hjorth_params(x)],
+    "petrosian": lambda x: import_module("antropy").petrosian_fd(x),
+    "fisher_information": lambda x: import_module("neurokit2").fisher_information(x, delay=1, dimension=2)[0],
 }
 
 
@@ -48,6 +49,8 @@ def test_a_tone_lands_in_its_band_slice_and_channel():
 
 
 def test_peak_spikes_are_neurokits(store):
+    import neurokit2
+
     eeg = np.round(store.sample(1) * 64) / 64
     spikes = PeakEncoder(Signal(store.description.channels, 128, 256, 2))(torch.from_numpy(eeg))[0]
     for channel, trace in enumerate(eeg[0].astype(float) - eeg[0].astype(float).mean(axis=0)):
