@@ -35,7 +35,9 @@ def test_a_manifest_needs_no_settings_and_names_stay_text_and_headers_stay_priva
     assert "train@study-flagship" in run(workspace, "dvc", "stage", "list", "--name-only").stdout
 
     output = call(workspace, "predict", "best", path, "--smooth", 10).stdout
-    assert [line["label"] for line in csv.DictReader(io.StringIO(output))].count(LABELS[1]) > 20
+    rows = list(csv.DictReader(io.StringIO(output)))
+    assert list(rows[0]) == ["onset_s", "label", *(f"p_{label}" for label in sorted(LABELS))]
+    assert {row["label"] for row in rows} == {f"'{LABELS[0]}", LABELS[1]}
     assert "&lt;b&gt;l&#39;été" in (workspace / "best/report.html").read_text()
     (predictions,) = workspace.glob("mlartifacts/study/*/artifacts/predictions.csv")
     assert not [cell for line in csv.reader(predictions.read_text().splitlines()) for cell in line if cell[0] in "=@"]
