@@ -1,8 +1,12 @@
-"""Runs a Ray cluster of two nodes, each with its own temporary folder under the current one."""
+"""Runs a Ray cluster of two nodes, each with its own temporary folder under the current one.
+
+The argument is the port for `ray://` clients.
+"""
 
 import json
 import os
 import signal
+import sys
 from pathlib import Path
 
 from ray.cluster_utils import Cluster
@@ -10,6 +14,7 @@ from ray.cluster_utils import Cluster
 cluster, raylets = Cluster(), []
 quick_to_notice = {"health_check_period_ms": 1000, "health_check_initial_delay_ms": 2000}
 head = {"include_dashboard": False, "temp_dir": str(Path.cwd()), "_system_config": quick_to_notice}
+head["ray_client_server_port"] = int(sys.argv[1])
 for name, own in {"head": head, "second": {}}.items():
     Path(name, "ray").mkdir(parents=True)
     os.environ["TMPDIR"] = str(Path(name).resolve())

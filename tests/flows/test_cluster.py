@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 from eegops.cluster.connection import keep_off_the_cloud
+from eegops_flows.workspace.processes import free_port
 from support import CHECKOUT, call, cli, editing_params, listening_on, started, tracking_of, wait_for
 
 pytestmark = pytest.mark.usefixtures("shared_prefect")
@@ -20,12 +21,17 @@ LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_TOKEN": secrets.
 
 
 @pytest.fixture(scope="module")
-def cluster():
+def client_port():
+    return free_port()
+
+
+@pytest.fixture(scope="module")
+def cluster(client_port):
     """Its folder, its address, its process and the second node's. The GPUs are only Ray's bookkeeping."""
     with tempfile.TemporaryDirectory() as temporary:  # short enough for a socket's path
         keep_off_the_cloud(root := Path(temporary))
         env = os.environ | LOOPBACK | {"HOME": temporary}
-        with started(root, sys.executable, CHECKOUT / "tests/two_nodes.py", env=env) as process:
+        with started(root, sys.executable, CHECKOUT / "tests/two_nodes.py", client_port, env=env) as process:
             wait_for((root / "started").exists, process)
             address, (_, second) = json.loads((root / "started").read_text())
             yield root, address, process, psutil.Process(second)
@@ -51,6 +57,14 @@ def test_a_cluster_gives_the_local_scores_although_a_node_is_killed_midway(new_w
         assert scores("[" + command.log().partition("\n[")[2]) == expected
     assert len(expected) == 2
     assert [list(folder.iterdir()) for folder in root.glob("head/eegops-*")] == [[]]
+
+
+@pytest.mark.usefixtures("cluster")
+def test_a_machine_outside_the_cluster_gets_the_local_scores(new_workspace, client_port):
+    workspace, train = new_workspace(), ("train", "simulated", "--model", "covariance", "--set", "folds=2", "--json")
+    found = cli(workspace, *train, "--set", f"cluster=ray://127.0.0.1:{client_port}", env=os.environ | LOOPBACK)
+    assert "Traceback" not in found.stderr
+    assert scores(found.stdout) == scores(call(workspace, *train).stdout)
 
 
 @pytest.mark.parametrize(
