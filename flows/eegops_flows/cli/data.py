@@ -124,7 +124,7 @@ def inspect(
         "dropped": ", ".join(found.dropped),
         "rate": f"{found.sfreq:g} Hz",
         "length": f"{found.n_samples:,} samples, {found.duration_s:g} s",
-        "median": " ".join("none" if value is None else f"{value:.0f}" for value in found.median_uv) + " µV",
+        "median": " ".join("none" if value is None else f"{value:z.0f}" for value in found.median_uv) + " µV",
         "annotations": ", ".join(f"{text} ({count})" for text, count in found.annotations.items()),
     }
     print_facts(str(file), facts)
