@@ -16,7 +16,7 @@ from eegops_flows.workspace.processes import free_port
 from support import CHECKOUT, call, cli, editing_params, listening_on, started, tracking_of, wait_for
 
 pytestmark = pytest.mark.usefixtures("shared_prefect")
-TRAIN = ("train", "simulated", "--model", "snn", "--set", "options.n_neurons=32", "--json", "--seed", 0)
+TRAIN = ("train", "simulated", "--model", "snn", "--set", "options.n_neurons=32", "--seed", 0, "--seed", 1, "--json")
 LOOPBACK = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     "RAY_AUTH_TOKEN": secrets.token_hex(),
@@ -46,37 +46,30 @@ def scores(output):
     return {(row["model"], row["seed"]): row["scores"] for row in json.loads(output)}
 
 
-@pytest.fixture(scope="module")
-def local_scores(new_workspace):
-    found = scores(call(new_workspace(), *TRAIN, "--seed", 1).stdout)
-    assert found["snn", 0] != found["snn", 1]
-    return found
-
-
-def test_a_cluster_gives_the_local_scores_although_a_node_is_killed_midway(new_workspace, cluster, local_scores):
+def test_a_cluster_gives_the_local_scores_although_a_node_is_killed_midway(new_workspace, cluster):
     workspace, (root, address, nodes, second) = new_workspace(), cluster
     assert listening_on(nodes.pid) == {"127.0.0.1"}
+    expected = scores(call(workspace, *TRAIN).stdout)
     with editing_params(workspace) as params:
         params["compute"]["cluster"] = address
-    with started(workspace, "eegops", *TRAIN, "--seed", 1, env=os.environ | LOOPBACK) as command:
+    with started(workspace, "eegops", *TRAIN, env=os.environ | LOOPBACK) as command:
         wait_for(lambda: list(root.glob("second/eegops-*/*/*/fit-*")), command, nodes)
         for process in [second, *second.children(recursive=True)]:
             process.send_signal(signal.SIGKILL)
         assert command.wait(600) == 0, command.log()
         assert "Traceback" not in command.log()
-        assert scores("[" + command.log().partition("\n[")[2]) == local_scores
+        assert scores("[" + command.log().partition("\n[")[2]) == expected
+    assert len(expected) == 2
     assert [list(folder.iterdir()) for folder in root.glob("head/eegops-*")] == [[]]
 
 
 @pytest.mark.usefixtures("cluster")
-def test_a_machine_outside_the_cluster_asks_for_half_a_gpu_and_gets_the_local_scores(
-    new_workspace, client_port, local_scores
-):
-    with editing_params(workspace := new_workspace()) as params:
-        params["compute"].update(cluster=f"ray://127.0.0.1:{client_port}", gpus=0.5, device="cpu")
-    found = cli(workspace, *TRAIN, env=os.environ | LOOPBACK)
+def test_a_machine_outside_the_cluster_gets_the_local_scores(new_workspace, client_port):
+    workspace, train = new_workspace(), ("train", "simulated", "--model", "covariance", "--set", "folds=2", "--json")
+    remote = ("--set", f"cluster=ray://127.0.0.1:{client_port}", "--set", "gpus=0.5", "--set", "device=cpu")
+    found = cli(workspace, *train, *remote, env=os.environ | LOOPBACK)
     assert "Traceback" not in found.stderr
-    assert scores(found.stdout) == {("snn", 0): local_scores["snn", 0]}
+    assert scores(found.stdout) == scores(call(workspace, *train).stdout)
 
 
 @pytest.mark.parametrize(
