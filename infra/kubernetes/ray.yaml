@@ -15,11 +15,14 @@ spec:
         containers:
           - name: ray
             image: eegops-worker:0.1.0
-            env: &token
-              - name: RAY_AUTH_TOKEN
+            env:
+              - &token
+                name: RAY_AUTH_TOKEN
                 valueFrom:
                   secretKeyRef: {name: eegops-worker, key: RAY_AUTH_TOKEN}
-              - {name: RAY_AUTH_MODE, value: token}
+              - &mode {name: RAY_AUTH_MODE, value: token}
+              # gRPC's fork handlers can kill the process that the head starts for a ray:// client.
+              - {name: GRPC_ENABLE_FORK_SUPPORT, value: "0"}
             ports:
               - {name: gcs-server, containerPort: 6379}
               - {name: client, containerPort: 10001}
@@ -48,7 +51,7 @@ spec:
           containers:
             - name: ray
               image: eegops-worker:0.1.0-cuda
-              env: *token
+              env: [*token, *mode]
               resources:
                 requests: {cpu: "4", memory: 16Gi, nvidia.com/gpu: "1"}
                 limits: {cpu: "4", memory: 16Gi, nvidia.com/gpu: "1"}

@@ -22,6 +22,18 @@ LOOPBACK = {
     "RAY_AUTH_TOKEN": secrets.token_hex(),
     "RAY_worker_niceness": "0",  # or the other test processes starve Ray's workers
 }
+# While the file "doomed" exists, the next process that the head forks for a ray:// client removes it and dies.
+SITECUSTOMIZE = """
+import os, pathlib, sys
+
+def die_once(mark=pathlib.Path.home() / "doomed"):
+    if mark.exists():
+        mark.unlink()
+        os._exit(1)
+
+if "--mode=proxy" in sys.orig_argv:
+    os.register_at_fork(after_in_child=die_once)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +46,9 @@ def cluster(client_port):
     """Its folder, its address, its process and the second node's. The GPUs are only Ray's bookkeeping."""
     with tempfile.TemporaryDirectory() as temporary:  # short enough for a socket's path
         keep_off_the_cloud(root := Path(temporary))
-        env = os.environ | LOOPBACK | {"HOME": temporary}
+        (site := root / "site").mkdir()
+        (site / "sitecustomize.py").write_text(SITECUSTOMIZE)
+        env = os.environ | LOOPBACK | {"HOME": temporary, "PYTHONPATH": str(site), "GRPC_ENABLE_FORK_SUPPORT": "0"}
         with started(root, sys.executable, CHECKOUT / "tests/two_nodes.py", client_port, env=env) as process:
             wait_for((root / "started").exists, process)
             address, (_, second) = json.loads((root / "started").read_text())
@@ -63,11 +77,13 @@ def test_a_cluster_gives_the_local_scores_although_a_node_is_killed_midway(new_w
     assert [list(folder.iterdir()) for folder in root.glob("head/eegops-*")] == [[]]
 
 
-@pytest.mark.usefixtures("cluster")
-def test_a_machine_outside_the_cluster_gets_the_local_scores(new_workspace, client_port):
+def test_a_machine_outside_the_cluster_gets_the_local_scores(new_workspace, cluster, client_port):
+    """Although the head loses the first connection."""
+    (doomed := cluster[0] / "doomed").touch()
     workspace, train = new_workspace(), ("train", "simulated", "--model", "covariance", "--set", "folds=2", "--json")
     remote = ("--set", f"cluster=ray://127.0.0.1:{client_port}", "--set", "gpus=0.5", "--set", "device=cpu")
-    found = cli(workspace, *train, *remote, env=os.environ | LOOPBACK)
+    found = cli(workspace, *train, *remote, env=os.environ | LOOPBACK | {"RAY_CLIENT_RECONNECT_GRACE_PERIOD": "1"})
+    assert not doomed.exists()
     assert "Traceback" not in found.stderr
     assert scores(found.stdout) == scores(call(workspace, *train).stdout)
 

@@ -18,6 +18,7 @@ from eegops.config.schema import Compute
 from eegops.errors import UserError
 
 _QUIET: dict[str, Any] = {"logging_level": logging.CRITICAL, "log_to_driver": False}
+_ATTEMPTS = 3
 
 
 @contextmanager
@@ -72,10 +73,21 @@ def _join(address: str) -> None:
         raise UserError(
             f"no Ray cluster answers at {address}. Start it, or set compute.cluster to null to train here."
         ) from error
-    try:
-        ray.init(address, **_QUIET)
-    except (OSError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
-        raise UserError(f"the Ray cluster at {address} refuses: {error}") from error
+    for attempt in range(1, _ATTEMPTS + 1):
+        try:
+            ray.init(address, **_QUIET)
+            return
+        except ConnectionAbortedError as error:
+            # The head forks a process for each ray:// client, which a race in gRPC's fork handlers can kill.
+            if attempt == _ATTEMPTS:
+                cause = str(error).strip().splitlines()[-1]
+                raise UserError(
+                    f"the Ray cluster at {address} dropped {_ATTEMPTS} connections in a row. Start its head "
+                    f"with GRPC_ENABLE_FORK_SUPPORT=0, or read its logs. It says: {cause}"
+                ) from error
+            ray.shutdown()
+        except (OSError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
+            raise UserError(f"the Ray cluster at {address} refuses: {error}") from error
 
 
 def _start_here(compute: Compute, home: Path) -> None:
