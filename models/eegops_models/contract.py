@@ -89,7 +89,7 @@ class Estimator(Network):
 
     def __init__(self, signal: Signal, options: Any) -> None:
         super().__init__(signal, options)
-        self.register_load_state_dict_pre_hook(_take_stored_sizes)  # type: ignore[no-untyped-call]
+        self.register_load_state_dict_pre_hook(_resize_buffers_to_stored)  # type: ignore[no-untyped-call]
 
     @abstractmethod
     def fit(self, features: Tensor, labels: Tensor) -> None:
@@ -99,7 +99,7 @@ class Estimator(Network):
         """
 
 
-def _take_stored_sizes(module: nn.Module, state: dict[str, Tensor], prefix: str, *_: object) -> None:
+def _resize_buffers_to_stored(module: nn.Module, state: dict[str, Tensor], prefix: str, *_: object) -> None:
     for name, buffer in module.named_buffers(recurse=False):
         if (stored := state.get(prefix + name)) is not None:
             setattr(module, name, buffer.new_empty(stored.shape))
@@ -116,7 +116,7 @@ class SpikingExport:
 
 @dataclass(frozen=True)
 class SpikingActivity:
-    """Events in one window, averaged over the windows counted."""
+    """SpikeIndex in one window, averaged over the windows counted."""
 
     input_spikes: float
     neuron_spikes: float

@@ -8,7 +8,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from eegops_models.contract import ABSENT_LOGIT, Options, Signal
-from eegops_models.layers.band_correlation import BandCorrelation, RelativeSpectrum, Subdue
+from eegops_models.layers.band_correlation import BandCorrelation, RelativeSpectrum, SuppressArtefacts
 from eegops_models.linear import LinearEstimator
 
 
@@ -16,15 +16,15 @@ class FlagshipOptions(Options):
     ridge: float = Field(3.0, gt=0, description="Added to each standardised feature's variance in a class.")
 
 
-class _Features(nn.Module):
+class FlagshipFeatures(nn.Module):
     def __init__(self, signal: Signal) -> None:
         super().__init__()
-        self.subdue = Subdue(signal.sfreq)
+        self.suppress_artefacts = SuppressArtefacts(signal.sfreq)
         self.correlation, self.spectrum = BandCorrelation(signal), RelativeSpectrum(signal)
         self.n_features = self.correlation.n_bands * self.correlation.n_values + self.spectrum.n_features
 
     def forward(self, eeg: Tensor) -> Tensor:
-        samples = self.subdue(eeg)
+        samples = self.suppress_artefacts(eeg)
         return torch.cat([self.correlation(samples).flatten(1), self.spectrum(samples)], dim=1)
 
 
@@ -32,7 +32,7 @@ class Flagship(LinearEstimator):
     options_type = FlagshipOptions
 
     def __init__(self, signal: Signal, options: FlagshipOptions) -> None:
-        front = _Features(signal)
+        front = FlagshipFeatures(signal)
         super().__init__(signal, options, front, front.n_features)
         self.ridge = options.ridge
 

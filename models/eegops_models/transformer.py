@@ -9,8 +9,8 @@ from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
 from eegops_models.contract import Network, Options, Signal
-from eegops_models.layers.band_correlation import BandCorrelation, Subdue
-from eegops_models.layers.conditioning import Condition, RawOptions, count_patches, cut_patches
+from eegops_models.layers.band_correlation import BandCorrelation, SuppressArtefacts
+from eegops_models.layers.conditioning import CentreAndCompress, RawOptions, count_patches, cut_patches
 from eegops_models.layers.dropout import Dropout
 from eegops_models.layers.encoder import EncoderLayer
 from eegops_models.layers.scaling import Standardise
@@ -36,12 +36,12 @@ class BandPatches(nn.Module):
     def __init__(self, signal: Signal, patch_samples: int) -> None:
         super().__init__()
         self.patch_samples, self.n_patches = patch_samples, count_patches(signal, patch_samples)
-        self.subdue = Subdue(signal.sfreq)
+        self.suppress_artefacts = SuppressArtefacts(signal.sfreq)
         self.correlate = BandCorrelation(replace(signal, window_samples=patch_samples))
         self.n_features = self.correlate.n_bands * self.correlate.n_values
 
     def forward(self, eeg: Tensor) -> Tensor:
-        patches = cut_patches(self.subdue(eeg).mT, self.patch_samples)
+        patches = cut_patches(self.suppress_artefacts(eeg).mT, self.patch_samples)
         values: Tensor = self.correlate(patches.reshape(-1, self.patch_samples, eeg.shape[1]).mT)
         return values.reshape(-1, self.n_patches, self.n_features)
 
@@ -58,14 +58,14 @@ class Transformer(Network):
         if options.tokens == "bands":
             self.front = front = BandPatches(signal, options.patch_samples)
             self.standardise = Standardise(front.n_features)
-            self.n_kinds, n_inputs = front.correlate.n_bands, front.correlate.n_values
+            self.tokens_per_patch, n_inputs = front.correlate.n_bands, front.correlate.n_values
         else:
-            self.front = Condition(options)
+            self.front = CentreAndCompress(options)
             self.standardise = Standardise(signal.n_channels)
-            self.n_kinds, n_inputs = 1, options.patch_samples * signal.n_channels
-        self.n_tokens = n_patches * self.n_kinds
+            self.tokens_per_patch, n_inputs = 1, options.patch_samples * signal.n_channels
+        self.n_tokens = n_patches * self.tokens_per_patch
         self.input_dropout = Dropout(options.input_dropout)
-        self.embeddings = nn.ModuleList(nn.Linear(n_inputs, width) for _ in range(self.n_kinds))
+        self.embeddings = nn.ModuleList(nn.Linear(n_inputs, width) for _ in range(self.tokens_per_patch))
         self.positions = nn.Parameter(0.02 * torch.randn(self.n_tokens, width))
         self.encoder = nn.Sequential(
             *(
@@ -98,7 +98,7 @@ class Transformer(Network):
         if self.options.tokens == "samples":
             tokens: Tensor = self.embeddings[0](cut_patches(values, self.options.patch_samples))
         else:
-            bands = zip(self.embeddings, values.chunk(self.n_kinds, dim=-1), strict=True)
+            bands = zip(self.embeddings, values.chunk(self.tokens_per_patch, dim=-1), strict=True)
             tokens = torch.cat([embedding(band) for embedding, band in bands], dim=1)
         return tokens + self.positions
 

@@ -17,7 +17,7 @@ _SHRINKAGE = 0.01
 _POWER_FLOOR_UV2 = 1e-4
 
 
-class Subdue(nn.Module):
+class SuppressArtefacts(nn.Module):
     """Whitens ``[batch, channels, samples]`` and turns its artefacts down.
 
     The first difference flattens the 1/f slope. An inverse hyperbolic sine, linear below 15 µV, compresses

@@ -17,7 +17,7 @@ class RawOptions(Options):
     emphasis: float = Field(0.0, ge=0, le=1, description="Pre-emphasis against the 1/f slope; 0 is none.")
 
 
-class Condition(nn.Module):
+class CentreAndCompress(nn.Module):
     """``[batch, channels, samples]`` in µV to ``[batch, samples, channels]``.
 
     Pre-emphasis ``x[t] - emphasis · x[t - 1]`` flattens the 1/f slope, each channel loses its mean, and a
@@ -42,7 +42,7 @@ class RawNetwork(Network):
 
     def __init__(self, signal: Signal, options: RawOptions) -> None:
         super().__init__(signal, options)
-        self.front = Condition(options)
+        self.front = CentreAndCompress(options)
         self.standardise = Standardise(signal.n_channels)
 
     def fit_statistics(self, batches: Iterable[Tensor]) -> None:

@@ -11,9 +11,9 @@ from torch.nn.functional import pad
 
 from eegops_models.kernels.lanes import LANES
 from eegops_models.kernels.threads import in_parallel
-from eegops_models.spiking.events import GROUP_ROWS, Events, index_events
 from eegops_models.spiking.feedforward_kernel import add_gradient, simulation
 from eegops_models.spiking.neuron import Neuron
+from eegops_models.spiking.spike_index import GROUP_ROWS, SpikeIndex, index_spikes
 
 
 def feedforward_traces(
@@ -25,16 +25,16 @@ def feedforward_traces(
         raise ValueError(f"expected spikes [batch, {n_steps}, {n_inputs}], got {list(spikes.shape)}")
     padded = pad(torch.vstack([weight, decay]).float(), (0, -n_neurons % LANES))
     layer = padded.unflatten(1, (-1, LANES)).transpose(0, 1).contiguous()
-    events = index_events(*_arrays(spikes.to(torch.uint8)))
+    index = index_spikes(*_arrays(spikes.to(torch.uint8)))
     simulate = simulation(
-        n_groups=events.rows.shape[2],
+        n_groups=index.rows.shape[2],
         to_zero=neuron.reset == "zero",
         refractory=neuron.refractory_steps > 0,
         differentiate=layer.requires_grad,
         learn_decay=layer.requires_grad and decay.requires_grad,
     )
     trace: Any = _Trace
-    return [trace.apply(layer, row, events, neuron, simulate)[:, :n_neurons] for row in step_weights.float()]
+    return [trace.apply(layer, row, index, neuron, simulate)[:, :n_neurons] for row in step_weights.float()]
 
 
 def _arrays(*tensors: Tensor) -> list[Any]:
@@ -47,17 +47,17 @@ class _Trace(torch.autograd.Function):
         ctx: Any,
         layer: Tensor,
         step_weights: Tensor,
-        events: Events,
+        index: SpikeIndex,
         neuron: Neuron,
         simulate: Callable[..., None],
     ) -> Tensor:
-        n_windows, n_steps, n_groups = events.rows.shape
+        n_windows, n_steps, n_groups = index.rows.shape
         n_tiles, n_rows, _ = layer.shape
         # Torch, unlike numpy, aligns memory to cache lines, which the vector loads need for their speed.
         traces = layer.new_empty(n_windows, n_tiles * LANES)
         derivatives = layer.new_empty(n_tiles, n_windows if layer.requires_grad else 0, n_rows, LANES)
         constants = (float(neuron.threshold), float(neuron.refractory_steps), float(neuron.surrogate_alpha))
-        arguments = [*events, *_arrays(layer, step_weights), constants, *_arrays(traces, derivatives)]
+        arguments = [*index, *_arrays(layer, step_weights), constants, *_arrays(traces, derivatives)]
 
         def work(first_tile: int, stop_tile: int) -> None:
             table, history = layer.new_empty(n_groups, GROUP_ROWS, LANES), layer.new_empty(2, n_steps, LANES)

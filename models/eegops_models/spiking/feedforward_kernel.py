@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from eegops_models.kernels.compilation import inlined, kernel
 from eegops_models.kernels.lanes import if_above, if_at_most, load, multiply_add, splat, store
-from eegops_models.spiking.events import GROUP_ROWS, GROUP_SIZE
+from eegops_models.spiking.spike_index import GROUP_ROWS, GROUP_SIZE
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.uint32]

@@ -107,7 +107,7 @@ def test_peaks_are_scipys_even_with_flat_tops(seed, levels):
 def test_a_second_process_does_not_compile_again(tmp_path):
     script = (
         "import numpy; from eegops_models.spiking import events;"
-        "events.index_events(numpy.ones((1, 2, 3), 'uint8')); print(len(events._fill.stats.cache_hits))"
+        "events.index_spikes(numpy.ones((1, 2, 3), 'uint8')); print(len(events._fill.stats.cache_hits))"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     hits = [run(tmp_path, sys.executable, "-c", script, env=environment).stdout.strip() for _ in range(2)]

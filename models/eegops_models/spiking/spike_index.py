@@ -11,7 +11,7 @@ GROUP_SIZE = 7
 GROUP_ROWS = 2**GROUP_SIZE
 
 
-class Events(NamedTuple):
+class SpikeIndex(NamedTuple):
     """The spikes of a batch, by step and by input.
 
     Inputs form groups of ``GROUP_SIZE``. ``rows[window, step, group]`` is ``group * GROUP_ROWS`` plus a bit
@@ -24,17 +24,17 @@ class Events(NamedTuple):
     steps: NDArray[np.uint32]
 
 
-def index_events(spikes: NDArray[np.uint8]) -> Events:
+def index_spikes(spikes: NDArray[np.uint8]) -> SpikeIndex:
     """Index ``spikes [batch, steps, inputs]``."""
     n_windows, n_steps, n_inputs = spikes.shape
-    events = Events(
+    index = SpikeIndex(
         rows=np.empty((n_windows, n_steps, -(-n_inputs // GROUP_SIZE)), np.uint32),
         starts=np.empty((n_windows, n_inputs + 1), np.uint32),
         steps=np.empty(np.count_nonzero(spikes) + 1, np.uint32),
     )
-    events.rows[:] = np.arange(events.rows.shape[2]) * GROUP_ROWS
-    _fill(spikes, *events)
-    return events
+    index.rows[:] = np.arange(index.rows.shape[2]) * GROUP_ROWS
+    _fill(spikes, *index)
+    return index
 
 
 @kernel
