@@ -30,13 +30,14 @@ def add(name: str, path: str | None = None, /, *, manifest: Path | None = None, 
     """Check a dataset, copy it to data/ and pin it in data.dvc.
 
     Args:
-        name: stew, eegmat, driving, phydaa or simulated, or a name for your own recordings.
+        name: stew, eegmat, sam40, driving, phydaa or simulated, or a name for your own recordings.
         path: A folder, a zip or tar archive, or a mirror's address; for your own, a BIDS folder.
             Without one, eegmat is downloaded.
         manifest: A CSV or xlsx table of your recordings, with the columns path, subject and label.
         label: What labels a BIDS folder: task (the default), event, or a column of participants.tsv.
     """
-    from eegops.datasets.catalogue import DATASETS
+    from eegops.datasets.catalogue import DATASETS, SHARED_NAMES
+    from eegops.importing.bids import is_bids
     from eegops_flows.steps.adding import add_own
     from eegops_flows.workspace.params_file import enable_experiment
     from eegops_flows.workspace.raw_data import add_dataset
@@ -45,7 +46,8 @@ def add(name: str, path: str | None = None, /, *, manifest: Path | None = None, 
     workspace.params()
     if manifest and path:
         raise UserError("both a path and --manifest are given. Keep one.")
-    if name in DATASETS and not (manifest or label):
+    is_own = manifest or label or (name in SHARED_NAMES and path and is_bids(Path(path).expanduser()))
+    if name in DATASETS and not is_own:
         print_notices(add_dataset(workspace, name, path, notes))
     elif source := manifest or path:
         print_notices(add_own(workspace, name, Path(source).expanduser(), label, notes))

@@ -6,7 +6,8 @@ from pathlib import Path
 from rich.console import Console
 
 from eegops.config.section import NAME_PATTERN
-from eegops.datasets.catalogue import DATASETS
+from eegops.datasets.catalogue import DATASETS, SHARED_NAMES
+from eegops.datasets.own import INDEX_FILE
 from eegops.errors import UserError
 from eegops.importing.bids import is_bids, read_bids
 from eegops.importing.manifest import read_manifest
@@ -24,7 +25,8 @@ def add_own(workspace: Workspace, name: str, source: Path, label: str | None, co
     experiments = workspace.params().experiments
     if not re.fullmatch(NAME_PATTERN, name):
         raise UserError(f"'{name}' cannot name a dataset. Use letters, digits, hyphens and underscores.")
-    if name in DATASETS or (name in experiments and name not in (*_TRAITS, experiments[name].dataset)):
+    is_published = name in DATASETS and (name not in SHARED_NAMES or _holds_published(workspace.data / name))
+    if is_published or (name in experiments and name not in (*_TRAITS, experiments[name].dataset)):
         raise UserError(f"the name {name} is taken. Choose another for your own recordings.")
     problems = Problems()
     if source.is_dir() and not is_bids(source):
@@ -50,3 +52,7 @@ def add_own(workspace: Workspace, name: str, source: Path, label: str | None, co
         f"{len(index.recordings)} recordings of {n_subjects} subjects; channels {' '.join(index.channels)}; "
         f"classes {', '.join(index.classes[labellings[name]])}.",
     ]
+
+
+def _holds_published(folder: Path) -> bool:
+    return folder.is_dir() and not (folder / INDEX_FILE).is_file()

@@ -36,14 +36,22 @@ class RestAndTask(Dataset):
         if not entries:
             example = self.file_name.format(subject="01", condition=self.conditions[0])
             raise UserError(f"{folder} holds no file named like {example}. Give a copy of {self.name}.")
-        needed = [*(entry.path.name for entry in entries), *self.side_files]
-        if missing := [name for name in needed if not (folder / name).is_file()]:
-            raise UserError(f"{folder} lacks {', '.join(missing)}. Get a complete copy of {self.name}.")
-        notice = f"{len(subjects)} of {self.name}'s {self.n_subjects} subjects are here."
-        return Listing(entries, CONDITIONS, self.channels, (notice,) * (len(subjects) < self.n_subjects))
+        notices = check_complete(self.name, folder, entries, self.n_subjects, self.side_files)
+        return Listing(entries, CONDITIONS, self.channels, notices)
 
     def _subject_of(self, file_name: str) -> str | None:
         pattern = self.file_name.replace(".", r"\.")
         pattern = pattern.format(subject=r"(\d+)", condition=f"(?:{'|'.join(self.conditions)})")
         match = re.fullmatch(pattern, file_name)
         return match[1] if match else None
+
+
+def check_complete(
+    name: str, folder: Path, entries: list[Entry], n_subjects: int, side_files: tuple[str, ...] = ()
+) -> tuple[str, ...]:
+    """Refuse a copy in which a subject lacks a file, and return a notice if whole subjects are absent."""
+    needed = [*(entry.path.name for entry in entries), *side_files]
+    if missing := [file for file in needed if not (folder / file).is_file()]:
+        raise UserError(f"{folder} lacks {', '.join(missing)}. Get a complete copy of {name}.")
+    n_here = len({entry.subject for entry in entries})
+    return (f"{n_here} of {name}'s {n_subjects} subjects are here.",) if n_here < n_subjects else ()

@@ -6,6 +6,7 @@ from pathlib import Path, PurePosixPath
 from rich.progress import Progress
 
 from eegops.datasets.base import Dataset, Selection
+from eegops.datasets.own import INDEX_FILE
 from eegops.datasets.simulated import Simulated
 from eegops.errors import UserError, about
 from eegops.files import replacing_folder
@@ -24,6 +25,11 @@ def import_dataset(
     ``source`` is a folder, an archive or a mirror's address; without one the dataset is downloaded or
     simulated. A download that breaks off stays in ``downloads``, to be resumed.
     """
+    if (target / INDEX_FILE).is_file():
+        raise UserError(
+            f"{target} holds your own recordings, which adding {dataset.name} would replace. "
+            "Use another workspace, or add them again under another name and delete that folder."
+        )
     source = source or dataset.url
     with replacing_folder(target) as folder:
         if source is None:
@@ -38,7 +44,8 @@ def import_dataset(
             download(source, lambda name: dataset.destination(PurePosixPath(name)), downloads, progress)
             collect(downloads, dataset.destination, folder)
         else:
-            collect(Path(source).expanduser(), dataset.destination, folder)
+            _refuse_rar(copy := Path(source).expanduser())
+            collect(copy, dataset.destination, folder)
         try:
             dataset.complete(folder)
             notices = _validate(dataset, folder, progress)
@@ -46,6 +53,16 @@ def import_dataset(
             raise UserError(str(error).replace(str(folder), source.rstrip("/"))) from error
     shutil.rmtree(downloads, ignore_errors=True)
     return notices
+
+
+def _refuse_rar(path: Path) -> None:
+    if path.is_file():
+        with path.open("rb") as file:
+            if file.read(4) == b"Rar!":
+                raise UserError(
+                    f"{path} is a RAR archive, and only zip and tar archives are read. "
+                    "Unpack it, for example with `unrar x` or 7-Zip, and give the folder."
+                )
 
 
 def _validate(dataset: Dataset, folder: Path, progress: Progress) -> list[str]:

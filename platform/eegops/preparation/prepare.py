@@ -23,7 +23,7 @@ from eegops.runtime.windowing import Windows, cut_windows
 
 def prepare(experiment: Experiment, data: Path, target: Path) -> Description:
     """Write the store to ``target``. Without cleaning, only megabytes of a recording are in memory at once."""
-    dataset, listing = get_dataset(experiment.dataset), list_recordings(experiment, data)
+    dataset, listing = get_dataset(experiment.dataset, data), list_recordings(experiment, data)
     with replacing_folder(target) as folder:
         with (folder / store.WINDOWS_FILE).open("wb") as file:
             writer = _Writer(experiment, listing, file)
