@@ -8,7 +8,7 @@ from eegops.errors import UserError
 from eegops.recordings import limits
 from eegops.recordings.text import Line, find_delimiter, is_number, split, to_number
 from eegops.recordings.units import microvolts_in, split_unit
-from eegops.runtime.channels import electrode, numbered
+from eegops.runtime.channels import derivation, electrode, numbered
 
 EMOTIV_CHANNELS = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4")
 _RATE = re.compile(
@@ -59,7 +59,7 @@ def find_layout(head: Sequence[Line], *, named_by_user: bool) -> Layout:
     elif named := [cells for cells in above if sum(map(bool, cells)) >= sum(map(bool, rows[first]))]:
         header = named[-1]
     else:
-        header = _unnamed(sum(map(bool, rows[first])), named_by_user, warnings)
+        header = unnamed_columns(sum(map(bool, rows[first])), named_by_user, warnings)
     columns, units = zip(*map(split_unit, header), strict=True)
     if above and len(above[-1]) == len(columns) and any(microvolts_in(c.strip("()[]")) for c in above[-1]):
         units = tuple(cell.strip("()[]") for cell in above[-1])
@@ -79,7 +79,7 @@ def _starts_well(filled: list[str]) -> bool:
 
 def _names_channels(cells: list[str]) -> bool:
     names = [split_unit(cell.lstrip("#% "))[0] for cell in cells]
-    return any(electrode(name) or numbered(name) for name in names)
+    return any(electrode(name) or derivation(name) or numbered(name) for name in names)
 
 
 def _old_openbci(preamble: str, width: int, sfreq: float | None) -> list[str]:
@@ -91,7 +91,8 @@ def _old_openbci(preamble: str, width: int, sfreq: float | None) -> list[str]:
     return ["Sample Index", *(f"EXG Channel {number}" for number in range(n_channels)), *others]
 
 
-def _unnamed(width: int, named_by_user: bool, warnings: list[str]) -> list[str]:
+def unnamed_columns(width: int, named_by_user: bool, warnings: list[str]) -> list[str]:
+    """Names for the columns of a table or array that has none. An assumption is added to ``warnings``."""
     if width == len(EMOTIV_CHANNELS) and not named_by_user:
         warnings.append("No header: the 14 columns are taken to be an Emotiv headset's, in STEW's order.")
         return list(EMOTIV_CHANNELS)

@@ -29,14 +29,18 @@ def read_table(path: Path, hints: Hints) -> Recording:
     head = list(islice(lines, _HEAD_LINES))
     with about(path):
         layout = find_layout(head, named_by_user=bool(hints.channels))
-        sites = choose_channels(layout.columns, hints)
+        choice = choose_channels(layout.columns, hints)
+        sites = dict(zip(choice.positions, choice.names, strict=True))
         scales = np.array([given_scale(hints.unit) or _scale(layout, column) for column in sites])
     parser, samples = _Parser(path, layout, list(sites)), _Spool(len(sites))
     timing = []
     for block in parser.blocks(chain((line for line in head if line[0] >= layout.first_line), lines)):
         samples.append(block[:, : len(sites)] * scales)
         timing.append(block[:, len(sites) :].copy())
-    columns, notes = dict(zip(parser.timing, np.concatenate(timing).T, strict=True)), list(layout.warnings)
+    columns, notes = (
+        dict(zip(parser.timing, np.concatenate(timing).T, strict=True)),
+        [*layout.warnings, *choice.warnings],
+    )
     with about(path):
         if not samples.length:
             raise UserError("its EEG columns are empty. Export it again with raw EEG on.")
