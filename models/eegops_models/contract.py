@@ -1,7 +1,7 @@
-"""The one model contract: float32 microvolts ``[batch, channels, samples]`` in, logits out."""
+"""What every model implements: float32 microvolts ``[batch, channels, samples]`` in, logits out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -12,19 +12,41 @@ from pydantic import BaseModel, ConfigDict
 from torch import Tensor, nn
 
 ABSENT_LOGIT = -100.0
-"""What an estimator says about a class that it saw no window of."""
+"""The logit that an estimator gives to a class that had no training window."""
+
+Batches = Callable[[], Iterable[tuple[Tensor, Tensor]]]
+"""Each call starts a new pass over the same training windows, as pairs of features and labels."""
 
 
 @dataclass(frozen=True)
 class Signal:
-    """The windows a network is built for, and how many classes it tells apart."""
+    """The shape of the windows that a network is built for, and its number of classes.
+
+    Parameters
+    ----------
+    channels : tuple of str
+        Channel names, in the order of a window's rows.
+    sfreq : float
+        Sampling rate in Hz.
+    window_samples : int
+        Length of a window in samples.
+    n_classes : int
+        Number of classes, which is the number of logits.
+    positions : tuple of (float, float), optional
+        Each electrode's distance to the right and to the front of Cz, on a flat map with the equator at 1.
+        It is given to a family that sets ``needs_positions``, and is empty if a channel has no known position.
+
+    Examples
+    --------
+    >>> Signal(("TP9", "AF7", "AF8", "TP10"), sfreq=256, window_samples=512, n_classes=3).n_channels
+    4
+    """
 
     channels: tuple[str, ...]
     sfreq: float
     window_samples: int
     n_classes: int
     positions: tuple[tuple[float, float], ...] = ()
-    """Each electrode on a flat map of the scalp, for a family that ``needs_positions``."""
 
     @property
     def n_channels(self) -> int:
@@ -32,28 +54,75 @@ class Signal:
 
 
 class Options(BaseModel):
-    """Base of each family's settings. Every field has a default and a description."""
+    """Base class of a family's settings, which a recipe gives under ``options``.
+
+    Give each field a default and a description: the descriptions are the family's reference. Unknown names,
+    infinities and NaN are refused, and an instance cannot be changed.
+
+    Examples
+    --------
+    >>> from pydantic import Field
+    >>> class LogPowerOptions(Options):
+    ...     width: int = Field(32, gt=0, description="Hidden units.")
+    >>> LogPowerOptions(width=8)
+    LogPowerOptions(width=8)
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class Network(nn.Module, ABC):
-    """A model family, built as ``Family(signal, options)``.
+    """Base class of a model family. A subclass sets ``options_type`` and ``front``, and implements ``classify``.
 
-    The work on a window is split in two. ``front`` has nothing to learn, no fitted statistics and no
-    dependence on the training seed, so its output is computed once and shared by all folds and epochs.
-    It may have any shape and dtype. ``classify`` is everything after it.
+    Parameters
+    ----------
+    signal : Signal
+        The windows and the number of classes to build for.
+    options : Options
+        An instance of the family's ``options_type``.
 
-    A constructor raises ``ValueError``, naming the option, when the options do not suit the signal.
+    Attributes
+    ----------
+    front : torch.nn.Module
+        The fixed first part. It takes windows in µV, shape (n_windows, n_channels, n_samples), and returns
+        features of any shape and dtype. It has no parameters, no fitted statistics and no dependence on the
+        training seed, so its output is computed once and shared by all folds and epochs.
+    temperature : Tensor, shape ()
+        Divides the logits. It is fitted after training, on subjects that the weights never saw.
+    mixed_precision : bool
+        Whether the family may train in half precision on a GPU.
+    needs_positions : bool
+        Whether the family reads ``signal.positions``.
+
+    Raises
+    ------
+    ValueError
+        From a subclass's constructor, with the reason, if the family or its options do not suit the signal.
+
+    Examples
+    --------
+    >>> class LogVariance(nn.Module):
+    ...     def forward(self, eeg):
+    ...         return (eeg.var(dim=-1) + 1).log()
+    >>> class LogPower(Network):
+    ...     options_type = Options
+    ...
+    ...     def __init__(self, signal, options):
+    ...         super().__init__(signal, options)
+    ...         self.front, self.head = LogVariance(), nn.Linear(signal.n_channels, signal.n_classes)
+    ...
+    ...     def classify(self, features):
+    ...         return self.head(features)
+    >>> network = LogPower(Signal(("Fz", "Pz"), sfreq=128, window_samples=256, n_classes=3), Options())
+    >>> network(20 * torch.randn(5, 2, 256)).shape
+    torch.Size([5, 3])
     """
 
     options_type: ClassVar[type[Options]]
     mixed_precision: ClassVar[bool] = True
-    """Whether it may train in half precision on a GPU."""
     needs_positions: ClassVar[bool] = False
     front: nn.Module
     temperature: Tensor
-    """Divides the logits. It is fitted after training, on subjects that the weights never saw."""
 
     def __init__(self, signal: Signal, options: Any) -> None:
         super().__init__()
@@ -61,31 +130,57 @@ class Network(nn.Module, ABC):
         self.register_buffer("temperature", torch.ones(()))
 
     def forward(self, eeg: Tensor) -> Tensor:
-        """Logits ``[batch, classes]`` of windows ``[batch, channels, samples]`` in microvolts."""
+        """Compute logits ``[batch, classes]`` from windows ``[batch, channels, samples]`` in µV."""
         return self.classify(self.front(eeg)) / self.temperature
 
     @abstractmethod
     def classify(self, features: Tensor) -> Tensor:
-        """Logits of a batch of ``front``'s output."""
+        """Compute logits ``[batch, classes]`` from a batch of ``front``'s output."""
 
     def fit_statistics(self, batches: Iterable[Tensor]) -> None:
-        """Set buffers, such as scales, from ``front``'s output on the training windows."""
+        """Set buffers, such as scales, from ``front``'s output on the training windows. Runs before training."""
 
     def penalty(self) -> Tensor | float:
-        """A term to add to the loss, for the batch that ``classify`` saw last."""
+        """Return a term to add to the loss, for the batch that ``classify`` saw last."""
         return 0.0
 
     def embed(self, features: Tensor) -> Tensor:
-        """A batch of ``front``'s output as it enters the layers that learn the task, for analyses."""
+        """Map a batch of ``front``'s output to the network's input embedding, which a report plots."""
         return features
 
     def encoder_activity(self, features: Tensor) -> dict[str, Tensor]:
-        """Activity ``[batch, places]`` by ``band``, ``time`` or ``channel``, if the network has such maps."""
+        """Return activity ``[batch, places]`` by ``band``, ``time`` or ``channel``, if the network has such maps."""
         return {}
 
 
 class Estimator(Network):
-    """A network whose weights come from one call to a solver, not from the training loop."""
+    """Base class of a family that a solver fits in one call, in place of the training loop.
+
+    A subclass implements ``fit``. To avoid holding all features in memory, it also overrides ``fit_batches``.
+    The parameters are those of ``Network``.
+
+    Examples
+    --------
+    >>> class NearestMean(Estimator):
+    ...     options_type = Options
+    ...
+    ...     def __init__(self, signal, options):
+    ...         super().__init__(signal, options)
+    ...         self.front = nn.Flatten()
+    ...         self.register_buffer("means", torch.zeros(signal.n_classes, 1))
+    ...
+    ...     def fit(self, features, labels):
+    ...         self.means = torch.stack([features[labels == k].mean(dim=0) for k in range(len(self.means))])
+    ...
+    ...     def classify(self, features):
+    ...         return -(features[:, None] - self.means).square().mean(dim=-1)
+    >>> model = NearestMean(Signal(("Fz",), sfreq=128, window_samples=64, n_classes=2), Options())
+    >>> labels = torch.tensor([0, 1, 1, 0])
+    >>> eeg = 10.0 * labels[:, None, None] + torch.randn(4, 1, 64)
+    >>> model.fit(model.front(eeg), labels)
+    >>> model(eeg).argmax(dim=1)
+    tensor([0, 1, 1, 0])
+    """
 
     def __init__(self, signal: Signal, options: Any) -> None:
         super().__init__(signal, options)
@@ -93,10 +188,31 @@ class Estimator(Network):
 
     @abstractmethod
     def fit(self, features: Tensor, labels: Tensor) -> None:
-        """Fit on ``front``'s output for all training windows, weighting the classes that occur equally.
+        """Fit on all training windows, giving the same weight to each class that occurs. Buffers may change size.
 
-        Buffers may change their size.
+        Parameters
+        ----------
+        features : Tensor, shape (n_windows, ...)
+            The output of ``front``.
+        labels : Tensor of int64, shape (n_windows,)
+            Class numbers from 0. A class may have no window.
         """
+
+    def fit_batches(self, batches: Batches) -> None:
+        """Fit from batches; training calls this. The default joins them and calls ``fit``.
+
+        Parameters
+        ----------
+        batches : callable
+            Each call starts a new pass over the training windows, as ``(features, labels)`` pairs.
+        """
+        self.fit(*gather(batches()))
+
+
+def gather(batches: Iterable[tuple[Tensor, Tensor]]) -> tuple[Tensor, Tensor]:
+    """Join batches into one tensor of features and one of labels."""
+    features, labels = zip(*batches, strict=True)
+    return torch.cat(features), torch.cat(labels)
 
 
 def _resize_buffers_to_stored(module: nn.Module, state: dict[str, Tensor], prefix: str, *_: object) -> None:
@@ -107,7 +223,7 @@ def _resize_buffers_to_stored(module: nn.Module, state: dict[str, Tensor], prefi
 
 @dataclass(frozen=True)
 class SpikingExport:
-    """All that a simulator needs to run a spiking network: its arrays and its constants."""
+    """The arrays and constants that a simulator needs to run a spiking network."""
 
     kind: str
     arrays: dict[str, NDArray[np.generic]]
@@ -116,7 +232,7 @@ class SpikingExport:
 
 @dataclass(frozen=True)
 class SpikingActivity:
-    """SpikeIndex in one window, averaged over the windows counted."""
+    """The mean numbers of spikes and operations in one window."""
 
     input_spikes: float
     neuron_spikes: float
@@ -128,13 +244,13 @@ class SpikingActivity:
 
 
 class SpikingNetwork(Network):
-    """A network that is exported as weights and constants, not as an ONNX graph."""
+    """Base class of the spiking families, which are exported as weights and constants, not as an ONNX graph."""
 
     mixed_precision = False  # rounding a membrane would change its spikes
 
     @abstractmethod
     def export(self) -> SpikingExport:
-        """The trained network, in the form that the bundle's simulator runs."""
+        """Return the trained network in the form that the bundle's simulator runs."""
 
     @abstractmethod
     def activity(self, eeg: Tensor) -> SpikingActivity:

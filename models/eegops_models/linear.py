@@ -9,6 +9,8 @@ from eegops_models.layers.scaling import Standardise
 
 
 class LinearEstimator(Estimator):
+    """Standardises ``front``'s features and applies one linear layer, whose weights a subclass fits."""
+
     def __init__(self, signal: Signal, options: Options, front: nn.Module, n_features: int) -> None:
         super().__init__(signal, options)
         self.front = front

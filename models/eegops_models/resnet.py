@@ -17,13 +17,13 @@ class ResNetOptions(BandFeatureOptions):
 
 
 def interpolation(positions: Tensor, size: int) -> Tensor:
-    """Weights ``[channels, size²]`` of inverse-distance interpolation, on a grid around the electrodes."""
+    """Compute the weights ``[channels, size²]`` of inverse-distance interpolation, on a grid around the electrodes."""
     line = torch.linspace(-1, 1, size) * positions.abs().max()
     weights = (torch.cdist(positions, torch.cartesian_prod(line, line)) + 1e-4) ** -4
     return weights / weights.sum(dim=0)
 
 
-class _Block(nn.Module):
+class _ResidualBlock(nn.Module):
     def __init__(self, n_inputs: int, n_filters: int, stride: int) -> None:
         super().__init__()
         self.residual = nn.Sequential(
@@ -40,7 +40,7 @@ class _Block(nn.Module):
 
 
 class ScalpResNet(BandFeatureNetwork):
-    """Each band, slice and feature is one plane of the image."""
+    """Residual blocks on scalp images, with one plane for each band, slice and feature. Needs 10-20 names."""
 
     options_type = ResNetOptions
     needs_positions = True
@@ -48,6 +48,8 @@ class ScalpResNet(BandFeatureNetwork):
 
     def __init__(self, signal: Signal, options: ResNetOptions) -> None:
         super().__init__(signal, options)
+        if len(signal.positions) != signal.n_channels:
+            raise ValueError("scalp images need each channel's position; give the channels 10-20 names")
         self.size = side = options.image_size
         self.register_buffer("pixels", interpolation(torch.tensor(signal.positions), side))
         width = options.filters[0]
@@ -55,7 +57,7 @@ class ScalpResNet(BandFeatureNetwork):
         self.stem = nn.Linear(self.n_features // signal.n_channels, width)
         self.blocks = nn.Sequential()
         for number, n_filters in enumerate(options.filters):
-            self.blocks.append(_Block(width, n_filters, stride=2 if number else 1))
+            self.blocks.append(_ResidualBlock(width, n_filters, stride=2 if number else 1))
             width, side = n_filters, (side + 1) // 2 if number else side
         # Where on the scalp something happens matters, so the image is not averaged away.
         self.head = nn.Sequential(

@@ -9,7 +9,8 @@ from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
 from eegops_models.contract import Network, Options, Signal
-from eegops_models.layers.band_correlation import BandCorrelation, SuppressArtefacts
+from eegops_models.layers.band_correlation import BandCorrelation, BandFourier, SuppressArtefacts
+from eegops_models.layers.channel_blocks import BlockChannels
 from eegops_models.layers.conditioning import CentreAndCompress, RawOptions, count_patches, cut_patches
 from eegops_models.layers.dropout import Dropout
 from eegops_models.layers.encoder import EncoderLayer
@@ -28,26 +29,28 @@ class TransformerOptions(RawOptions):
     feedforward: PositiveInt = Field(64, description="Width of each layer's feed-forward net.")
     dropout: float = Field(0.1, ge=0, lt=1, description="Dropout in the encoder and the head.")
     input_dropout: float = Field(0.0, ge=0, lt=1, description="Dropout before the embedding.")
+    block_channels: BlockChannels = None
 
 
 class BandPatches(nn.Module):
-    """Microvolts to ``[batch, patches, bands × values]``."""
+    """Turn ``[batch, channels, samples]`` in µV into band correlations ``[batch, patches, bands × values]``."""
 
-    def __init__(self, signal: Signal, patch_samples: int) -> None:
+    def __init__(self, signal: Signal, patch_samples: int, block_channels: int | None = None) -> None:
         super().__init__()
         self.patch_samples, self.n_patches = patch_samples, count_patches(signal, patch_samples)
         self.suppress_artefacts = SuppressArtefacts(signal.sfreq)
-        self.correlate = BandCorrelation(replace(signal, window_samples=patch_samples))
+        self.fourier = BandFourier(replace(signal, window_samples=patch_samples))
+        self.correlate = BandCorrelation(signal.n_channels, self.fourier.band_sizes, block_channels)
         self.n_features = self.correlate.n_bands * self.correlate.n_values
 
     def forward(self, eeg: Tensor) -> Tensor:
         patches = cut_patches(self.suppress_artefacts(eeg).mT, self.patch_samples)
-        values: Tensor = self.correlate(patches.reshape(-1, self.patch_samples, eeg.shape[1]).mT)
+        values: Tensor = self.correlate(self.fourier(patches.reshape(-1, self.patch_samples, eeg.shape[1]).mT))
         return values.reshape(-1, self.n_patches, self.n_features)
 
 
 class Transformer(Network):
-    """The head for workload: the mean over tokens, then a dense layer of 16."""
+    """A transformer encoder over patches, then the mean over tokens and a dense layer."""
 
     options_type: ClassVar[type[Options]] = TransformerOptions
 
@@ -56,7 +59,7 @@ class Transformer(Network):
         self.options, width = options, options.width
         n_patches = count_patches(signal, options.patch_samples)
         if options.tokens == "bands":
-            self.front = front = BandPatches(signal, options.patch_samples)
+            self.front = front = BandPatches(signal, options.patch_samples, options.block_channels)
             self.standardise = Standardise(front.n_features)
             self.tokens_per_patch, n_inputs = front.correlate.n_bands, front.correlate.n_values
         else:
@@ -82,6 +85,7 @@ class Transformer(Network):
         self.head = self.make_head()
 
     def make_head(self) -> nn.Module:
+        """Build the layers from encoded tokens ``[batch, tokens, width]`` to logits."""
         return nn.Sequential(
             _MeanOverTokens(),
             nn.Dropout(self.options.dropout),
@@ -108,7 +112,7 @@ class Transformer(Network):
 
 
 class DenseTransformer(Transformer):
-    """The head for age and gender: all tokens side by side, through four dense layers."""
+    """A transformer encoder over patches, then all tokens through four dense layers."""
 
     def make_head(self) -> nn.Module:
         return nn.Sequential(

@@ -1,4 +1,4 @@
-"""Band features that artefacts and electrode gains disturb little."""
+"""Band correlations and spectra: features that artefacts and electrode gains change little."""
 
 from itertools import pairwise
 
@@ -6,6 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from eegops_models.contract import Signal
+from eegops_models.layers.band_covariance import band_covariances
+from eegops_models.layers.channel_blocks import ChannelBlocks
 from eegops_models.layers.fourier import band_basis, band_bins
 from eegops_models.layers.matrix_log import MatrixLog
 
@@ -13,12 +15,13 @@ EDGES_HZ = (1, 4, 8, 10.5, 13, 20, 30, 45)
 _LINEAR_UV = 15.0
 _GAIN_S = 0.25
 _TAPER = 0.1
+_SPECTRUM_STEP_HZ = 2
 _SHRINKAGE = 0.01
 _POWER_FLOOR_UV2 = 1e-4
 
 
 class SuppressArtefacts(nn.Module):
-    """Whitens ``[batch, channels, samples]`` and turns its artefacts down.
+    """Whiten ``[batch, channels, samples]`` in µV and reduce the amplitude of its artefacts.
 
     The first difference flattens the 1/f slope. An inverse hyperbolic sine, linear below 15 µV, compresses
     jumps. Then each quarter second is scaled to the window's mean power, so no burst outweighs the rest.
@@ -36,39 +39,56 @@ class SuppressArtefacts(nn.Module):
 
 
 def tapered(basis: Tensor) -> Tensor:
-    """A basis ``[samples, ...]`` under a Tukey window, so that a strong band leaks less into a weak one."""
+    """Multiply a basis ``[samples, vectors]`` by a Tukey window, so that a strong band leaks less into a weak one."""
     position = (torch.arange(len(basis), dtype=basis.dtype) + 0.5) / len(basis)
     ramp = (torch.minimum(position, 1 - position) / (_TAPER / 2)).clamp_max(1)
     return (basis * (ramp[:, None] * torch.pi / 2).sin().square()).float()
 
 
-class BandCorrelation(nn.Module):
-    """``[batch, channels, samples]`` to ``[batch, bands, channels (channels + 3) / 2]``.
+class BandFourier(nn.Module):
+    """Compute the tapered Fourier coefficients ``[batch, channels, coefficients]`` of seven bands from 1 to 45 Hz.
 
-    For each band: the upper triangle of the logarithm of the correlation matrix, which no electrode's gain
-    changes, and each channel's log power. Bands that the window cannot hold are left out.
+    Each band has its cosines, then its sines. A band in which a short window has no Fourier bin is skipped.
     """
 
     basis: Tensor
-    upper: Tensor
 
     def __init__(self, signal: Signal) -> None:
         super().__init__()
-        n = signal.n_channels
-        bases = [band_basis(signal, *band) for band in pairwise(EDGES_HZ) if len(band_bins(signal, *band))]
-        if not bases:
+        bands = [band for band in pairwise(EDGES_HZ) if len(band_bins(signal, *band))]
+        if not bands:
             raise ValueError(f"the window holds no frequency below {EDGES_HZ[-1]} Hz; lengthen it")
-        self.band_sizes = [basis.shape[1] for basis in bases]
-        self.log = MatrixLog(n, floor=_SHRINKAGE / n)
-        rows, columns = torch.triu_indices(n, n)
-        self.register_buffer("basis", tapered(torch.cat(bases, dim=1)), persistent=False)
-        self.register_buffer("upper", rows * n + columns, persistent=False)
-        self.n_bands, self.n_values = len(bases), len(rows) + n
+        bins = [band_bins(signal, *band).repeat(2) for band in bands]
+        self.band_sizes = [len(band) for band in bins]
+        self.frequencies_hz: list[float] = (torch.cat(bins) * signal.sfreq / signal.window_samples).tolist()
+        basis = torch.cat([band_basis(signal, *band) for band in bands], dim=1)
+        self.register_buffer("basis", tapered(basis), persistent=False)
 
     def forward(self, samples: Tensor) -> Tensor:
-        n, eye = samples.shape[1], self.log.eye
-        bands = [band @ band.mT for band in (samples @ self.basis).split(self.band_sizes, dim=-1)]
-        covariance = torch.stack(bands, dim=1).reshape(-1, n, n) + _POWER_FLOOR_UV2 * eye
+        return samples @ self.basis
+
+
+class BandCorrelation(nn.Module):
+    """Turn ``BandFourier``'s coefficients into ``[batch, bands, values]``.
+
+    For each band and each block of ``n`` channels there are ``n (n + 3) / 2`` values: the upper triangle of
+    the logarithm of the correlation matrix, which no electrode's gain changes, then each channel's log power.
+    """
+
+    upper: Tensor
+
+    def __init__(self, n_channels: int, band_sizes: list[int], block_channels: int | None = None) -> None:
+        super().__init__()
+        self.band_sizes, self.blocks = band_sizes, ChannelBlocks(n_channels, block_channels)
+        n = self.blocks.block_size
+        self.log = MatrixLog(n, floor=_SHRINKAGE / n)
+        rows, columns = torch.triu_indices(n, n)
+        self.register_buffer("upper", rows * n + columns, persistent=False)
+        self.n_bands, self.n_values = len(band_sizes), self.blocks.n_blocks * (len(rows) + n)
+
+    def forward(self, coefficients: Tensor) -> Tensor:
+        n, eye = self.blocks.block_size, self.log.eye
+        covariance = band_covariances(coefficients, self.band_sizes, self.blocks) + _POWER_FLOOR_UV2 * eye
         power = (covariance * eye).sum(dim=-1)
         scale = power.rsqrt()
         correlation = covariance * scale[:, :, None] * scale[:, None, :]
@@ -78,20 +98,16 @@ class BandCorrelation(nn.Module):
 
 
 class RelativeSpectrum(nn.Module):
-    """``[batch, channels, samples]`` to each channel's log power in steps of 2 Hz, less its mean."""
+    """Turn ``BandFourier``'s coefficients into each channel's log power in steps of 2 Hz, less its mean."""
 
-    basis: Tensor
     grouping: Tensor
 
-    def __init__(self, signal: Signal) -> None:
+    def __init__(self, n_channels: int, frequencies_hz: list[float]) -> None:
         super().__init__()
-        steps = [(low, low + 2) for low in range(EDGES_HZ[0], EDGES_HZ[-1], 2)]
-        bases = [band_basis(signal, *step) for step in steps if len(band_bins(signal, *step))]
-        grouping = torch.block_diag(*(torch.ones(basis.shape[1], 1) for basis in bases))
-        self.register_buffer("basis", tapered(torch.cat(bases, dim=1)), persistent=False)
-        self.register_buffer("grouping", grouping, persistent=False)
-        self.n_features = signal.n_channels * len(bases)
+        steps = torch.tensor([(hz - EDGES_HZ[0]) // _SPECTRUM_STEP_HZ for hz in frequencies_hz])
+        self.register_buffer("grouping", (steps[:, None] == steps.unique()).float(), persistent=False)
+        self.n_features = n_channels * self.grouping.shape[1]
 
-    def forward(self, samples: Tensor) -> Tensor:
-        spectrum = ((samples @ self.basis).square() @ self.grouping + _POWER_FLOOR_UV2).log()
+    def forward(self, coefficients: Tensor) -> Tensor:
+        spectrum = (coefficients.square() @ self.grouping + _POWER_FLOOR_UV2).log()
         return (spectrum - spectrum.mean(dim=-1, keepdim=True)).flatten(1)
