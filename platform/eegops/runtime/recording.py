@@ -40,6 +40,8 @@ class Recording:
     dropped: tuple[str, ...] = ()
     """The file's other columns or signals."""
     warnings: tuple[str, ...] = ()
+    bad_channels: tuple[str, ...] = ()
+    """Those of ``channels`` that the file marks as bad."""
 
     @classmethod
     def of(
@@ -65,7 +67,10 @@ class Recording:
         if tuple(channels) == self.channels:
             return self
         rows = find_channels(self.channels, channels)
-        return replace(self, channels=tuple(channels), read=lambda start, stop: self.read(start, stop)[rows])
+        bad = tuple(name for name, row in zip(channels, rows, strict=True) if self.channels[row] in self.bad_channels)
+        return replace(
+            self, channels=tuple(channels), read=lambda start, stop: self.read(start, stop)[rows], bad_channels=bad
+        )
 
     def within(self, onset_s: float, end_s: float) -> list[Stretch]:
         """The parts of the stretches between two times."""
