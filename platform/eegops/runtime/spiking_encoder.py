@@ -20,10 +20,12 @@ def peak_spikes(eeg: NDArray[np.float32], levels_per_uv: int) -> NDArray[np.bool
     """Microvolts ``[batch, channels, samples]`` to spikes ``[steps, batch, channels]``.
 
     After rounding to whole levels and taking the average reference, each local maximum is a spike. A flat
-    top spikes once, in its middle.
+    top spikes once, in its middle. A single channel keeps its own reference.
     """
     levels = np.rint(eeg.astype(np.float64) * levels_per_uv)
-    slope = np.diff(levels * eeg.shape[1] - levels.sum(axis=1, keepdims=True))
+    if eeg.shape[1] > 1:
+        levels = levels * eeg.shape[1] - levels.sum(axis=1, keepdims=True)
+    slope = np.diff(levels)
     window, channel, step = np.nonzero(slope)
     turns = slope[window, channel, step]
     same_train = (window[:-1] == window[1:]) & (channel[:-1] == channel[1:])
