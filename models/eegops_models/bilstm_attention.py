@@ -16,7 +16,7 @@ class BiLstmOptions(RawOptions):
 
 
 class GatedBiLstm(nn.Module):
-    """``[batch, steps, inputs]`` to ``[batch, steps, 2 × hidden]``.
+    """Run a bidirectional LSTM from ``[batch, steps, inputs]`` to ``[batch, steps, 2 × hidden]``.
 
     An attention gate, ``σ(A c + b)`` of the previous cell state alone, stands in for the forget gate.
     The two directions run as one batch of matrix products.
@@ -46,6 +46,8 @@ class GatedBiLstm(nn.Module):
 
 
 class BiLstmAttention(RawNetwork):
+    """A Bi-LSTM with attention gates over patches, then attention pooling."""
+
     options_type = BiLstmOptions
 
     def __init__(self, signal: Signal, options: BiLstmOptions) -> None:

@@ -28,7 +28,7 @@ FAMILIES = {
 
 
 def load_family(name: str) -> "type[Network]":
-    """Import a family's class. Listing the names alone does not import torch."""
+    """Import and return a family's class. Only this imports torch; reading ``FAMILIES`` does not."""
     module, _, attribute = FAMILIES[name].partition(":")
     family: type[Network] = getattr(import_module(module), attribute)
     return family

@@ -1,4 +1,4 @@
-"""EEGNet (Lawhern et al. 2018), the field's usual yardstick."""
+"""EEGNet (Lawhern et al. 2018), a compact convolutional network and a common baseline."""
 
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
@@ -20,8 +20,9 @@ class EEGNetOptions(RawOptions):
 
 
 class EEGNet(RawNetwork):
-    """The spatial filters run before the temporal ones, which gives the same output for far less work.
+    """EEGNet (Lawhern et al. 2018): temporal, spatial and separable convolutions.
 
+    The spatial filters run before the temporal ones, which gives the same output for far less work.
     The original's batch norm between the two is left out: the one after them undoes it.
     """
 
@@ -46,7 +47,7 @@ class EEGNet(RawNetwork):
         self.output = nn.Linear(n_maps * length, signal.n_classes)
 
     def filter(self, samples: Tensor) -> Tensor:
-        """``[batch, samples, channels]`` to ``[batch, maps, samples]``."""
+        """Apply the spatial and temporal filters: ``[batch, samples, channels]`` to ``[batch, maps, samples]``."""
         mixed = functional.linear(samples, _limit_norm(self.spatial.weight, 1.0)).mT
         kernels = self.temporal.weight.repeat_interleave(self.depth, dim=0)
         return functional.conv1d(mixed, kernels, padding="same", groups=len(kernels))

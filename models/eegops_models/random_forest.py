@@ -18,10 +18,14 @@ class ForestOptions(BandFeatureOptions):
 
 
 class RandomForest(BandFeatureNetwork, Estimator):
-    """All nodes lie in one table. A leaf is its own child, so every window takes ``depth`` steps."""
+    """A random forest on band features.
+
+    The nodes of all trees are stored in one table. A leaf points to itself, so every window can take
+    ``depth`` steps without a branch, which ONNX needs.
+    """
 
     options_type = ForestOptions
-    exact = True
+    float64_front = True
     roots: Tensor
     feature: Tensor
     threshold: Tensor

@@ -14,7 +14,10 @@ class SvmOptions(BandFeatureOptions):
 
 
 class SupportVectorMachine(BandFeatureNetwork, Estimator):
-    """One machine for each class against the rest; logits are their margins."""
+    """An RBF support vector machine on band features.
+
+    One machine separates each class from the rest, and the logits are their margins.
+    """
 
     options_type = SvmOptions
     vectors: Tensor

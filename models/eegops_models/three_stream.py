@@ -50,6 +50,8 @@ class _Stream(nn.Module):
 
 
 class ThreeStream(BandFeatureNetwork):
+    """Three transformer encoders on band features: over bands, time slices and electrodes."""
+
     options_type: ClassVar[type[Options]] = ThreeStreamOptions
 
     def __init__(self, signal: Signal, options: ThreeStreamOptions) -> None:
@@ -73,6 +75,7 @@ class ThreeStream(BandFeatureNetwork):
         return nn.Sequential(*(EncoderLayer(width, **sizes, dropout=self.options.dropout) for _ in layers))
 
     def encode(self, features: Tensor) -> dict[str, Tensor]:
+        """Return each stream's encoded tokens ``[batch, tokens, width]``."""
         array = self.scaled(features).unflatten(1, self.shape)
         return {a: stream(array.movedim(1 + _AXES.index(a), 1).flatten(2)) for a, stream in self.streams.items()}
 
@@ -82,7 +85,7 @@ class ThreeStream(BandFeatureNetwork):
         return logits
 
     def encoder_activity(self, features: Tensor) -> dict[str, Tensor]:
-        """The paper's maps: the L2 norm of each token that leaves an encoder."""
+        """Return the L2 norm of each encoded token, which the paper plots as activity maps."""
         return {axis: tokens.norm(dim=-1) for axis, tokens in self.encode(features).items()}
 
 
@@ -102,7 +105,7 @@ class _Recurrent(nn.Module):
 
 
 class RecurrentThreeStream(ThreeStream):
-    """The paper's baseline, with recurrent layers in place of each encoder."""
+    """Three recurrent networks on band features: over bands, time slices and electrodes."""
 
     options_type = StreamOptions
 

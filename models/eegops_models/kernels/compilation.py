@@ -28,5 +28,5 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A piece of a kernel, compiled into its caller."""
+    """Mark a function to be compiled into the kernels that call it."""
     return cast(Function, numba.njit(function, forceinline=True, error_model="numpy"))

@@ -32,21 +32,22 @@ class BandFeatureOptions(Options):
 
 
 def band_edges_hz(n_bands: int) -> list[float]:
+    """Return the edges of equal bands from 0.5 to 50 Hz, or for five bands those of delta to gamma."""
     if n_bands == len(CLASSIC_EDGES_HZ) - 1:
         return list(CLASSIC_EDGES_HZ)
     return list(np.linspace(CLASSIC_EDGES_HZ[0], CLASSIC_EDGES_HZ[-1], n_bands + 1))
 
 
 class BandFeatures(nn.Module):
-    """``[batch, channels, samples]`` in µV to ``[batch, bands, slices, channels, values]``.
+    """Turn ``[batch, channels, samples]`` in µV into ``[batch, bands, slices, channels, values]``.
 
-    ``exact`` works in float64, for a model that compares features with thresholds: in float32, two
+    ``float64`` is for a model that compares features with thresholds: in float32, two
     runtimes would now and then land on different sides. Counting turns for ``petrosian`` needs it too.
     """
 
     basis: Tensor
 
-    def __init__(self, signal: Signal, options: BandFeatureOptions, *, exact: bool = False) -> None:
+    def __init__(self, signal: Signal, options: BandFeatureOptions, *, float64: bool = False) -> None:
         super().__init__()
         self.slice_samples = signal.window_samples // options.slices
         if self.slice_samples < _SHORTEST_SLICE:
@@ -54,7 +55,7 @@ class BandFeatures(nn.Module):
         bases = [band_basis(signal, *band) for band in pairwise(band_edges_hz(options.bands))]
         widest = max(basis.shape[1] for basis in bases)
         padded = torch.stack([nn.functional.pad(basis, (0, widest - basis.shape[1])) for basis in bases])
-        dtype = torch.float64 if exact or "petrosian" in options.features else torch.float32
+        dtype = torch.float64 if float64 or "petrosian" in options.features else torch.float32
         self.register_buffer("basis", (padded * signal.window_samples**0.5).to(dtype), persistent=False)
         self.features = options.features
         n_values = len(self.features) + 2 * self.features.count("hjorth")
@@ -75,13 +76,13 @@ def _measure(name: str, slices: Tensor) -> Tensor:
 
 
 class BandFeatureNetwork(Network):
-    """The base of the families that read this array."""
+    """Base class of the families whose front is ``BandFeatures``."""
 
-    exact = False
+    float64_front = False
 
     def __init__(self, signal: Signal, options: Any) -> None:
         super().__init__(signal, options)
-        front = BandFeatures(signal, options, exact=self.exact)
+        front = BandFeatures(signal, options, float64=self.float64_front)
         self.front, self.shape = front, front.shape
         self.n_features = int(np.prod(self.shape))
         self.standardise = Standardise(self.n_features)
@@ -90,6 +91,6 @@ class BandFeatureNetwork(Network):
         self.standardise.fit(batches)
 
     def scaled(self, features: Tensor) -> Tensor:
-        """Standardised features ``[batch, n_features]``."""
+        """Standardise and flatten the features to ``[batch, n_features]``."""
         values: Tensor = self.standardise(features.flatten(1))
         return values

@@ -1,4 +1,4 @@
-"""Making a raw window fit for a network, without looking beyond the window."""
+"""Preparing raw windows for a network: centring, compression and patches, each within one window."""
 
 from collections.abc import Iterable
 
@@ -18,7 +18,7 @@ class RawOptions(Options):
 
 
 class CentreAndCompress(nn.Module):
-    """``[batch, channels, samples]`` in µV to ``[batch, samples, channels]``.
+    """Centre and compress ``[batch, channels, samples]`` in µV, giving ``[batch, samples, channels]``.
 
     Pre-emphasis ``x[t] - emphasis · x[t - 1]`` flattens the 1/f slope, each channel loses its mean, and a
     signed logarithm, near linear below 10 µV, keeps blinks and railed samples from swamping the rest.
@@ -38,7 +38,7 @@ class CentreAndCompress(nn.Module):
 
 
 class RawNetwork(Network):
-    """The base of the families that read samples, each channel standardised."""
+    """Base class of the families that read samples. It standardises each channel."""
 
     def __init__(self, signal: Signal, options: RawOptions) -> None:
         super().__init__(signal, options)
@@ -50,13 +50,17 @@ class RawNetwork(Network):
 
 
 def count_patches(signal: Signal, patch_samples: int) -> int:
+    """Count the whole patches in a window. Raises ``ValueError`` if there is none."""
     if patch_samples > signal.window_samples:
         raise ValueError(f"patch_samples exceeds the window's {signal.window_samples} samples; lower it")
     return signal.window_samples // patch_samples
 
 
 def cut_patches(samples: Tensor, patch_samples: int) -> Tensor:
-    """``[batch, samples, channels]`` to ``[batch, patches, patch_samples × channels]``, the latest kept."""
+    """Cut ``[batch, samples, channels]`` into ``[batch, patches, patch_samples × channels]``.
+
+    Samples that do not fill a patch are dropped from the start of the window.
+    """
     _, n_samples, n_channels = samples.shape
     kept = samples[:, n_samples % patch_samples :]
     return kept.reshape(-1, n_samples // patch_samples, patch_samples * n_channels)

@@ -8,7 +8,7 @@ _LEVELS = 2**16
 
 
 class Dropout(nn.Dropout):
-    """Each element gets 16 random bits, from a fast generator that PyTorch's own generator seeds."""
+    """``nn.Dropout`` with a faster mask: 16 random bits an element, from a generator that PyTorch seeds."""
 
     def forward(self, values: Tensor) -> Tensor:
         if not (self.training and self.p and values.device.type == "cpu"):

@@ -26,7 +26,7 @@ class EncoderLayer(nn.Module):
         self.dropout = Dropout(dropout)
 
     def forward(self, tokens: Tensor) -> Tensor:
-        """``[batch, tokens, width]`` in and out."""
+        """Encode tokens ``[batch, tokens, width]``, keeping their shape."""
         attended = attend(self.qkv(tokens).unflatten(-1, (3, self.heads, self.head_size)))
         tokens = self.attention_norm(tokens + self.dropout(self.merge(attended.flatten(2))))
         hidden = self.dropout(self.expand(tokens).relu())
@@ -35,7 +35,7 @@ class EncoderLayer(nn.Module):
 
 
 def attend(qkv: Tensor) -> Tensor:
-    """Attention of queries, keys and values ``[batch, tokens, 3, heads, size]``, without the third axis."""
+    """Compute attention ``[batch, tokens, heads, size]`` from ``qkv [batch, tokens, 3, heads, size]``."""
     trains_on_cpu = qkv.requires_grad and qkv.device.type == "cpu" and qkv.dtype == torch.float32
     if trains_on_cpu and qkv.shape[1] <= _MOST_TOKENS and qkv.shape[4] <= _LARGEST_HEAD:
         from eegops_models.kernels.attention import attention

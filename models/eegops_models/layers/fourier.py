@@ -9,14 +9,14 @@ from eegops_models.contract import Signal
 
 
 def band_bins(signal: Signal, low_hz: float, high_hz: float) -> Tensor:
-    """The Fourier bins in ``[low, high)``, without the offset and the Nyquist frequency."""
+    """List the Fourier bins in ``[low, high)``, without the offset and the Nyquist frequency."""
     bins = torch.arange(1, (signal.window_samples + 1) // 2, dtype=torch.float64)
     frequencies = bins * signal.sfreq / signal.window_samples
     return bins[(frequencies >= low_hz) & (frequencies < high_hz)]
 
 
 def band_basis(signal: Signal, low_hz: float, high_hz: float) -> Tensor:
-    """Cosines and sines ``[samples, 2 × bins]``, scaled so that squared coefficients sum to the variance."""
+    """Build a band's cosines and sines ``[samples, 2 × bins]``. Squared coefficients sum to its variance."""
     n, bins = signal.window_samples, band_bins(signal, low_hz, high_hz)
     if not len(bins):
         raise ValueError(

@@ -4,7 +4,7 @@ from torch import Tensor, nn
 
 
 class AttentionPool(nn.Module):
-    """``[batch, steps, width]`` to ``[batch, width]``, each step weighted by ``softmax(v · tanh(W h))``."""
+    """Average ``[batch, steps, width]`` over steps, each weighted by ``softmax(v · tanh(W h))``."""
 
     def __init__(self, width: int) -> None:
         super().__init__()

@@ -24,7 +24,7 @@ def _difference(values: Tensor) -> Tensor:
 
 
 def differential_entropy(signal: Tensor) -> Tensor:
-    """That of a Gaussian with the signal's variance: ``log(2πe σ²) / 2``."""
+    """The entropy of a Gaussian with the signal's variance: ``log(2πe σ²) / 2``."""
     return 0.5 * _variance(signal).log() + _GAUSSIAN_ENTROPY
 
 
@@ -44,7 +44,7 @@ def fisher_information(signal: Tensor) -> Tensor:
 
 
 def hjorth(signal: Tensor) -> Tensor:
-    """Activity, mobility and complexity."""
+    """Hjorth's parameters: activity, mobility and complexity."""
     slope = _difference(signal)
     activity, slope_variance = _variance(signal), _variance(slope)
     mobility = (slope_variance / activity).sqrt()

@@ -29,10 +29,11 @@ class BandOptions(FeedForwardOptions):
 
 
 class BandSNN(FeedForwardSNN):
-    """Each neuron has a band, and for each channel two weights, whose sum and difference meet the spikes.
+    """A small spiking network for devices: level-crossing spikes of three bands, and 8-bit weights.
 
-    With the weight that takes up and down spikes oppositely, the membrane rebuilds a spatially filtered
-    band, and the neuron fires more the stronger that is. The weight that takes them alike counts activity.
+    Each neuron belongs to one band and has two weights for each channel. Up spikes get their sum, and down
+    spikes their difference. Through the weight that changes sign, the membrane rebuilds a spatially filtered
+    band, and the neuron fires more the stronger that is. The other weight counts activity.
     """
 
     options_type = BandOptions
@@ -53,7 +54,7 @@ class BandSNN(FeedForwardSNN):
         return front, torch.cat([opposite, torch.zeros_like(opposite)])
 
     def weights(self) -> Tensor:
-        """Rounded to 8 bits, with gradients that pass straight through."""
+        """Return the input weights rounded to 8 bits. Gradients pass straight through the rounding."""
         opposite, alike = self.input_weight.chunk(2)
         opposite = self.options.filter_norm * nn.functional.normalize(opposite * self.own_band, dim=0)
         alike = _ACTIVITY_SCALE * (alike if self.options.across_bands else alike * self.own_band)
@@ -75,7 +76,7 @@ class BandSNN(FeedForwardSNN):
         return weight, bias - mean @ weight
 
     def encoder_operations(self) -> tuple[float, float]:
-        """A band takes three products and three sums a sample; a channel's slope and reference, three sums."""
+        """Count three products and three sums a sample for each band, and three sums for each channel."""
         filtered = self.front.n_inputs / 2 * self.signal.window_samples
         return 3 * filtered, 3 * filtered + 3 * self.signal.n_channels * self.signal.window_samples
 

@@ -34,8 +34,9 @@ class FeedForwardOptions(NeuronOptions):
 
 
 class FeedForwardSNN(SpikingNetwork):
-    """Logits are the output membranes, averaged over the window.
+    """Peak spikes into one layer of leaky integrate-and-fire neurons.
 
+    The logits are the output membranes, averaged over the window.
     Output neurons never spike, so they are linear: a hidden spike at a given step adds a fixed amount
     to that average. The output layer is therefore one weight per step and one matrix product.
     """
@@ -59,12 +60,12 @@ class FeedForwardSNN(SpikingNetwork):
         self._counts: Tensor | None = None
 
     def make_input(self) -> tuple[nn.Module, Tensor]:
-        """The spike encoder, and the first weights ``[inputs, neurons]``."""
+        """Build the spike encoder, and the initial input weights ``[inputs, neurons]``."""
         weight = torch.randn(self.signal.n_channels, self.options.n_neurons)
         return PeakEncoder(self.signal), weight * self.options.threshold / math.sqrt(self.signal.n_channels)
 
     def weights(self) -> Tensor:
-        """The input weights as the neurons get them."""
+        """Return the input weights, rounded as the simulation uses them."""
         return exact_weights(self.input_weight)
 
     def read_out(self, traces: Tensor) -> Tensor:
@@ -72,12 +73,12 @@ class FeedForwardSNN(SpikingNetwork):
         return logits
 
     def output_layer(self) -> tuple[Tensor, Tensor]:
-        """``read_out`` as weights ``[neurons, classes]`` and biases."""
+        """Return the weights ``[neurons, classes]`` and the biases that ``read_out`` applies."""
         weight = self.output.weight.T
         return weight, self.output.bias if self.options.output_bias else torch.zeros_like(weight[0])
 
     def encoder_operations(self) -> tuple[float, float]:
-        """The multiply-adds and the additions that encoding a window takes."""
+        """Count the multiply-adds and the additions that encoding a window takes."""
         return peak_operations(self.signal)
 
     def decay(self) -> Tensor:

@@ -24,7 +24,7 @@ def band_pass(low_hz: float, high_hz: float, sfreq: float) -> tuple[int, int, in
 
 
 class LevelCrossingEncoder(nn.Module):
-    """Microvolts ``[batch, channels, samples]`` to ``uint8`` spikes ``[batch, steps, 2 × bands × channels]``.
+    """Turn µV ``[batch, channels, samples]`` into ``uint8`` spikes ``[batch, steps, 2 × bands × channels]``.
 
     The first difference is clipped against artefacts, loses its mean over channels if there are three or
     more, and passes through each band's filter. Whenever a band is a step above its last level, the level

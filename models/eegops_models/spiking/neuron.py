@@ -1,4 +1,4 @@
-"""The leaky integrate-and-fire neuron that both spiking families use, and its options."""
+"""The leaky integrate-and-fire neuron that all spiking families use, and its options."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -20,7 +20,7 @@ Backend = Literal["auto", "kernel", "snntorch"]
 
 @dataclass(frozen=True)
 class Neuron:
-    """What all neurons of a layer share. Decay is apart, since each neuron may have its own."""
+    """The constants that all neurons of a layer share. Decay is not one, since each neuron may have its own."""
 
     threshold: float = 1.0
     reset: Reset = "zero"
@@ -45,7 +45,7 @@ class NeuronOptions(Options):
     )
 
     def neuron(self, sfreq: float) -> Neuron:
-        """These settings for a simulation with one step a sample."""
+        """Convert these settings to constants for a simulation with one step a sample."""
         return Neuron(self.threshold, self.reset, round(self.refractory_ms * sfreq / 1000))
 
     def uses_kernel(self, spikes: Tensor) -> bool:
@@ -57,7 +57,7 @@ class NeuronOptions(Options):
 
 
 def to_grid(weight: Tensor) -> Tensor:
-    """The nearest multiples of ``WEIGHT_STEP``."""
+    """Round weights to the nearest multiples of ``WEIGHT_STEP``."""
     return (weight / WEIGHT_STEP).round() * WEIGHT_STEP
 
 

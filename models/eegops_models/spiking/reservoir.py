@@ -42,7 +42,7 @@ class ReservoirOptions(NeuronOptions):
 
 
 class Reservoir(nn.Module):
-    """Microvolts ``[batch, channels, samples]`` to each neuron's spike count ``[batch, neurons]``."""
+    """Turn ``[batch, channels, samples]`` in µV into each neuron's spike count ``[batch, neurons]``."""
 
     input_weight: Tensor
     recurrent_targets: Tensor
@@ -103,7 +103,10 @@ def _wire(n_inputs: int, options: ReservoirOptions) -> dict[str, Tensor]:
 
 
 class ReservoirSNN(SpikingNetwork):
-    """``front`` runs the reservoir; ``classify`` standardises its spike counts and reads them out."""
+    """Peak spikes into fixed recurrent spiking neurons, under a trained linear readout.
+
+    ``front`` runs the reservoir. ``classify`` standardises its spike counts and reads them out.
+    """
 
     options_type = ReservoirOptions
     front: Reservoir

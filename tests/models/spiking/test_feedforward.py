@@ -104,10 +104,17 @@ def test_peaks_are_scipys_even_with_flat_tops(seed, levels):
     np.testing.assert_array_equal(peak_spikes(eeg, 64)[:, 0], spikes)
 
 
+def test_a_single_channel_spikes_at_its_own_peaks():
+    eeg = 4200 + 10 * np.random.default_rng(0).integers(0, 4, (1, 1, 50)).astype(np.float32)
+    spikes = PeakEncoder(Signal(("AF3",), 128, 50, 2))(torch.from_numpy(eeg))[0].numpy()
+    np.testing.assert_array_equal(np.flatnonzero(spikes), find_peaks(eeg[0, 0])[0])
+    np.testing.assert_array_equal(peak_spikes(eeg, 64)[:, 0], spikes)
+
+
 def test_a_second_process_does_not_compile_again(tmp_path):
     script = (
-        "import numpy; from eegops_models.spiking import events;"
-        "events.index_spikes(numpy.ones((1, 2, 3), 'uint8')); print(len(events._fill.stats.cache_hits))"
+        "import numpy; from eegops_models.spiking import spike_index;"
+        "spike_index.index_spikes(numpy.ones((1, 2, 3), 'uint8')); print(len(spike_index._fill.stats.cache_hits))"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     hits = [run(tmp_path, sys.executable, "-c", script, env=environment).stdout.strip() for _ in range(2)]
