@@ -9,8 +9,8 @@ from typing import Any
 from rich.progress import Progress
 
 from eegops.datasets.catalogue import get_dataset
-from eegops.edge.latency import cpu_name
 from eegops.importing.importer import import_dataset
+from eegops.targets.latency import cpu_name
 
 ARCHIVES = {"stew": "stew.zip", "eegmat": "eegmat.tar.xz"}
 

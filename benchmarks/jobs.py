@@ -2,19 +2,19 @@
 
 from pathlib import Path
 
-from eegops.training.fits import Fit, read_fit
-from eegops.training.fitting import Fitter
-from eegops.training.job import Job, Lineage, Request, Specification
+from eegops.pipeline.jobs import Job, read_fit
+from eegops.pipeline.runner import JobRunner
+from eegops.records import FitSummary, Lineage, RunRequest, RunSpec
 
 
-def make_job(request: Request, store: Path, scratch: Path) -> Job:
+def make_job(request: RunRequest, store: Path, scratch: Path) -> Job:
     """A job that is not tracked."""
     lineage = Lineage(eegops_version="", git_commit=None, git_dirty=None, raw_data_hash="", prepared_data_hash="")
     scratch.mkdir()
-    return Job(spec=Specification(**dict(request), device="cpu", lineage=lineage), store=store, scratch=scratch)
+    return Job(spec=RunSpec(**dict(request), device="cpu", lineage=lineage), store=store, scratch=scratch)
 
 
-def fit_folds(job: Job, fitter: Fitter) -> list[Fit]:
-    numbers = list(range(1, fitter.set_up(job) + 1))
-    fitter.fit_folds(job, numbers)
+def fit_folds(job: Job, runner: JobRunner) -> list[FitSummary]:
+    numbers = list(range(1, runner.set_up(job) + 1))
+    runner.fit_folds(job, numbers)
     return [fit for number in numbers if (fit := read_fit(job.fit_folder(number)))]

@@ -24,27 +24,28 @@ def seconds(folder: Path, *command: object) -> float:
 
 
 def train_bare(experiment: str) -> None:
+    from eegops.pipeline.jobs import read_fit
+    from eegops.pipeline.runner import JobRunner
+    from eegops.pipeline.workers import Workers
     from eegops.preparation.prepare import prepare
-    from eegops.training.fits import read_fit
-    from eegops.training.fitting import Fitter
-    from eegops.training.job import Request
-    from eegops.training.workers import Workers
+    from eegops.records import RunRequest
     from eegops_flows.steps.planning import make_plan
-    from eegops_flows.workspace.layout import Workspace
+    from eegops_flows.workspace.layout import WorkspaceFolder
     from jobs import fit_folds, make_job
 
-    workspace = Workspace.find()
+    workspace = WorkspaceFolder.find()
     plan = make_plan(workspace, experiment)
 
-    def train(request: Request) -> None:
+    def train(request: RunRequest) -> None:
         job = make_job(request, scratch / "store", scratch / request.model)
-        fitter.fit_final(job, folds := fit_folds(job, fitter))
-        fitter.finish(job, folds, read_fit(job.fit_folder(None)), "")
+        runner.fit_final(job, folds := fit_folds(job, runner))
+        runner.write_results(job, folds, read_fit(job.fit_folder(None)), "")
+        runner.draw_figures(job, folds)
 
     with workspace.scratch() as scratch:
-        prepare(plan.requests[0].windows, workspace.data, scratch / "store")
+        prepare(plan.requests[0].experiment_settings, workspace.data, scratch / "store")
         workers = Workers(plan.compute, "cpu", most=None)
-        with Fitter(workers) as fitter, ThreadPoolExecutor(fitter.capacity + 1) as pool:
+        with JobRunner(workers) as runner, ThreadPoolExecutor(runner.capacity + 1) as pool:
             list(pool.map(train, plan.requests))
 
 

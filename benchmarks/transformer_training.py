@@ -16,15 +16,18 @@ from torch import nn
 from torch.utils.data import DataLoader, TensorDataset
 
 from common import parser, show, unpack
+from eegops.config.evaluation import Evaluation
 from eegops.config.experiment import Experiment
-from eegops.config.schema import Compute, Evaluation, Recipe, Training
+from eegops.config.recipe import Recipe, Training
+from eegops.config.schema import Compute
 from eegops.evaluation.splits import make_folds
+from eegops.pipeline.jobs import Job
+from eegops.pipeline.runner import JobRunner
+from eegops.pipeline.workers import Workers
 from eegops.preparation.prepare import prepare
 from eegops.preparation.store import Store, write_subset
-from eegops.training.fitting import Fitter
-from eegops.training.job import Job, Request
+from eegops.records import RunRequest
 from eegops.training.networks import build_network
-from eegops.training.workers import Workers
 from jobs import fit_folds, make_job
 
 WINDOW_S = 0.25
@@ -60,9 +63,9 @@ def stock_seconds(job: Job) -> float:
     return time.perf_counter() - started
 
 
-def eegops_seconds(job: Job, fitter: Fitter) -> float:
+def eegops_seconds(job: Job, runner: JobRunner) -> float:
     started = time.perf_counter()
-    fit_folds(job, fitter)
+    fit_folds(job, runner)
     seconds = time.perf_counter() - started
     shutil.rmtree(job.scratch)
     return seconds
@@ -70,7 +73,7 @@ def eegops_seconds(job: Job, fitter: Fitter) -> float:
 
 def paper_job(windows: Experiment, store: Path, *, batch_size: int, epochs: int) -> Job:
     recipe = Recipe(family="transformer", options=OPTIONS, training=Training(epochs=epochs, batch_size=batch_size))
-    request = Request(experiment="x", windows=windows, model="transformer", recipe=recipe, evaluation=Evaluation())
+    request = RunRequest(experiment="x", windows=windows, model="transformer", recipe=recipe, evaluation=Evaluation())
     return make_job(request, store, store.with_name("scratch"))
 
 
@@ -81,20 +84,20 @@ def shorten(whole: Store, n_windows: int, target: Path) -> Path:
 
 def main() -> None:
     arguments = parser(__doc__).parse_args()
-    with tempfile.TemporaryDirectory() as temporary, Fitter(Workers(Compute(), "cpu", most=5)) as fitter:
+    with tempfile.TemporaryDirectory() as temporary, JobRunner(Workers(Compute(), "cpu", most=5)) as runner:
         folder = Path(temporary)
         windows = Experiment(dataset=unpack(arguments.data, folder / "data"), window_s=WINDOW_S)
         prepare(windows, folder / "data", folder / "whole")
         whole = Store(folder / "whole")
         warm_up = paper_job(windows, shorten(whole, 4, folder / "few"), batch_size=32, epochs=1)
-        stock_seconds(warm_up), eegops_seconds(warm_up, fitter)
+        stock_seconds(warm_up), eegops_seconds(warm_up, runner)
 
         store = shorten(whole, WINDOWS_A_SUBJECT_AND_CLASS[windows.dataset], folder / "part")
         n_trained = EPOCHS * sum(len(fold.train) for fold in make_folds(Store(store), Evaluation()))
         sizes = {}
         for batch_size in BATCH_SIZES:
             job = paper_job(windows, store, batch_size=batch_size, epochs=EPOCHS)
-            stock, ours = stock_seconds(job), eegops_seconds(job, fitter)
+            stock, ours = stock_seconds(job), eegops_seconds(job, runner)
             sizes[f"batch {batch_size}"] = {
                 "speedup": stock / ours,
                 "stock_windows_per_s": n_trained / stock,

@@ -81,10 +81,10 @@ def new_workspace(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def _prefect_server(tmp_path_factory):
-    from eegops_flows.workspace.layout import Workspace
+    from eegops_flows.workspace.layout import WorkspaceFolder
     from eegops_flows.workspace.prefect_server import prefect_api
 
-    with prefect_api(Workspace(tmp_path_factory.mktemp("prefect")), meanwhile=lambda: None):
+    with prefect_api(WorkspaceFolder(tmp_path_factory.mktemp("prefect")), meanwhile=lambda: None):
         yield os.environ.pop("PREFECT_API_URL")
 
 

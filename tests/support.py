@@ -20,9 +20,10 @@ import psutil
 import requests
 from ruamel.yaml import YAML
 
+from eegops.config.evaluation import Evaluation
 from eegops.config.experiment import Experiment
-from eegops.config.schema import Evaluation
-from eegops.training.job import Job, Lineage, Record, Specification
+from eegops.pipeline.jobs import Job
+from eegops.records import Lineage, RunRecord, RunSpec
 from eegops_flows.workspace.processes import Process
 
 CHECKOUT = Path(__file__).parent.parent
@@ -220,9 +221,9 @@ def make_job(recipe, store_folder, scratch, **evaluation):
         raw_data_hash="raw",
         prepared_data_hash="prepared",
     )
-    spec = Specification(
+    spec = RunSpec(
         experiment="simulated",
-        windows=Experiment(dataset="simulated"),
+        experiment_settings=Experiment(dataset="simulated"),
         model=recipe.family,
         recipe=recipe,
         evaluation=Evaluation(**evaluation),
@@ -234,11 +235,11 @@ def make_job(recipe, store_folder, scratch, **evaluation):
 
 def fit_folds(job):
     """A job's folds, in this process."""
-    from eegops.training import steps
+    from eegops.pipeline import job_steps as steps
 
     n_folds = steps.set_up(job)
     job.scratch.mkdir(exist_ok=True)
-    steps.make_room(job)
+    steps.allocate_features(job)
     steps.compute_features(job, 0, 1)
     return [steps.fit_fold(job, number) for number in range(1, n_folds + 1)]
 
@@ -264,10 +265,10 @@ def train_network(recipe, store, **settings):
 
 
 def export(network, recipe, store, folder, **facts):
-    from eegops.edge.export import write_bundle
+    from eegops.export.bundle import write_bundle
 
     sizes = dict.fromkeys(("n_subjects", "n_windows", "n_parameters", "final_epochs", "training_s"), 1)
-    record = Record(spec=make_job(recipe, folder, folder).spec, run_id="", scores={}, ci95=(0, 1), **sizes, **facts)
+    record = RunRecord(spec=make_job(recipe, folder, folder).spec, run_id="", scores={}, ci95=(0, 1), **sizes, **facts)
     write_bundle(folder, network, store, record)
     return folder
 

@@ -2,8 +2,11 @@ import re
 
 import pytest
 
+from eegops.config.evaluation import Evaluation
 from eegops.config.experiment import Cleaning, Experiment
-from eegops.config.schema import Budgets, Compute, Evaluation, Promotion, Recipe, Training
+from eegops.config.promotion import Budgets, Promotion
+from eegops.config.recipe import Recipe, Training
+from eegops.config.schema import Compute
 from eegops_flows.cli import app
 from eegops_models.catalogue import FAMILIES, load_family
 from support import CHECKOUT

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from eegops.config.experiment import Experiment
-from eegops.config.schema import Recipe
+from eegops.config.recipe import Recipe
 from eegops.preparation.prepare import prepare
 from eegops.preparation.store import Store, write_subset
 from eegops.training.networks import window_probabilities

@@ -10,14 +10,14 @@ from prefect.cache_policies import NO_CACHE
 from rich.console import Console
 
 from eegops.config.experiment import Experiment
-from eegops.edge.gates import Refusal
-from eegops.evaluation.protocols import HELD_OUT, protocol_label
+from eegops.config.protocols import HELD_OUT, protocol_label
+from eegops.pipeline.gates import Refusal
+from eegops.pipeline.train import TrainingResult
 from eegops.preparation.store import Store
-from eegops.train import Trained
 from eegops_flows.steps.planning import Plan, make_plan, seed_variations
 from eegops_flows.steps.preparation import prepared_store, require_data
 from eegops_flows.steps.training import training
-from eegops_flows.workspace.layout import Workspace
+from eegops_flows.workspace.layout import WorkspaceFolder
 
 T = TypeVar("T")
 
@@ -28,11 +28,11 @@ def _console() -> Console:
 
 
 @flow(name="prepare", flow_run_name="prepare-{experiment}", persist_result=False)
-def prepare_flow(experiment: str, windows: Experiment, scratch: Path) -> Path:
+def prepare_flow(experiment: str, experiment_settings: Experiment, scratch: Path) -> Path:
     """Bring the experiment's prepared store up to date."""
-    workspace = Workspace.find()
-    listed = require_data(workspace, windows, _console())
-    store = prepared_store(workspace, experiment, windows, scratch)
+    workspace = WorkspaceFolder.find()
+    listed = require_data(workspace, experiment_settings, _console())
+    store = prepared_store(workspace, experiment, experiment_settings, scratch)
     for notice in Store(store).description.notices:
         get_run_logger().warning(notice)
         if notice not in listed:
@@ -41,9 +41,9 @@ def prepare_flow(experiment: str, windows: Experiment, scratch: Path) -> Path:
 
 
 @flow(name="train", flow_run_name="train-{plan.experiment}", persist_result=False)
-def train_flow(plan: Plan, stores: dict[str, Path]) -> Trained:
+def train_flow(plan: Plan, stores: dict[str, Path]) -> TrainingResult:
     """Score, fit and register each model, with a task for each model and each fold."""
-    with training(Workspace.find(), plan, stores, _console(), _as_task) as (_, trained):
+    with training(WorkspaceFolder.find(), plan, stores, _console(), _as_task) as (_, trained):
         key = f"results-{plan.experiment}".lower().replace("_", "-")
         create_table_artifact(_results_table(trained), key=key, description=f"Scores on {plan.experiment}")
     return trained
@@ -55,7 +55,7 @@ def promote_flow(experiment: str) -> Path | None:
     from eegops_flows.steps.promotion import promote_best  # seconds of imports that training does not need
 
     try:
-        promoted = promote_best(Workspace.find(), experiment, _console())
+        promoted = promote_best(WorkspaceFolder.find(), experiment, _console())
     except Refusal as refusal:
         get_run_logger().warning(f"Nothing was promoted: {refusal}")
         return None
@@ -83,18 +83,23 @@ def pipeline(
         seeds: Train each model once with each of these seeds.
     """
     chosen = [name.strip() for name in models.split(",")] if isinstance(models, str) else models
-    plan = make_plan(Workspace.find(), experiment, chosen, protocol, settings or (), variations=seed_variations(seeds))
+    plan = make_plan(
+        WorkspaceFolder.find(), experiment, chosen, protocol, settings or (), variations=seed_variations(seeds)
+    )
     trained = prepare_and_train(plan)
     if promote and trained.records and plan.requests[0].evaluation.protocol in HELD_OUT:
         promote_flow(experiment)
     trained.raise_for_failures()
 
 
-def prepare_and_train(plan: Plan) -> Trained:
-    with Workspace.find().scratch() as scratch:
-        distinct = dict.fromkeys(request.windows for request in plan.requests)
-        stores = {windows: prepare_flow(plan.experiment, windows, scratch) for windows in distinct}
-        return train_flow(plan, {request.name: stores[request.windows] for request in plan.requests})
+def prepare_and_train(plan: Plan) -> TrainingResult:
+    with WorkspaceFolder.find().scratch() as scratch:
+        distinct = dict.fromkeys(request.experiment_settings for request in plan.requests)
+        stores = {
+            experiment_settings: prepare_flow(plan.experiment, experiment_settings, scratch)
+            for experiment_settings in distinct
+        }
+        return train_flow(plan, {request.name: stores[request.experiment_settings] for request in plan.requests})
 
 
 def _as_task(kind: str, name: str, call: Callable[[], T], /) -> T:
@@ -110,7 +115,7 @@ def _as_task(kind: str, name: str, call: Callable[[], T], /) -> T:
     return step()
 
 
-def _results_table(trained: Trained) -> list[dict[str, Any]]:
+def _results_table(trained: TrainingResult) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = [
         {
             "model": record.spec.name,

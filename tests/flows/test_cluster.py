@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from eegops.cluster.connection import keep_off_the_cloud
+from eegops.pipeline.cluster.connection import keep_off_the_cloud
 from eegops_flows.workspace.processes import free_port
 from support import CHECKOUT, call, cli, editing_params, listening_on, started, tracking_of, wait_for
 

@@ -139,7 +139,7 @@ def test_the_checkouts_workspace_files_are_the_templates():
 
 
 @pytest.mark.parametrize(
-    ("stage", "module"), [("prepare", "eegops.preparation.prepare"), ("train", "eegops.training.fitting")]
+    ("stage", "module"), [("prepare", "eegops.preparation.prepare"), ("train", "eegops.pipeline.runner")]
 )
 def test_a_stage_depends_on_all_the_code_that_it_imports(stage, module):
     stages = YAML().load(CHECKOUT / "dvc.yaml")["stages"]

@@ -7,12 +7,12 @@ import torch
 from eegops.config.loading import DEFAULTS, load_params
 from eegops.config.overrides import override
 from eegops.datasets.catalogue import get_dataset
-from eegops.edge.eight_bit import write_eight_bit
-from eegops.edge.operations import count_costs
-from eegops.edge.parity import check_parity
 from eegops.evaluation.metrics import score
+from eegops.export.eight_bit import write_eight_bit
+from eegops.export.parity import check_parity
 from eegops.runtime import Bundle
 from eegops.runtime.engines import onnx_engine
+from eegops.targets.operations import count_costs
 from eegops.training.networks import build_network, count_parameters, load_network, save_weights, window_probabilities
 from eegops_models.catalogue import FAMILIES, load_family
 from eegops_models.contract import SpikingNetwork
@@ -105,7 +105,7 @@ def test_options_are_described(family):
 def build_paper(model, experiment, channels, n_classes, store):
     params = override(load_params(DEFAULTS), [], experiment=experiment, models=[model])
     recipe = params.models[model]
-    windows = recipe.windows(params.experiments[experiment])
+    windows = recipe.apply_to(params.experiments[experiment])
     shape = {"sfreq": windows.sfreq, "window_samples": windows.window_samples, "classes": ("x",) * n_classes}
     return build_network(recipe, store.description.model_copy(update=shape | {"channels": channels}))
 

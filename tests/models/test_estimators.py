@@ -5,7 +5,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.svm import SVC
 
-from eegops.config.schema import Recipe
+from eegops.config.recipe import Recipe
 from eegops.training.networks import build_network
 
 

@@ -76,13 +76,13 @@ def quality(experiment: str, /, *, model: str | None = None, settings: Settings 
     workspace = find_workspace()
     models = workspace.params().choose_models(experiment, [model]) if model else []
     params = override(workspace.params(), settings or (), experiment=experiment, models=models)
-    windows = (
-        params.models[models[0]].windows(params.experiment(experiment)) if models else params.experiment(experiment)
+    experiment_settings = (
+        params.models[models[0]].apply_to(params.experiment(experiment)) if models else params.experiment(experiment)
     )
-    require_data(workspace, windows, notes)
+    require_data(workspace, experiment_settings, notes)
     with workspace.scratch() as scratch, notes.status("Cleaning"):
-        store = Store(prepared_store(workspace, experiment, windows, scratch))
-        page = quality_page(experiment, windows.cleaning, store)
+        store = Store(prepared_store(workspace, experiment, experiment_settings, scratch))
+        page = quality_page(experiment, experiment_settings.cleaning, store)
     print_notices(store.description.notices)
     write_text(path := workspace.reports / f"{experiment}-quality.html", page)
     results.print(f"{len(store):,} windows are kept. The report is {short(path)}.")

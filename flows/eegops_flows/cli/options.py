@@ -6,7 +6,7 @@ from cyclopts import Parameter
 
 if TYPE_CHECKING:
     from eegops.recordings.hints import Hints
-    from eegops_flows.workspace.layout import Workspace
+    from eegops_flows.workspace.layout import WorkspaceFolder
 
 Settings = Annotated[list[str] | None, Parameter(name="--set")]
 Sfreq = Annotated[float | None, Parameter(help="The sampling rate in Hz, for a file that does not state it.")]
@@ -27,11 +27,11 @@ Orientation = Annotated[
 ]
 
 
-def find_workspace() -> "Workspace":
+def find_workspace() -> "WorkspaceFolder":
     """The workspace that holds the current folder."""
-    from eegops_flows.workspace.layout import Workspace
+    from eegops_flows.workspace.layout import WorkspaceFolder
 
-    return Workspace.find()
+    return WorkspaceFolder.find()
 
 
 def reading_hints(

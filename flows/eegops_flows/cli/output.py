@@ -10,11 +10,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from eegops.evaluation.protocols import HELD_OUT, LEAKY, protocol_label
+from eegops.config.protocols import HELD_OUT, LEAKY, protocol_label
 
 if TYPE_CHECKING:
-    from eegops.promote import Promoted
-    from eegops.training.job import Record
+    from eegops.pipeline.promote import PromotionResult
+    from eegops.records import RunRecord
 
 results = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
 notes = Console(highlight=False, markup=False, emoji=False, soft_wrap=True, stderr=True)
@@ -53,7 +53,7 @@ def score_text(score: float | None) -> str:
     return "" if score is None else f"{score:.3f}"
 
 
-def print_scores_as_json(records: "list[Record]") -> None:
+def print_scores_as_json(records: "list[RunRecord]") -> None:
     rows = [
         {
             "experiment": record.spec.experiment,
@@ -73,7 +73,7 @@ def print_scores_as_json(records: "list[Record]") -> None:
     print(json.dumps(rows, indent=2))
 
 
-def print_scores(records: "list[Record]") -> None:
+def print_scores(records: "list[RunRecord]") -> None:
     if not records:
         return
     spec = records[0].spec
@@ -100,7 +100,7 @@ def print_scores(records: "list[Record]") -> None:
         results.print("The same people are in training and test, so these scores will not hold on a new person.")
 
 
-def print_promotion(promoted: "Promoted") -> None:
+def print_promotion(promoted: "PromotionResult") -> None:
     from eegops.reports.html import figure_text
 
     report = promoted.report

@@ -101,9 +101,9 @@ def lineage(model: str, /, *, json: bool = False) -> None:
         model: models:/EXPERIMENT/VERSION or models:/EXPERIMENT@ALIAS.
         json: Print JSON.
     """
+    from eegops.records import flat_settings
     from eegops.tracking.history import fetch_record
     from eegops.tracking.registry import find_version
-    from eegops.training.job import flat_settings
     from eegops_flows.workspace.layout import registry_of_here
 
     with registry_of_here() as tracking:

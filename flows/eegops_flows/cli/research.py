@@ -9,8 +9,8 @@ from typing import Annotated
 
 from cyclopts import Parameter, validators
 
+from eegops.config.protocols import protocol_label
 from eegops.errors import UserError, require_known
-from eegops.evaluation.protocols import protocol_label
 from eegops.files import write_text
 from eegops_flows.cli.options import Settings, find_workspace
 from eegops_flows.cli.output import (
@@ -50,7 +50,7 @@ def compare(experiment: str, /, *, against: str | None = None, out: Path | None 
         title = f"{experiment}: protocol {protocol_label(board.protocol)}, data {board.raw_data_hash[:8]}"
         results.print(f"\n{title}, labelled by {board.labelling}", style="bold")
         rows = []
-        for model in board.contestants:
+        for model in board.models:
             test = board.against_reference(model.name)
             tested = [f"{test.difference:+.3f}", f"{test.p:.2g}"] if test else ["", ""]
             sizes = [len(model.records), f"{model.records[0].n_parameters:,}", f"{model.training_s:.0f}"]
@@ -176,16 +176,18 @@ def reproduce(
         settings: KEY=VALUE in place of a setting of each recipe; may be repeated.
         table_only: Train nothing, and show what has been scored so far.
     """
-    from eegops.reproduction.claims import load_claims, markdown
+    from eegops.reports.reproduction import load_published, markdown
 
-    workspace, claims = find_workspace(), load_claims()
+    workspace, published_results = find_workspace(), load_published()
     for kind, chosen in (("experiment", experiments), ("model", model)):
         for name in chosen or ():
-            require_known(kind, name, list(dict.fromkeys(getattr(claim, kind) for claim in claims)))
-        claims = [claim for claim in claims if not chosen or getattr(claim, kind) in chosen]
+            require_known(kind, name, list(dict.fromkeys(getattr(published, kind) for published in published_results)))
+        published_results = [
+            published for published in published_results if not chosen or getattr(published, kind) in chosen
+        ]
     from eegops_flows.steps.reproduction import Reproduction
 
-    reproduction, trained = Reproduction(workspace, claims, quick=quick, settings=settings or ()), None
+    reproduction, trained = Reproduction(workspace, published_results, quick=quick, settings=settings or ()), None
     if not table_only and (plans := reproduction.pending()):
         notes.print(f"{sum(len(plan.requests) for plan in plans)} runs to go")
         with flows_ready(workspace):

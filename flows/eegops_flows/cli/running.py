@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 from eegops_flows.cli.output import notes, print_notices
 
 if TYPE_CHECKING:
-    from eegops.train import Trained
+    from eegops.pipeline.train import TrainingResult
     from eegops_flows.steps.planning import Plan
-    from eegops_flows.workspace.layout import Workspace
+    from eegops_flows.workspace.layout import WorkspaceFolder
 
 
 @contextmanager
-def flows_ready(workspace: "Workspace") -> Iterator[None]:
+def flows_ready(workspace: "WorkspaceFolder") -> Iterator[None]:
     """Flows may be imported and run inside. Whatever libraries print meanwhile goes to standard error."""
     from eegops_flows.workspace.prefect_server import prefect_api
 
@@ -27,10 +27,10 @@ def flows_ready(workspace: "Workspace") -> Iterator[None]:
         yield
 
 
-def run_plan(workspace: "Workspace", plan: "Plan") -> "Trained":
+def run_plan(workspace: "WorkspaceFolder", plan: "Plan") -> "TrainingResult":
     from eegops_flows.steps.preparation import require_data
 
-    print_notices(require_data(workspace, plan.requests[0].windows, notes))
+    print_notices(require_data(workspace, plan.requests[0].experiment_settings, notes))
     models = dict.fromkeys(request.model for request in plan.requests)
     notes.print(f"Training {', '.join(models)} on {plan.experiment}")
     with flows_ready(workspace):

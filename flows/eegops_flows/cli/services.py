@@ -21,10 +21,10 @@ def up(*, mlflow_port: Port = 5000, prefect_port: Port = 4200) -> None:
         mlflow_port: MLflow's port. If it is taken, a free one is used.
         prefect_port: Prefect's port. If it is taken, a free one is used.
     """
-    from eegops_flows.workspace.layout import Workspace
+    from eegops_flows.workspace.layout import WorkspaceFolder
     from eegops_flows.workspace.services import start_services
 
-    workspace = Workspace.find()
+    workspace = WorkspaceFolder.find()
     with notes.status("Starting"):
         urls = start_services(workspace, mlflow_port=mlflow_port, prefect_port=prefect_port)
     for name, title in (("mlflow", "MLflow"), ("prefect", "Prefect")):
@@ -34,10 +34,10 @@ def up(*, mlflow_port: Port = 5000, prefect_port: Port = 4200) -> None:
 
 def down() -> None:
     """Stop what `eegops up` started."""
-    from eegops_flows.workspace.layout import Workspace
+    from eegops_flows.workspace.layout import WorkspaceFolder
     from eegops_flows.workspace.services import stop_services
 
-    stopped = stop_services(Workspace.find())
+    stopped = stop_services(WorkspaceFolder.find())
     results.print(f"Stopped {', '.join(stopped)}." if stopped else "Nothing was running.")
 
 
@@ -48,11 +48,11 @@ def worker(*, health_port: Port = 8080) -> None:
         health_port: Where /health answers, on loopback.
     """
     from eegops_flows.workspace.deployments import register_deployments, wanted_deployments
-    from eegops_flows.workspace.layout import Workspace
+    from eegops_flows.workspace.layout import WorkspaceFolder
     from eegops_flows.workspace.prefect_server import check_server
     from eegops_flows.workspace.services import worker_command
 
-    workspace = Workspace.find()
+    workspace = WorkspaceFolder.find()
     if not (url := os.environ.get("PREFECT_API_URL")):
         raise UserError("PREFECT_API_URL is not set. Name the team's server, or use `eegops up` for a local one.")
     check_server(url)

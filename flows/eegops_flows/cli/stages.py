@@ -14,28 +14,28 @@ app = App(name="stage", help="Run one stage of dvc.yaml.", show=False)
 @app.command
 def link() -> None:
     from eegops_flows.workspace.creation import link_code
-    from eegops_flows.workspace.layout import Workspace
+    from eegops_flows.workspace.layout import WorkspaceFolder
 
-    link_code(Workspace.find())
+    link_code(WorkspaceFolder.find())
 
 
 @app.command
 def prepare(experiment: str, /) -> None:
     from eegops.preparation.prepare import prepare
-    from eegops_flows.workspace.layout import Workspace
+    from eegops_flows.workspace.layout import WorkspaceFolder
 
-    workspace = Workspace.find()
-    windows = workspace.params().experiment(experiment)
+    workspace = WorkspaceFolder.find()
+    experiment_settings = workspace.params().experiment(experiment)
     remove_partials(workspace.prepared)
-    for notice in prepare(windows, workspace.data, workspace.prepared / experiment).notices:
+    for notice in prepare(experiment_settings, workspace.data, workspace.prepared / experiment).notices:
         notes.print(f"Note: {notice}")
 
 
 @app.command
 def train(experiment: str, model: str, /) -> None:
-    from eegops_flows.workspace.layout import Workspace
+    from eegops_flows.workspace.layout import WorkspaceFolder
 
-    workspace = Workspace.find()
+    workspace = WorkspaceFolder.find()
     with flows_ready(workspace) if workspace.params().compute.cluster else nullcontext():
         from eegops_flows.steps.training import train_stage
 
@@ -45,8 +45,8 @@ def train(experiment: str, model: str, /) -> None:
 @app.command
 def promote(experiment: str, /) -> None:
     from eegops_flows.steps.promotion import promote_best
-    from eegops_flows.workspace.layout import Workspace
+    from eegops_flows.workspace.layout import WorkspaceFolder
 
-    workspace = Workspace.find()
+    workspace = WorkspaceFolder.find()
     out = workspace.bundles / experiment
     print_promotion(promote_best(workspace, experiment, notes, out=out, within_dvc=True))

@@ -13,14 +13,14 @@ from eegops.importing.bids import is_bids, read_bids
 from eegops.importing.manifest import read_manifest
 from eegops.importing.own import import_own
 from eegops.importing.problems import Problems
-from eegops_flows.workspace.layout import Workspace
+from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.params_file import define_experiment
 from eegops_flows.workspace.raw_data import adding
 
 _TRAITS = ("gender", "age")
 
 
-def add_own(workspace: Workspace, name: str, source: Path, label: str | None, console: Console) -> list[str]:
+def add_own(workspace: WorkspaceFolder, name: str, source: Path, label: str | None, console: Console) -> list[str]:
     """``source`` is a manifest or a BIDS folder. Returns what the user should be told."""
     experiments = workspace.params().experiments
     if not re.fullmatch(NAME_PATTERN, name):

@@ -17,26 +17,26 @@ from prefect.settings import get_current_settings
 from prefect_ray import RayTaskRunner
 from prefect_ray.context import remote_options
 
-from eegops.cluster.connection import connected, fits_at_once, living_nodes, resources_of_a_fit
-from eegops.cluster.node import Cargo, fit_on_node
 from eegops.config.schema import Compute
 from eegops.errors import UserError
 from eegops.files import write_bytes
-from eegops.training.fits import Fit
-from eegops.training.fitting import Fitter
-from eegops.training.job import Job, Record
-from eegops.training.workers import Workers
+from eegops.pipeline.cluster.connection import connected, fits_at_once, living_nodes, resources_of_a_fit
+from eegops.pipeline.cluster.node import SharedStore, fit_on_node
+from eegops.pipeline.jobs import Job
+from eegops.pipeline.runner import JobRunner
+from eegops.pipeline.workers import Workers
+from eegops.records import FitSummary, RunRecord
 
 _POLL_S = 0.3
 
 
-class ClusterFitter(Fitter):
+class ClusterRunner(JobRunner):
     """Checks, scores and exports stay on this machine. If a node dies, Ray runs its fits again on another."""
 
     def __init__(self, workers: Workers, compute: Compute, device: str) -> None:
         super().__init__(workers)
         self._compute, self._device = compute, device
-        self._cargo: dict[Path, Cargo] = {}
+        self._shared: dict[Path, SharedStore] = {}
         self._held = ExitStack()
         self._turn = threading.Lock()  # nobody may be inside Ray when it shuts down
 
@@ -58,22 +58,22 @@ class ClusterFitter(Fitter):
     def __exit__(self, *_: object) -> None:
         self.workers.stop()
         with self._turn, self._held:
-            for cargo in self._cargo.values():
-                cargo.clear()
+            for shared in self._shared.values():
+                shared.clear()
 
     def fit_folds(self, job: Job, numbers: list[int]) -> None:
         self._fit(job, list(numbers), [])
 
-    def fit_final(self, job: Job, folds: list[Fit]) -> None:
+    def fit_final(self, job: Job, folds: list[FitSummary]) -> None:
         self._fit(job, [None], folds)
 
-    def finish(self, job: Job, folds: list[Fit], final: Fit | None, run_id: str) -> Record:
+    def write_results(self, job: Job, folds: list[FitSummary], final: FitSummary | None, run_id: str) -> RunRecord:
         with self._turn:
-            if not self.workers.stopped and (cargo := self._cargo.get(job.store)):
-                cargo.clear(job.spec)
-        return super().finish(job, folds, final, run_id)
+            if not self.workers.stopped and (shared := self._shared.get(job.store)):
+                shared.clear(job.spec)
+        return super().write_results(job, folds, final, run_id)
 
-    def _fit(self, job: Job, numbers: list[int | None], folds: list[Fit]) -> None:
+    def _fit(self, job: Job, numbers: list[int | None], folds: list[FitSummary]) -> None:
         """Each fit is stored as it ends, so that a command that breaks off keeps it."""
         running = {number: self._submit(job, number, folds) for number in numbers}
         while running:
@@ -84,16 +84,16 @@ class ClusterFitter(Fitter):
                     del running[number]
             time.sleep(_POLL_S)
 
-    def _submit(self, job: Job, number: int | None, folds: list[Fit]) -> Any:
+    def _submit(self, job: Job, number: int | None, folds: list[FitSummary]) -> Any:
         kind, name = ("fit-fold", f"fold {number}") if number else ("fit-final", "final fit")
         named = f"{job.spec.name} {name}".replace("{", "{{").replace("}", "}}")
         step = task(name=kind, task_run_name=named, cache_policy=NO_CACHE, persist_result=False)(fit_on_node)
         with self._turn:
             if self.workers.stopped:
                 raise CancelledError
-            if job.store not in self._cargo:
-                self._cargo[job.store] = Cargo(job.store)
-            arguments = {"spec": job.spec, "cargo": self._cargo[job.store], "fold": number, "folds": folds}
+            if job.store not in self._shared:
+                self._shared[job.store] = SharedStore(job.store)
+            arguments = {"spec": job.spec, "shared": self._shared[job.store], "fold": number, "folds": folds}
             return self._context.run(self._runner.submit, step, arguments)
 
     def _result(self, future: Any) -> dict[str, bytes] | None:

@@ -6,25 +6,26 @@ from itertools import product
 from pydantic import BaseModel
 
 from eegops.config.overrides import override
-from eegops.config.schema import WINDOW_SETTINGS, Compute, Params
+from eegops.config.protocols import PROTOCOLS
+from eegops.config.recipe import WINDOW_SETTINGS
+from eegops.config.schema import Compute, Params
 from eegops.errors import about, require_known
-from eegops.evaluation.protocols import PROTOCOLS
-from eegops.training.job import Lineage, Request
-from eegops_flows.workspace.layout import Workspace
+from eegops.records import Lineage, RunRequest
+from eegops_flows.workspace.layout import WorkspaceFolder
 
 
 class Plan(BaseModel):
     """Checked requests to train on one experiment."""
 
     experiment: str
-    requests: list[Request]
+    requests: list[RunRequest]
     compute: Compute
     origin: Lineage | None = None
     """Names the recordings, if they are not those in ``data/`` today."""
 
 
 def make_plan(
-    workspace: Workspace,
+    workspace: WorkspaceFolder,
     experiment: str,
     models: list[str] | None = None,
     protocol: str | None = None,
@@ -60,15 +61,15 @@ def seed_variations(seeds: Sequence[int] | None) -> list[list[str]]:
     return [[f"seed={seed}"] for seed in dict.fromkeys(seeds)] if seeds else [[]]
 
 
-def make_request(params: Params, experiment: str, model: str, variation: str = "", final: bool = False) -> Request:
+def make_request(params: Params, experiment: str, model: str, variation: str = "", final: bool = False) -> RunRequest:
     from eegops.training.networks import resolve_recipe
 
     recipe = params.models[model]
     with about(f"models.{model}"):
-        windows = recipe.windows(params.experiment(experiment))
-    return Request(
+        experiment_settings = recipe.apply_to(params.experiment(experiment))
+    return RunRequest(
         experiment=experiment,
-        windows=windows,
+        experiment_settings=experiment_settings,
         model=model,
         recipe=resolve_recipe(model, recipe.model_copy(update=dict.fromkeys(WINDOW_SETTINGS))),
         evaluation=params.evaluation,

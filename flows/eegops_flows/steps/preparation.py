@@ -9,28 +9,28 @@ from eegops.datasets.simulated import Simulated
 from eegops.files import remove_partials
 from eegops.preparation.listing import list_recordings
 from eegops.preparation.prepare import prepare
-from eegops.training.job import digest
+from eegops.records import digest
 from eegops_flows.workspace.creation import link_code
-from eegops_flows.workspace.layout import Workspace
+from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.raw_data import add_dataset, pin_dataset, pull_dataset
 from eegops_flows.workspace.versions import dvc_project
 
 
-def require_data(workspace: Workspace, windows: Experiment, console: Console) -> tuple[str, ...]:
+def require_data(workspace: WorkspaceFolder, experiment_settings: Experiment, console: Console) -> tuple[str, ...]:
     """Check that the recordings are there, and return notices about them.
 
     Missing ones are pulled if there is a DVC remote, and simulated ones are made again.
     """
-    if not (workspace.data / windows.dataset).is_dir():
-        if windows.dataset == Simulated.name:
+    if not (workspace.data / experiment_settings.dataset).is_dir():
+        if experiment_settings.dataset == Simulated.name:
             add_dataset(workspace, Simulated.name, None, console)
         else:
-            pull_dataset(workspace, windows.dataset, console)
-    return list_recordings(windows, workspace.data).notices
+            pull_dataset(workspace, experiment_settings.dataset, console)
+    return list_recordings(experiment_settings, workspace.data).notices
 
 
 def prepared_store(
-    workspace: Workspace, name: str, windows: Experiment, scratch: Path, *, within_dvc: bool = False
+    workspace: WorkspaceFolder, name: str, experiment_settings: Experiment, scratch: Path, *, within_dvc: bool = False
 ) -> Path:
     """The DVC pipeline's store, brought up to date, which it already is when ``dvc repro`` is the caller.
 
@@ -38,10 +38,10 @@ def prepared_store(
     ``scratch``, so that ``prepared/`` always matches params.yaml.
     """
     params = workspace.params()
-    if name not in params.pipeline.experiments or not params.experiments[name].same_windows(windows):
-        target = scratch / digest(windows.model_dump(mode="json", exclude={"models"}))
+    if name not in params.pipeline.experiments or not params.experiments[name].same_windows(experiment_settings):
+        target = scratch / digest(experiment_settings.model_dump(mode="json", exclude={"models"}))
         if not target.exists():
-            prepare(windows, workspace.data, target)
+            prepare(experiment_settings, workspace.data, target)
         return target
     target, stage = workspace.prepared / name, f"{workspace.root / 'dvc.yaml'}:prepare@{name}"
     if within_dvc:
@@ -50,8 +50,8 @@ def prepared_store(
     with dvc_project(workspace) as repo:
         if repo.status(stage):
             remove_partials(workspace.prepared)
-            prepare(windows, workspace.data, target)
-            pin_dataset(workspace, repo, windows.dataset)
+            prepare(experiment_settings, workspace.data, target)
+            pin_dataset(workspace, repo, experiment_settings.dataset)
             with repo.scm_context(quiet=True):
                 repo.commit(stage, force=True)
     return target

@@ -7,17 +7,17 @@ from typing import Any
 
 from rich.console import Console
 
-from eegops.config.schema import Promotion
+from eegops.config.promotion import Promotion
 from eegops.config.section import validate
 from eegops.errors import require_known
-from eegops.promote import Promoted, Promoter, candidates
+from eegops.pipeline.promote import Promoter, PromotionResult, candidates
 from eegops_flows.steps.preparation import prepared_store, require_data
-from eegops_flows.workspace.layout import Workspace
+from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.versions import raw_data_hash
 
 
 def promote_best(
-    workspace: Workspace,
+    workspace: WorkspaceFolder,
     experiment: str,
     console: Console,
     *,
@@ -25,17 +25,17 @@ def promote_best(
     given: Mapping[str, Any] | None = None,
     out: Path | None = None,
     within_dvc: bool = False,
-) -> Promoted:
+) -> PromotionResult:
     """``given`` replaces settings under ``promotion``. ``within_dvc`` says that ``dvc repro`` is the caller."""
     params = workspace.params()
-    windows = params.experiment(experiment)
+    experiment_settings = params.experiment(experiment)
     settings = validate(Promotion, params.promotion.model_dump() | dict(given or {}))
     if model is not None:
         require_known("model", model, params.models)
     promoter = Promoter(tracking := workspace.tracking(), experiment, settings, workspace.root)
-    require_data(workspace, windows, console)
-    raw = raw_data_hash(workspace, windows.dataset)
-    ranking = partial(candidates, tracking, experiment, labelling=windows.labelled(), raw_data_hash=raw)
+    require_data(workspace, experiment_settings, console)
+    raw = raw_data_hash(workspace, experiment_settings.dataset)
+    ranking = partial(candidates, tracking, experiment, labelling=experiment_settings.labelled(), raw_data_hash=raw)
     ranked = ranking(model=model)
     with workspace.scratch() as scratch, console.status("Exporting, verifying and measuring"):
         return promoter.promote(

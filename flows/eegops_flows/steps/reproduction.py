@@ -3,25 +3,37 @@
 from collections.abc import Callable, Sequence
 
 from eegops.errors import UserError
-from eegops.reproduction.claims import Claim, Row
+from eegops.pipeline.train import TrainingResult
+from eegops.records import RunRecord, RunRequest
+from eegops.reports.reproduction import PublishedResult, Row
 from eegops.tracking.history import find_record
-from eegops.train import Trained
-from eegops.training.job import Record, Request
 from eegops_flows.steps.planning import Plan, make_plan
-from eegops_flows.workspace.layout import Workspace
+from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.versions import raw_data_hash
 
 
 class Reproduction:
-    def __init__(self, workspace: Workspace, claims: Sequence[Claim], *, quick: bool, settings: Sequence[str]) -> None:
-        self.workspace, self.claims, self._quick, self._settings = workspace, claims, quick, settings
+    def __init__(
+        self,
+        workspace: WorkspaceFolder,
+        published_results: Sequence[PublishedResult],
+        *,
+        quick: bool,
+        settings: Sequence[str],
+    ) -> None:
+        self.workspace, self.published_results, self._quick, self._settings = (
+            workspace,
+            published_results,
+            quick,
+            settings,
+        )
         self._tracking, params = workspace.tracking(), workspace.params()
         self._plans = {
-            number: [self._plan(claim, protocol) for protocol in claim.protocols(quick=quick)]
-            for number, claim in enumerate(claims)
-            if (workspace.data / params.experiment(claim.experiment).dataset).is_dir()
+            number: [self._plan(published, protocol) for protocol in published.protocols(quick=quick)]
+            for number, published in enumerate(published_results)
+            if (workspace.data / params.experiment(published.experiment).dataset).is_dir()
         }
-        datasets = {plans[0].requests[0].windows.dataset for plans in self._plans.values()}
+        datasets = {plans[0].requests[0].experiment_settings.dataset for plans in self._plans.values()}
         self._hashes = {dataset: raw_data_hash(workspace, dataset) for dataset in datasets}
 
     def pending(self) -> list[Plan]:
@@ -30,15 +42,15 @@ class Reproduction:
         for plan in (plan for plans in self._plans.values() for plan in plans):
             (request,) = plan.requests
             if not self._record(request):
-                key = (plan.experiment, request.windows.model_dump_json())
+                key = (plan.experiment, request.experiment_settings.model_dump_json())
                 group = groups.setdefault(key, plan.model_copy(update={"requests": []}))
                 if request not in group.requests:
                     group.requests.append(request)
         return list(groups.values())
 
-    def run(self, plans: Sequence[Plan], train: Callable[[Plan], Trained]) -> Trained:
+    def run(self, plans: Sequence[Plan], train: Callable[[Plan], TrainingResult]) -> TrainingResult:
         """A plan that fails does not stop the later ones."""
-        whole = Trained()
+        whole = TrainingResult()
         for plan in plans:
             try:
                 failures = train(plan).failures
@@ -49,25 +61,25 @@ class Reproduction:
 
     def rows(self) -> list[Row]:
         rows = []
-        for number, claim in enumerate(self.claims):
+        for number, published in enumerate(self.published_results):
             records = [self._record(plan.requests[0]) for plan in self._plans.get(number, ())]
-            rows.append(Row(claim, records, self._shortcuts(claim)))
+            rows.append(Row(published, records, self._shortcuts(published)))
         return rows
 
-    def _shortcuts(self, claim: Claim) -> list[str]:
-        return [*(claim.quick if self._quick else ()), *self._settings]
+    def _shortcuts(self, published: PublishedResult) -> list[str]:
+        return [*(published.quick if self._quick else ()), *self._settings]
 
-    def _plan(self, claim: Claim, protocol: str) -> Plan:
-        settings, variations = [*claim.settings, *self._shortcuts(claim)], [[f"protocol={protocol}"]]
+    def _plan(self, published: PublishedResult, protocol: str) -> Plan:
+        settings, variations = [*published.settings, *self._shortcuts(published)], [[f"protocol={protocol}"]]
         return make_plan(
             self.workspace,
-            claim.experiment,
-            [claim.model],
+            published.experiment,
+            [published.model],
             None,
             settings,
             variations=variations,
             final=False,
         )
 
-    def _record(self, request: Request) -> Record | None:
-        return find_record(self._tracking, request, self._hashes[request.windows.dataset])
+    def _record(self, request: RunRequest) -> RunRecord | None:
+        return find_record(self._tracking, request, self._hashes[request.experiment_settings.dataset])

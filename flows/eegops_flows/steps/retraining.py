@@ -4,24 +4,24 @@ from pathlib import Path
 
 from eegops.config.schema import Compute
 from eegops.preparation.prepare import prepare
-from eegops.training.job import Record, Request
+from eegops.records import RunRecord, RunRequest
 from eegops_flows.steps.planning import Plan
-from eegops_flows.workspace.layout import Workspace
+from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.past_data import recorded_data
 
 
-def plan_again(workspace: Workspace, record: Record, scratch: Path) -> tuple[Plan, Path]:
+def plan_again(workspace: WorkspaceFolder, record: RunRecord, scratch: Path) -> tuple[Plan, Path]:
     """The plan, and its store. Of today's settings only those count that change no score."""
     spec = record.spec
-    data = recorded_data(workspace, spec.windows.dataset, spec.lineage, scratch)
-    prepare(spec.windows, data, store := scratch / "store")
-    request = Request(**{name: getattr(spec, name) for name in Request.model_fields})
+    data = recorded_data(workspace, spec.experiment_settings.dataset, spec.lineage, scratch)
+    prepare(spec.experiment_settings, data, store := scratch / "store")
+    request = RunRequest(**{name: getattr(spec, name) for name in RunRequest.model_fields})
     device = "cpu" if spec.device == "cpu" else "auto"
     compute = Compute(**dict(workspace.params().compute) | {"threads": spec.threads, "device": device})
     return Plan(experiment=spec.experiment, requests=[request], compute=compute, origin=spec.lineage), store
 
 
-def differences(before: Record, after: Record) -> list[str]:
+def differences(before: RunRecord, after: RunRecord) -> list[str]:
     """What was not the same in the two runs, besides their settings."""
     facts = {
         "eegops_version": "eegops has another version",

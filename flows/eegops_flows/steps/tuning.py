@@ -5,26 +5,26 @@ from functools import partial
 
 from rich.console import Console
 
-from eegops.cluster import require_ray
 from eegops.config.overrides import override
+from eegops.config.protocols import HELD_OUT
 from eegops.config.schema import Params
 from eegops.config.search import DEFAULT_GRIDS, Axis, parse_space
 from eegops.errors import UserError
-from eegops.evaluation.protocols import HELD_OUT
+from eegops.evaluation.search_results import SearchResult, Trial
 from eegops.files import write_text
+from eegops.pipeline.cluster import require_ray
+from eegops.pipeline.job_folders import RUN_FILE, reserve_jobs
 from eegops.preparation.store import Store
-from eegops.training.claims import RUN_FILE, claim_jobs
-from eegops.training.job import Specification
-from eegops.training.trials import Trial, Tuned
+from eegops.records import RunSpec
 from eegops_flows.steps.planning import make_plan, make_request
 from eegops_flows.steps.preparation import prepared_store, require_data
-from eegops_flows.workspace.layout import Workspace
+from eegops_flows.workspace.layout import WorkspaceFolder
 
 _OPTUNA_TRIALS = 20
 
 
 def tune_model(
-    workspace: Workspace,
+    workspace: WorkspaceFolder,
     experiment: str,
     model: str,
     axes: Sequence[str],
@@ -32,7 +32,7 @@ def tune_model(
     *,
     n_trials: int | None,
     settings: Sequence[str],
-) -> tuple[Tuned, str]:
+) -> tuple[SearchResult, str]:
     """The outcome, and its MLflow run. Ranges, or a number of trials, call for Optuna in place of a grid."""
     params = workspace.params()
     if len(params.choose_models(experiment, [model])) > 1:
@@ -47,24 +47,24 @@ def tune_model(
         raise UserError("tuning holds subjects out. Set evaluation.protocol to subjects.")
     if other := next((r for r in plan.requests if r.folds_digest() != request.folds_digest()), None):
         raise UserError(f"{other.variation} changes the windows or the folds. Compare those with sweep.")
-    require_data(workspace, request.windows, console)
+    require_data(workspace, request.experiment_settings, console)
 
-    from eegops.cluster.tuning import Search, tune_settings
+    from eegops.pipeline.cluster.tuning import Search, tune_settings
     from eegops.tracking.runs import end_abandoned
     from eegops.tracking.searches import search_run
     from eegops.training.device import choose_device
     from eegops_flows.workspace.versions import lineage
 
     with workspace.scratch() as scratch:
-        store = prepared_store(workspace, experiment, request.windows, scratch)
-        origin, device = lineage(workspace, request.windows.dataset, store), choose_device(plan.compute)
-        base = Specification(**dict(request), device=device, lineage=origin, threads=plan.compute.threads)
+        store = prepared_store(workspace, experiment, request.experiment_settings, scratch)
+        origin, device = lineage(workspace, request.experiment_settings.dataset, store), choose_device(plan.compute)
+        base = RunSpec(**dict(request), device=device, lineage=origin, threads=plan.compute.threads)
         specify = partial(_specify, params, settings, base)
         search = Search(space, n_trials or (_OPTUNA_TRIALS if _has_ranges(space) else None))
-        # Claimed like a job, so that the next command ends the run of a search that was killed.
+        # Reserved like a job, so that the next command ends the run of a search that was killed.
         tracking, wanted = workspace.tracking(), [(base.model_copy(update={"variation": "search"}), store)]
-        claim = claim_jobs(workspace.state("jobs"), wanted, partial(end_abandoned, tracking))
-        with claim as (job,), search_run(tracking, base) as run:
+        reserved = reserve_jobs(workspace.state("jobs"), wanted, partial(end_abandoned, tracking))
+        with reserved as (job,), search_run(tracking, base) as run:
             write_text(job.scratch / RUN_FILE, run.id)
 
             def on_trial(trial: Trial) -> None:
@@ -81,6 +81,6 @@ def _has_ranges(space: Sequence[Axis]) -> bool:
     return any(axis.limits for axis in space)
 
 
-def _specify(params: Params, settings: Sequence[str], base: Specification, own: Sequence[str]) -> Specification:
+def _specify(params: Params, settings: Sequence[str], base: RunSpec, own: Sequence[str]) -> RunSpec:
     params = override(params, [*settings, *own], experiment=base.experiment, models=[base.model])
     return base.model_copy(update={"recipe": make_request(params, base.experiment, base.model).recipe})

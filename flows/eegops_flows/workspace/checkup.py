@@ -9,7 +9,7 @@ from importlib.metadata import version
 from typing import Literal
 
 from eegops.errors import UserError, describe
-from eegops_flows.workspace.layout import Workspace, registry_of_here
+from eegops_flows.workspace.layout import WorkspaceFolder, registry_of_here
 
 _LEAST_FREE_GIB = 1
 
@@ -46,9 +46,9 @@ def findings() -> Iterator[Finding]:
             yield Finding(name, "failed", describe(error) or f"{type(error).__name__}: {error}")
 
 
-def _here() -> Workspace:
+def _here() -> WorkspaceFolder:
     try:
-        return Workspace.find()
+        return WorkspaceFolder.find()
     except UserError as error:
         raise _Absent("this folder is in no workspace; `eegops init DIR` makes one") from error
 
@@ -88,7 +88,7 @@ def _gpu() -> str:
 
 
 def _tools() -> str:
-    from eegops.edge.cortex import TOOLS
+    from eegops.export.cortex import TOOLS
 
     uses = {"git": "commits in lineage", "cc": "running the C library"}
     uses |= dict.fromkeys(TOOLS, "measuring on a Cortex-M4")
@@ -147,12 +147,12 @@ def _prefect() -> str:
 
 
 def _ray() -> str:
-    from eegops.cluster import require_ray
+    from eegops.pipeline.cluster import require_ray
 
     if not (compute := _here().params().compute).cluster:
         raise _Absent("compute.cluster is not set, so training runs on this machine")
     require_ray()
-    from eegops.cluster.connection import connected, fits_at_once, living_nodes, resources_of_a_fit
+    from eegops.pipeline.cluster.connection import connected, fits_at_once, living_nodes, resources_of_a_fit
     from eegops.training.device import choose_device
 
     with connected(compute):

@@ -15,7 +15,7 @@ from eegops.datasets.simulated import Simulated
 from eegops.errors import UserError
 from eegops.files import write_text
 from eegops.recordings.text import read_text
-from eegops_flows.workspace.layout import PARAMS_FILE, Workspace
+from eegops_flows.workspace.layout import PARAMS_FILE, WorkspaceFolder
 
 _TEMPLATES = {
     "dvc.yaml": "dvc.yaml",
@@ -42,10 +42,10 @@ def workspace_files(*, checkout: bool = False, git: bool = True) -> dict[str, st
     }
 
 
-def create_workspace(folder: Path, console: Console) -> Workspace:
+def create_workspace(folder: Path, console: Console) -> WorkspaceFolder:
     from eegops_flows.workspace.raw_data import add_dataset
 
-    workspace = Workspace(folder.expanduser().resolve())
+    workspace = WorkspaceFolder(folder.expanduser().resolve())
     files = workspace_files(git=shutil.which("git") is not None)
     ours = [*files, "data", "data.dvc", "prepared", "results", "bundles"]
     if taken := [name for name in ours if name != ".gitignore" and (workspace.root / name).exists()]:
@@ -62,7 +62,7 @@ def create_workspace(folder: Path, console: Console) -> Workspace:
     return workspace
 
 
-def link_code(workspace: Workspace) -> None:
+def link_code(workspace: WorkspaceFolder) -> None:
     """Point ``.eegops/code`` at the installed packages, so that DVC sees when a step's code changes."""
     folder = workspace.state("code")
     folder.mkdir(exist_ok=True)

@@ -10,12 +10,12 @@ from eegops.config.loading import parse_yaml
 from eegops.errors import UserError, about
 from eegops.files import write_json
 from eegops.recordings.text import read_text
-from eegops_flows.workspace.layout import Workspace
+from eegops_flows.workspace.layout import WorkspaceFolder
 
 POOL = "eegops"
 
 
-def wanted_deployments(workspace: Workspace) -> dict[str, Any]:
+def wanted_deployments(workspace: WorkspaceFolder) -> dict[str, Any]:
     """prefect.yaml, with a deployment like its first for each experiment that it does not list."""
     experiments, path = workspace.params().experiments, workspace.root / "prefect.yaml"
     text = read_text(path)
@@ -36,7 +36,7 @@ def wanted_deployments(workspace: Workspace) -> dict[str, Any]:
     return dict(content)
 
 
-def register_deployments(workspace: Workspace, content: dict[str, Any], environment: Mapping[str, str]) -> None:
+def register_deployments(workspace: WorkspaceFolder, content: dict[str, Any], environment: Mapping[str, str]) -> None:
     file, log = workspace.state("prefect.yaml"), workspace.state("deploy.log")
     write_json(file, content)
     commands = (

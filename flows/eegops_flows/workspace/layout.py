@@ -23,11 +23,11 @@ _IN_USE = ".in-use"
 
 
 @dataclass(frozen=True)
-class Workspace:
+class WorkspaceFolder:
     root: Path
 
     @classmethod
-    def find(cls) -> "Workspace":
+    def find(cls) -> "WorkspaceFolder":
         """The workspace that the current folder is in."""
         for folder in (Path.cwd(), *Path.cwd().parents):
             if (folder / PARAMS_FILE).is_file() and (folder / ".dvc").is_dir():
@@ -93,7 +93,7 @@ class Workspace:
 def registry_of_here() -> "Iterator[Tracking]":
     """The workspace's registry. One on a server needs no workspace."""
     with tempfile.TemporaryDirectory() as temporary:
-        yield (Workspace(Path(temporary)) if shared_uri() else Workspace.find()).tracking()
+        yield (WorkspaceFolder(Path(temporary)) if shared_uri() else WorkspaceFolder.find()).tracking()
 
 
 def _remove_if_unused(folder: Path) -> None:

@@ -10,10 +10,10 @@ from ruamel.yaml.comments import CommentedMap
 
 from eegops.files import write_text
 from eegops.recordings.text import read_text
-from eegops_flows.workspace.layout import PARAMS_FILE, Workspace
+from eegops_flows.workspace.layout import PARAMS_FILE, WorkspaceFolder
 
 
-def enable_experiment(workspace: Workspace, name: str) -> bool:
+def enable_experiment(workspace: WorkspaceFolder, name: str) -> bool:
     """Add an experiment to the pipeline. Returns whether that changed anything."""
     params = workspace.params()
     if name in params.pipeline.experiments or name not in params.experiments:
@@ -27,7 +27,7 @@ def enable_experiment(workspace: Workspace, name: str) -> bool:
     return True
 
 
-def define_experiment(workspace: Workspace, name: str, settings: Mapping[str, Any]) -> None:
+def define_experiment(workspace: WorkspaceFolder, name: str, settings: Mapping[str, Any]) -> None:
     """An experiment that is there already keeps its window and its cleaning."""
     with _editing(workspace) as content:
         experiments, enabled = (
@@ -43,7 +43,7 @@ def define_experiment(workspace: Workspace, name: str, settings: Mapping[str, An
 
 
 @contextmanager
-def _editing(workspace: Workspace) -> Iterator[Any]:
+def _editing(workspace: WorkspaceFolder) -> Iterator[Any]:
     path, yaml = workspace.root / PARAMS_FILE, YAML()
     yaml.preserve_quotes, yaml.width = True, 4096
     yaml.representer.add_representer(type(None), lambda r, _: r.represent_scalar("tag:yaml.org,2002:null", "null"))

@@ -7,12 +7,12 @@ from dvc_data.hashfile.hash_info import HashInfo
 from dvc_data.hashfile.tree import Tree
 
 from eegops.errors import UserError
-from eegops.training.job import Lineage
-from eegops_flows.workspace.layout import Workspace
+from eegops.records import Lineage
+from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.versions import dvc_hash, dvc_project
 
 
-def recorded_data(workspace: Workspace, dataset: str, lineage: Lineage, scratch: Path) -> Path:
+def recorded_data(workspace: WorkspaceFolder, dataset: str, lineage: Lineage, scratch: Path) -> Path:
     """A data folder with that version of the dataset: the workspace's own, or else a new one in ``scratch``."""
     with dvc_project(workspace) as repo:
         for data in (workspace.data, scratch / "data"):

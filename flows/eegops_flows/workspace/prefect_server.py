@@ -13,13 +13,13 @@ from filelock import FileLock
 
 from eegops.errors import UserError
 from eegops.startup import collect_garbage_seldom
-from eegops_flows.workspace.layout import Workspace
+from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.processes import HOST, Process, free_port, wait_until_healthy
 from eegops_flows.workspace.services import prefect_environment, running_services
 
 
 @contextmanager
-def prefect_api(workspace: Workspace, *, meanwhile: Callable[[], object]) -> Iterator[None]:
+def prefect_api(workspace: WorkspaceFolder, *, meanwhile: Callable[[], object]) -> Iterator[None]:
     """Point Prefect, which must not be imported yet, at a server. ``meanwhile`` runs while that starts."""
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     if url := os.environ.get("PREFECT_API_URL"):
@@ -37,7 +37,7 @@ def prefect_api(workspace: Workspace, *, meanwhile: Callable[[], object]) -> Ite
 
 
 @contextmanager
-def _temporary_server(workspace: Workspace, meanwhile: Callable[[], object]) -> Iterator[None]:
+def _temporary_server(workspace: WorkspaceFolder, meanwhile: Callable[[], object]) -> Iterator[None]:
     """It writes to the workspace's database, so ``eegops up`` shows its runs later."""
     port, log = free_port(), workspace.state("prefect-temporary.log")
     url = f"http://{HOST}:{port}/api"

@@ -13,18 +13,18 @@ from eegops.datasets.simulated import Simulated
 from eegops.errors import UserError
 from eegops.files import remove_partials
 from eegops.importing.importer import import_dataset
-from eegops_flows.workspace.layout import Workspace
+from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.versions import data_pin, dvc_hash, dvc_project
 
 
-def add_dataset(workspace: Workspace, name: str, source: str | None, console: Console) -> list[str]:
+def add_dataset(workspace: WorkspaceFolder, name: str, source: str | None, console: Console) -> list[str]:
     """Import and pin a dataset of the catalogue. Returns what the user should be told."""
     with adding(workspace, name, console) as progress:
         return _import(workspace, name, source, progress)
 
 
 @contextmanager
-def adding(workspace: Workspace, name: str, console: Console) -> Iterator[Progress]:
+def adding(workspace: WorkspaceFolder, name: str, console: Console) -> Iterator[Progress]:
     """Pin the dataset that the block puts in ``data/``, keeping the others pinned."""
     progress = Progress(console=console, transient=True, disable=not console.is_terminal)
     with dvc_project(workspace) as repo, progress:
@@ -41,12 +41,12 @@ def adding(workspace: Workspace, name: str, console: Console) -> Iterator[Progre
         pin_dataset(workspace, repo, name)
 
 
-def _import(workspace: Workspace, name: str, source: str | None, progress: Progress) -> list[str]:
+def _import(workspace: WorkspaceFolder, name: str, source: str | None, progress: Progress) -> list[str]:
     target, downloads = workspace.data / name, workspace.state("downloads") / name
     return import_dataset(get_dataset(name), source, target, downloads=downloads, progress=progress)
 
 
-def pull_dataset(workspace: Workspace, name: str, console: Console) -> None:
+def pull_dataset(workspace: WorkspaceFolder, name: str, console: Console) -> None:
     """Fetch a dataset that ``data.dvc`` pins from the default remote, if there is one."""
     with dvc_project(workspace) as repo:
         if repo.config["core"].get("remote") and data_pin(workspace, repo):
@@ -54,7 +54,7 @@ def pull_dataset(workspace: Workspace, name: str, console: Console) -> None:
             repo.pull([str(workspace.data / name)], allow_missing=True)
 
 
-def pin_dataset(workspace: Workspace, repo: Any, name: str) -> None:
+def pin_dataset(workspace: WorkspaceFolder, repo: Any, name: str) -> None:
     """Update one dataset in ``data.dvc``. A colleague's other datasets stay pinned without being here."""
     pin = data_pin(workspace, repo)
     whole = not (pin and _listing_is_cached(pin))
@@ -70,6 +70,6 @@ def _pins_only_simulated(pin: Any) -> bool:
     return bool(pin.meta.nfiles == len(CONDITIONS) * Simulated.n_subjects)
 
 
-def _can_be_rebuilt(workspace: Workspace, repo: Any, pin: Any) -> bool:
+def _can_be_rebuilt(workspace: WorkspaceFolder, repo: Any, pin: Any) -> bool:
     here = workspace.data.is_dir() and dvc_hash(repo, workspace.data) == pin.hash_info.value
     return here or _pins_only_simulated(pin)

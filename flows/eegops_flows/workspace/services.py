@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from eegops.files import write_json, write_text
 from eegops.tracking.location import ARTIFACTS, local_uri, shared_uri
 from eegops_flows.workspace.deployments import POOL, register_deployments, wanted_deployments
-from eegops_flows.workspace.layout import Workspace
+from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.processes import HOST, Process, free_port, wait_until_healthy
 
 _RECORD = "services.json"
@@ -26,21 +26,21 @@ class Service(BaseModel):
     url: str
 
 
-def running_services(workspace: Workspace) -> dict[str, Service]:
+def running_services(workspace: WorkspaceFolder) -> dict[str, Service]:
     record = workspace.state(_RECORD)
     content = json.loads(record.read_bytes()) if record.exists() else {}
     services = {name: Service.model_validate(service) for name, service in content.items()}
     return {name: service for name, service in services.items() if service.process.is_running()}
 
 
-def prefect_environment(workspace: Workspace, api_url: str) -> dict[str, str]:
+def prefect_environment(workspace: WorkspaceFolder, api_url: str) -> dict[str, str]:
     """Prefect's database lives in the workspace, apart from any other use of Prefect on this machine."""
     home = workspace.state("prefect")
     home.mkdir(exist_ok=True)
     return {"PREFECT_HOME": str(home), "PREFECT_API_URL": api_url, "NO_PROXY": _no_proxy()}
 
 
-def worker_command(workspace: Workspace, health_port: int) -> tuple[list[str], dict[str, str]]:
+def worker_command(workspace: WorkspaceFolder, health_port: int) -> tuple[list[str], dict[str, str]]:
     """The module to run with its arguments, and its settings. One run at a time: each uses every core."""
     return ["prefect", "worker", "start", "--pool", POOL, "--limit", "1", "--with-healthcheck"], {
         "EEGOPS_WORKSPACE": str(workspace.root),
@@ -50,7 +50,7 @@ def worker_command(workspace: Workspace, health_port: int) -> tuple[list[str], d
     }
 
 
-def start_services(workspace: Workspace, *, mlflow_port: int, prefect_port: int) -> dict[str, str]:
+def start_services(workspace: WorkspaceFolder, *, mlflow_port: int, prefect_port: int) -> dict[str, str]:
     """Start what is not running, and return the UIs' addresses. After a failure, nothing new is left.
 
     A server that ``MLFLOW_TRACKING_URI`` or ``PREFECT_API_URL`` names is used in place of a local one.
@@ -77,7 +77,7 @@ def start_services(workspace: Workspace, *, mlflow_port: int, prefect_port: int)
     return {name: service.url for name, service in launcher.services.items() if name != "worker"}
 
 
-def stop_services(workspace: Workspace) -> list[str]:
+def stop_services(workspace: WorkspaceFolder) -> list[str]:
     """Stop the processes that ``start_services`` recorded, and no others. Returns their names."""
     with FileLock(workspace.state("services.lock")):
         services = running_services(workspace)
@@ -90,7 +90,7 @@ def stop_services(workspace: Workspace) -> list[str]:
 
 
 class _Launcher:
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: WorkspaceFolder) -> None:
         self.workspace = workspace
         self.services = running_services(workspace)
         self._new: list[Process] = []

@@ -16,14 +16,14 @@ from dvc.stage import Stage
 from filelock import FileLock
 
 from eegops.errors import UserError
-from eegops.training.job import Lineage
-from eegops_flows.workspace.layout import Workspace
+from eegops.records import Lineage
+from eegops_flows.workspace.layout import WorkspaceFolder
 
 _LIBRARIES = ("torch", "numpy", "scipy", "scikit-learn", "numba", "mne")
 
 
 @contextmanager
-def dvc_project(workspace: Workspace) -> Iterator[Any]:
+def dvc_project(workspace: WorkspaceFolder) -> Iterator[Any]:
     """DVC gives up at once when its project is in use, so eegops commands take turns."""
     for name in ("dvc", "dvc_data", "dvc_objects"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
@@ -41,18 +41,18 @@ def dvc_hash(repo: Any, path: Path) -> str:
     return str(Dependency(Stage(repo), str(path)).get_hash().value)
 
 
-def raw_data_hash(workspace: Workspace, dataset: str) -> str:
+def raw_data_hash(workspace: WorkspaceFolder, dataset: str) -> str:
     with dvc_project(workspace) as repo:
         return dvc_hash(repo, workspace.data / dataset)
 
 
-def data_pin(workspace: Workspace, repo: Any) -> Any:
+def data_pin(workspace: WorkspaceFolder, repo: Any) -> Any:
     """DVC's record of ``data/``, if there is one."""
     path = workspace.root / "data.dvc"
     return repo.stage.load_one(str(path)).outs[0] if path.exists() else None
 
 
-def lineage(workspace: Workspace, dataset: str, store: Path, origin: Lineage | None = None) -> Lineage:
+def lineage(workspace: WorkspaceFolder, dataset: str, store: Path, origin: Lineage | None = None) -> Lineage:
     """``origin`` names the recordings, if they are not those in ``data/``."""
     with dvc_project(workspace) as repo:
         raw = origin.raw_data_hash if origin else dvc_hash(repo, workspace.data / dataset)
@@ -70,7 +70,7 @@ def lineage(workspace: Workspace, dataset: str, store: Path, origin: Lineage | N
     )
 
 
-def _git(workspace: Workspace, *arguments: str) -> str | None:
+def _git(workspace: WorkspaceFolder, *arguments: str) -> str | None:
     try:
         done = subprocess.run(["git", *arguments], cwd=workspace.root, capture_output=True, check=True)
     except (OSError, subprocess.CalledProcessError):

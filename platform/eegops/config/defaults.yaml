@@ -15,6 +15,7 @@ experiments:
   stew-levels: {dataset: stew, labelling: level, window_s: 2.0, sfreq: 128}
   eegmat: {dataset: eegmat, labelling: condition, window_s: 2.0, sfreq: 128}
   eegmat-quality: {dataset: eegmat, labelling: quality, window_s: 2.0, sfreq: 128}
+  sam40: {dataset: sam40, labelling: condition, window_s: 2.0, sfreq: 128}
   gender: {dataset: eegmat, labelling: gender, window_s: 2.0, sfreq: 128}
   age: {dataset: age, labelling: age, window_s: 2.0, sfreq: 128}
   # `start_s: -3.0, window_s: 3.0` leaves out the response, by which the trials are labelled.
@@ -24,13 +25,13 @@ experiments:
 models:
   flagship:
     family: flagship
-    options: {ridge: 3.0}
+    options: {ridge: 3.0, block_channels: 32}
   covariance:
     family: covariance
-    options: {shrinkage: 0.02, c: 0.001}
+    options: {shrinkage: 0.02, c: 0.001, block_channels: 32}
   transformer:
     family: transformer
-    options: {tokens: bands, patch_samples: 128, width: 32, layers: 2, dropout: 0.3, input_dropout: 0.6}
+    options: {tokens: bands, patch_samples: 128, width: 32, layers: 2, dropout: 0.3, input_dropout: 0.6, block_channels: 32}
     training: {epochs: 30, patience: 5, learning_rate: 0.0005}
   transformer-dense:
     family: transformer-dense

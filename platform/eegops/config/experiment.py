@@ -7,9 +7,9 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, mo
 
 from eegops.config.section import Name, Section
 from eegops.datasets.base import Selection
-from eegops.datasets.catalogue import get_dataset
+from eegops.datasets.catalogue import possible_labellings
 from eegops.errors import UserError, require_known
-from eegops.runtime.channels import electrode, numbered
+from eegops.runtime.channels import standard_name
 
 _SHORTEST_WINDOW = 8
 
@@ -37,7 +37,7 @@ class Cleaning(Section):
     @field_validator("reference")
     @classmethod
     def _standard_name(cls, reference: str | None) -> str | None:
-        return reference and (electrode(reference) or numbered(reference) or reference.lower())
+        return reference and ("average" if reference.lower() == "average" else standard_name(reference))
 
 
 class Experiment(Section):
@@ -63,7 +63,7 @@ class Experiment(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        require_known("labelling", self.labelling, get_dataset(self.dataset).labellings)
+        require_known("labelling", self.labelling, possible_labellings(self.dataset))
         if self.window_samples < _SHORTEST_WINDOW:
             raise UserError(f"a window has fewer than {_SHORTEST_WINDOW} samples. Raise window_s.")
         return self

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from eegops.config.evaluation import Evaluation
 from eegops.config.experiment import Cleaning, Experiment
 from eegops.config.loading import parse_yaml
-from eegops.config.schema import WINDOW_SETTINGS, Compute, Evaluation, Params, Training
+from eegops.config.recipe import WINDOW_SETTINGS, Training
+from eegops.config.schema import Compute, Params
 from eegops.config.section import validate
 from eegops.errors import UserError, about, require_known
 

@@ -1,71 +1,19 @@
 """The schema of params.yaml. Each setting is described in docs/settings.md."""
 
-from collections.abc import Collection
-from typing import Annotated, Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, PositiveInt, model_validator
 
-from eegops.config.experiment import Cleaning, Experiment
-from eegops.config.section import Name, Section, validate
+from eegops.config.evaluation import Evaluation
+from eegops.config.experiment import Experiment
+from eegops.config.promotion import Promotion
+from eegops.config.recipe import Recipe
+from eegops.config.section import Name, Section
 from eegops.errors import UserError, about, require_known
-from eegops.evaluation.protocols import PROTOCOLS
 from eegops_models.catalogue import FAMILIES
 
 FORMAT_VERSION = 1
 ALL_MODELS = "all"
-WINDOW_SETTINGS = ("window_s", "sfreq", "cleaning")
-
-
-def _one_of(kind: str, known: Collection[str]) -> AfterValidator:
-    def check(name: str) -> str:
-        require_known(kind, name, known)
-        return name
-
-    return AfterValidator(check)
-
-
-Family = Annotated[str, _one_of("family", FAMILIES)]
-
-
-class Training(Section):
-    epochs: PositiveInt = 30
-    patience: PositiveInt = 8
-    batch_size: PositiveInt = 64
-    learning_rate: float = Field(1e-3, gt=0)
-    weight_decay: float = Field(0.01, ge=0)
-    average_epochs: float = Field(1.0, ge=0)
-    optimiser: Literal["adamw", "sgd"] = "adamw"
-    learning_rate_decay: float = Field(1.0, gt=0, le=1)
-    clip_norm: PositiveFloat | None = 1.0
-    balance: Literal["weights", "downsample", "none"] = "weights"
-    loss: Literal["softmax", "sigmoid"] = "softmax"
-    teacher: Family | None = None
-
-
-class Recipe(Section):
-    """A model: a family, its options and how it is trained. A window or cleaning replaces the experiment's."""
-
-    family: Family
-    options: dict[str, Any] = Field(default_factory=dict)
-    training: Training = Training()
-    window_s: PositiveFloat | None = None
-    sfreq: PositiveFloat | None = None
-    cleaning: Cleaning | None = None
-    variants: dict[Name, dict[str, Any]] = Field(default_factory=dict)
-    """Settings that differ for a dataset or an experiment, by its name."""
-
-    def windows(self, experiment: Experiment) -> Experiment:
-        own = {key: value for key in WINDOW_SETTINGS if (value := getattr(self, key)) is not None}
-        return validate(Experiment, dict(experiment) | own | {"models": None})
-
-
-class Evaluation(Section):
-    protocol: Annotated[str, _one_of("protocol", PROTOCOLS)] = "subjects"
-    folds: int = Field(5, ge=2)
-    validation_share: float = Field(0.15, gt=0, le=0.5)
-    seed: int = Field(0, ge=0, lt=2**32)
-    gap_s: float = Field(4.0, ge=0)
-    smooth_s: PositiveFloat = 10.0
 
 
 class Compute(Section):
@@ -74,20 +22,6 @@ class Compute(Section):
     threads: PositiveInt = 1
     cluster: str | None = None
     gpus: float = Field(0.0, ge=0, le=1)
-
-
-class Budgets(Section):
-    energy_uj: PositiveFloat | None = None
-    latency_ms: PositiveFloat | None = None
-    size_kib: PositiveFloat | None = None
-
-
-class Promotion(Section):
-    alias: Name = "champion"
-    targets: tuple[str, ...] = Field(("cpu", "loihi"), min_length=1)
-    budgets: Budgets = Budgets()
-    battery_mwh: PositiveFloat = 675.0
-    energy_pj: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
 
 
 class Pipeline(Section):

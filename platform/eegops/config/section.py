@@ -1,12 +1,12 @@
 """The base of all settings, and validation errors put in a user's words."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from types import NoneType
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, StringConstraints, ValidationError
 
-from eegops.errors import UserError, suggest
+from eegops.errors import UserError, require_known, suggest
 
 Schema = TypeVar("Schema", bound=BaseModel)
 # Names end up in paths, DVC commands and MLflow filters.
@@ -16,6 +16,16 @@ Name = Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def one_of(kind: str, known: Collection[str]) -> AfterValidator:
+    """A validator that refuses a name that is not among ``known``, and suggests the nearest."""
+
+    def check(name: str) -> str:
+        require_known(kind, name, known)
+        return name
+
+    return AfterValidator(check)
 
 
 def validate(schema: type[Schema], content: Mapping[str, Any], *, prefix: str = "") -> Schema:

@@ -4,27 +4,42 @@ from itertools import combinations
 
 import numpy as np
 
+from eegops.config.evaluation import Evaluation
+from eegops.config.protocols import HELD_OUT, WITHIN_SUBJECT
 from eegops.errors import UserError
-from eegops.evaluation.splits import Fold
-from eegops.preparation.store import Indices, Store
+from eegops.evaluation.splits import Fold, make_folds
+from eegops.preparation.windows import Indices, LabelledWindows
 
 
 class LeakageError(UserError):
     """Two sides of a fold have something in common."""
 
 
-def check_fold(store: Store, fold: Fold, *, held_out: bool, gap_s: float = 0.0) -> None:
-    """No two sides may come within ``gap_s``, nor, when subjects are ``held_out``, share a recording or one."""
+def checked_folds(data: LabelledWindows, evaluation: Evaluation) -> list[Fold]:
+    """The protocol's folds, each of which has passed the guard."""
+    folds = make_folds(data, evaluation)
+    gap_s = evaluation.gap_s if evaluation.protocol == WITHIN_SUBJECT else 0.0
+    for fold in folds:
+        check_fold(data, fold, held_out=evaluation.protocol in HELD_OUT, gap_s=gap_s)
+    return folds
+
+
+def check_fold(data: LabelledWindows, fold: Fold, *, held_out: bool, gap_s: float = 0.0) -> None:
+    """Raise ``LeakageError`` if the training, validation and test windows have anything in common.
+
+    Windows of two sides may not lie within ``gap_s`` of each other. With ``held_out``, two sides may not share
+    a recording or a subject either.
+    """
     sides = {"training": fold.train, "validation": fold.validation, "test": fold.test}
-    names = np.array([recording.name for recording in store.description.recordings])[store.recordings]
-    groups = {"recording": names, "subject": store.subjects} if held_out else {}
+    names = np.array([recording.name for recording in data.description.recordings])[data.recordings]
+    groups = {"recording": names, "subject": data.subjects} if held_out else {}
     for (one, first), (other, second) in combinations(sides.items(), 2):
         shared = [
             f"{kind} {common[0]}"
             for kind, group in groups.items()
             if len(common := np.intersect1d(group[first], group[second]))
         ]
-        if _overlap(store, first, second, gap_s):
+        if _overlap(data, first, second, gap_s):
             shared.append("overlapping samples" if not gap_s else "the gap between blocks")
         if shared:
             raise LeakageError(
@@ -33,10 +48,10 @@ def check_fold(store: Store, fold: Fold, *, held_out: bool, gap_s: float = 0.0) 
             )
 
 
-def _overlap(store: Store, first: Indices, second: Indices, gap_s: float) -> bool:
-    length = store.description.window_samples + round(gap_s * store.description.sfreq)
+def _overlap(data: LabelledWindows, first: Indices, second: Indices, gap_s: float) -> bool:
+    length = data.description.window_samples + round(gap_s * data.description.sfreq)
     # Recordings laid end to end, far enough apart that windows of different ones never touch.
-    positions = store.recordings * (store.starts.max() + length) + store.starts
+    positions = data.recordings * (data.starts.max() + length) + data.starts
     others = np.sort(positions[second])
     low = np.searchsorted(others, positions[first] - length, side="right")
     high = np.searchsorted(others, positions[first] + length, side="left")

@@ -8,18 +8,18 @@ from itertools import combinations
 
 import pandas as pd
 
+from eegops.config.protocols import PROTOCOLS
 from eegops.errors import require_known
-from eegops.evaluation.protocols import PROTOCOLS
 from eegops.evaluation.statistics import holm, paired_test
-from eegops.training.job import Record, Result, flat_settings
+from eegops.records import RunRecord, ScoredRun, flat_settings
 
 
 @dataclass(frozen=True)
-class Contestant:
+class RankedModel:
     """One recipe, as the mean over its seeds."""
 
     name: str
-    records: list[Record]
+    records: list[RunRecord]
     subjects: "pd.Series[float]"
 
     def metric(self, name: str) -> float | None:
@@ -50,18 +50,18 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Board:
+class Leaderboard:
     protocol: str
     labelling: str
     raw_data_hash: str
-    contestants: list[Contestant]
+    models: list[RankedModel]
     comparisons: list[Comparison]
     reference: str
 
     @property
     def short_reference(self) -> str:
         """For a column's heading."""
-        first = self.reference == self.contestants[0].name
+        first = self.reference == self.models[0].name
         return "the first" if first else self.reference.partition(" ")[0]
 
     def against_reference(self, model: str) -> Comparison | None:
@@ -77,23 +77,23 @@ class Board:
                 "run_ids": [record.run_id for record in model.records],
                 "subjects": model.subjects.to_dict(),
             }
-            for model in self.contestants
+            for model in self.models
         ]
         facts = {name: getattr(self, name) for name in ("protocol", "labelling", "raw_data_hash")}
         return {**facts, "models": models, "tests": list(map(asdict, self.comparisons))}
 
 
-def leaderboards(results: Sequence[Result], against: str | None) -> list[Board]:
+def leaderboards(results: Sequence[ScoredRun], against: str | None) -> list[Leaderboard]:
     """``results`` come oldest first. Without ``against`` every pair is tested, since the best was chosen."""
     if against is not None:
         require_known("model", against, sorted({result.record.spec.model for result in results}))
-    groups: dict[tuple[str, str, str], list[Result]] = defaultdict(list)
+    groups: dict[tuple[str, str, str], list[ScoredRun]] = defaultdict(list)
     for result in results:
         spec = result.record.spec
-        groups[spec.evaluation.protocol, spec.windows.labelled(), spec.lineage.raw_data_hash].append(result)
+        groups[spec.evaluation.protocol, spec.experiment_settings.labelled(), spec.lineage.raw_data_hash].append(result)
     boards = []
     for key, own in groups.items():
-        ranked = sorted(_contestants(own), key=lambda contestant: -contestant.score)
+        ranked = sorted(_ranked_models(own), key=lambda model: -model.score)
         named = next((c for c in ranked if c.records[0].spec.model == against), None)
         pairs = [(named, c) for c in ranked if c is not named] if named else list(combinations(ranked, 2))
         tests = [paired_test(model.subjects, reference.subjects) for reference, model in pairs]
@@ -101,23 +101,23 @@ def leaderboards(results: Sequence[Result], against: str | None) -> list[Board]:
             Comparison(model.name, reference.name, difference, p)
             for (reference, model), (difference, _), p in zip(pairs, tests, holm([p for _, p in tests]), strict=True)
         ]
-        boards.append(Board(*key, ranked, comparisons, (named or ranked[0]).name))
+        boards.append(Leaderboard(*key, ranked, comparisons, (named or ranked[0]).name))
     boards.reverse()  # within a protocol, the latest data first
     return sorted(boards, key=lambda board: PROTOCOLS.index(board.protocol))
 
 
-def _contestants(results: Sequence[Result]) -> list[Contestant]:
+def _ranked_models(results: Sequence[ScoredRun]) -> list[RankedModel]:
     """Of runs with the same settings and seed, the latest counts. Names say what else differs."""
-    recipes: dict[tuple[tuple[str, str], ...], dict[int, Result]] = defaultdict(dict)
+    recipes: dict[tuple[tuple[str, str], ...], dict[int, ScoredRun]] = defaultdict(dict)
     for result in results:
         settings = flat_settings(result.record.spec)
         seed = int(settings.pop("seed"))
         recipes[tuple(settings.items())][seed] = result
-    contestants = []
+    models = []
     for items, by_seed in recipes.items():
         model = dict(items)["model"]
         rivals = [dict(other) for other in recipes if dict(other)["model"] == model]
         differing = [f"{k.rpartition('.')[2]}={v}" for k, v in items if any(r.get(k) != v for r in rivals)]
         subjects = pd.concat([result.subjects for result in by_seed.values()], axis=1).mean(axis=1)
-        contestants.append(Contestant(" ".join([model, *differing]), [r.record for r in by_seed.values()], subjects))
-    return contestants
+        models.append(RankedModel(" ".join([model, *differing]), [r.record for r in by_seed.values()], subjects))
+    return models

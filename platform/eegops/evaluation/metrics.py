@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn import metrics
 
-from eegops.preparation.store import Indices, Store
+from eegops.preparation.windows import Indices, LabelledWindows
 
 _RESAMPLES = 2000
 _CONFIDENCE_BINS = 10
@@ -25,8 +25,8 @@ class Outcome:
     probabilities: NDArray[np.float32]
 
     @classmethod
-    def of(cls, store: Store, indices: Indices, probabilities: NDArray[np.float32]) -> "Outcome":
-        return cls(store.description.classes, store.subjects[indices], store.labels[indices], probabilities)
+    def of(cls, data: LabelledWindows, indices: Indices, probabilities: NDArray[np.float32]) -> "Outcome":
+        return cls(data.description.classes, data.subjects[indices], data.labels[indices], probabilities)
 
     @property
     def predicted(self) -> Indices:

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.model_selection import LeaveOneGroupOut, StratifiedGroupKFold, StratifiedKFold, train_test_split
 
-from eegops.config.schema import Evaluation
+from eegops.config.evaluation import Evaluation
+from eegops.config.protocols import HELD_OUT, WITHIN_SUBJECT
 from eegops.errors import UserError
-from eegops.evaluation.protocols import HELD_OUT, WITHIN_SUBJECT
-from eegops.preparation.store import Indices, Store
+from eegops.preparation.windows import Indices, LabelledWindows
 
 _SHUFFLED_TEST_SHARE = 0.15
 _DRAWS = 20
@@ -23,20 +23,20 @@ class Fold:
     test: Indices
 
 
-def make_folds(store: Store, evaluation: Evaluation) -> list[Fold]:
+def make_folds(data: LabelledWindows, evaluation: Evaluation) -> list[Fold]:
     """The folds depend on the windows and the seed alone, so all models are scored on the same ones."""
     if evaluation.protocol == WITHIN_SUBJECT:
-        return _within_subjects(store, evaluation)
+        return _within_subjects(data, evaluation)
     if evaluation.protocol in HELD_OUT:
         folds = [
-            Fold(*hold_out_subjects(store, rest, evaluation, number), test)
-            for number, (rest, test) in enumerate(_split_subjects(store, evaluation))
+            Fold(*hold_out_subjects(data, rest, evaluation, number), test)
+            for number, (rest, test) in enumerate(_split_subjects(data, evaluation))
         ]
     else:
-        folds = _shuffled(store, evaluation)
-    classes = store.description.classes
+        folds = _shuffled(data, evaluation)
+    classes = data.description.classes
     for fold in folds:
-        if absent := [name for i, name in enumerate(classes) if i not in store.labels[fold.train]]:
+        if absent := [name for i, name in enumerate(classes) if i not in data.labels[fold.train]]:
             raise UserError(
                 f"too few subjects have class {', '.join(absent)}: a fold would train without it. "
                 "Each class needs at least three subjects, or two and another seed."
@@ -44,8 +44,8 @@ def make_folds(store: Store, evaluation: Evaluation) -> list[Fold]:
     return folds
 
 
-def _split_subjects(store: Store, evaluation: Evaluation) -> list[tuple[Indices, Indices]]:
-    n_subjects = len(set(store.subjects))
+def _split_subjects(data: LabelledWindows, evaluation: Evaluation) -> list[tuple[Indices, Indices]]:
+    n_subjects = len(set(data.subjects))
     if n_subjects < 3:
         raise UserError(
             f"holding subjects out takes at least 3, and there are {n_subjects}. Add subjects, or use "
@@ -56,14 +56,16 @@ def _split_subjects(store: Store, evaluation: Evaluation) -> list[tuple[Indices,
     else:
         splitter = StratifiedGroupKFold(evaluation.folds, shuffle=True, random_state=evaluation.seed)
     with warnings.catch_warnings(action="ignore"):  # a rare class is reported by make_folds
-        return [split for split in splitter.split(store.labels, store.labels, store.subjects) if len(split[1])]
+        return [split for split in splitter.split(data.labels, data.labels, data.subjects) if len(split[1])]
 
 
-def hold_out_subjects(store: Store, indices: Indices, evaluation: Evaluation, number: int) -> tuple[Indices, Indices]:
+def hold_out_subjects(
+    data: LabelledWindows, indices: Indices, evaluation: Evaluation, number: int
+) -> tuple[Indices, Indices]:
     """Of a few draws of validation subjects, the first that leaves both sides the most classes."""
-    subjects, rows = np.unique(store.subjects[indices], return_inverse=True)
-    has_class = np.zeros((len(subjects), len(store.description.classes)), bool)
-    has_class[rows, store.labels[indices]] = True
+    subjects, rows = np.unique(data.subjects[indices], return_inverse=True)
+    has_class = np.zeros((len(subjects), len(data.description.classes)), bool)
+    has_class[rows, data.labels[indices]] = True
     count = max(1, round(evaluation.validation_share * len(subjects)))
     generator = np.random.default_rng([evaluation.seed, number])
     chosen = max(
@@ -74,45 +76,45 @@ def hold_out_subjects(store: Store, indices: Indices, evaluation: Evaluation, nu
     return indices[~validating], indices[validating]
 
 
-def _shuffled(store: Store, evaluation: Evaluation) -> list[Fold]:
+def _shuffled(data: LabelledWindows, evaluation: Evaluation) -> list[Fold]:
     def split_off(indices: Indices, share: float) -> tuple[Indices, Indices]:
-        size, labels = round(share * len(store)), store.labels[indices]
+        size, labels = round(share * len(data)), data.labels[indices]
         rest, part = train_test_split(indices, test_size=size, stratify=labels, random_state=evaluation.seed)
         return np.sort(rest), np.sort(part)
 
     try:
         if evaluation.protocol == "shuffled":
-            splits = [split_off(np.arange(len(store)), _SHUFFLED_TEST_SHARE)]
+            splits = [split_off(np.arange(len(data)), _SHUFFLED_TEST_SHARE)]
         else:
             splitter = StratifiedKFold(evaluation.folds, shuffle=True, random_state=evaluation.seed)
-            splits = list(splitter.split(store.labels, store.labels))
+            splits = list(splitter.split(data.labels, data.labels))
         return [Fold(*split_off(rest, evaluation.validation_share), test) for rest, test in splits]
     except ValueError as error:
         raise UserError("a class has too few windows to split. Add recordings, or lower folds.") from error
 
 
-def _within_subjects(store: Store, evaluation: Evaluation) -> list[Fold]:
+def _within_subjects(data: LabelledWindows, evaluation: Evaluation) -> list[Fold]:
     """Each subject's windows of each class, in order of time, are cut into blocks. One of each is the test.
 
     A subject with a single class has nothing to tell apart, and is left out.
     """
-    reach = store.description.window_samples + round(evaluation.gap_s * store.description.sfreq)
-    positions = store.recordings * (store.starts.max() + reach) + store.starts
+    reach = data.description.window_samples + round(evaluation.gap_s * data.description.sfreq)
+    positions = data.recordings * (data.starts.max() + reach) + data.starts
 
     def far_from(indices: Indices, others: Indices) -> Indices:
         return np.sort(indices[~_near(positions[indices], positions[others], reach)])
 
     folds = []
-    for subject in np.unique(store.subjects):
-        own = np.flatnonzero(store.subjects == subject)
+    for subject in np.unique(data.subjects):
+        own = np.flatnonzero(data.subjects == subject)
         own = own[np.argsort(positions[own], kind="stable")]
-        by_class = [own[store.labels[own] == label] for label in np.unique(store.labels[own])]
+        by_class = [own[data.labels[own] == label] for label in np.unique(data.labels[own])]
         for block in range(evaluation.folds if len(by_class) > 1 else 0):
             test = np.concatenate([np.array_split(windows, evaluation.folds)[block] for windows in by_class])
             rests = [far_from(windows, test) for windows in by_class]
             validation = np.concatenate([r[: max(1, round(evaluation.validation_share * len(r)))] for r in rests])
             train = far_from(np.concatenate(rests), validation)
-            if not len(test) or len(np.unique(store.labels[train])) < 2:
+            if not len(test) or len(np.unique(data.labels[train])) < 2:
                 raise UserError(
                     f"subject {subject} has too few windows for {evaluation.folds} blocks with gaps of "
                     f"{evaluation.gap_s:g} s between them. Lower folds or gap_s."

@@ -14,7 +14,7 @@ from eegops.files import replacing_folder, write_json
 from eegops.preparation import store
 from eegops.preparation.listing import list_recordings
 from eegops.preparation.spectra import SEGMENT_S, median_db
-from eegops.preparation.store import Description, Indices, Spectra, StoredRecording
+from eegops.preparation.windows import Description, Indices, Spectra, StoredRecording
 from eegops.runtime.bundle import sha256
 from eegops.runtime.cleaning import clean, needs_whole_recording
 from eegops.runtime.recording import Recording

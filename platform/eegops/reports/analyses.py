@@ -1,47 +1,27 @@
-"""Figures of what a network has learned, drawn from the first fold's model and its test windows."""
+"""Figures of what a network has learned."""
 
 import warnings
 from collections.abc import Sequence
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from eegops.evaluation.activity import Maps, encoder_maps, occlusion_maps, representations
-from eegops.evaluation.protocols import protocol_label
-from eegops.preparation.store import Description, Indices, Store
+from eegops.evaluation.activity import Maps
+from eegops.preparation.windows import Description, Indices
 from eegops.recordings.scalp import scalp_positions
 from eegops.reports.plots import new_figure
-from eegops.training.job import Specification
-from eegops_models.contract import Network
 from eegops_models.layers.band_features import band_edges_hz
 
-_POINTS = 200
-_OCCLUDED = 32
-_FEWEST_POINTS = 8
-_FEWEST_FOR_A_MAP = 4
+_FEWEST_FOR_A_MAP = 6
+_LEAST_ROUNDNESS = 0.25
+_MOST_NAMES = 32
 
 
-def write_analyses(folder: Path, spec: Specification, network: Network, store: Store, test: Indices) -> None:
-    chosen = test[np.unique(np.linspace(0, len(test) - 1, _POINTS).astype(int))]
-    windows, few = torch.from_numpy(store.windows[chosen]), torch.from_numpy(store.sample(_OCCLUDED, test))
-    data = store.description
-    figures = {"activity": _activity(occlusion_maps(network, few), data, "Change in probability if halved")}
-    if own := encoder_maps(network, windows):
-        figures["encoder_activity"] = _activity(own, data, "Norm of the encoder's output, scaled")
-    if len(chosen) >= _FEWEST_POINTS:
-        figures["embedding"] = _embedding(representations(network, windows), store.labels[chosen], data.classes)
-    title = f"{spec.name} on {spec.experiment}: test windows of fold 1, {protocol_label(spec.evaluation.protocol)}"
-    for name, figure in figures.items():
-        figure.suptitle(title, fontsize="medium")
-        figure.savefig(folder / f"{name}.png")
-
-
-def _embedding(spaces: dict[str, NDArray[np.float32]], labels: Indices, classes: Sequence[str]) -> Figure:
+def embedding(spaces: dict[str, NDArray[np.float32]], labels: Indices, classes: Sequence[str]) -> Figure:
+    """A t-SNE view of the windows in each of two spaces, coloured by class."""
     from sklearn.manifold import TSNE
 
     figure, panels = new_figure(9, 4.4, 2)
@@ -57,14 +37,15 @@ def _embedding(spaces: dict[str, NDArray[np.float32]], labels: Indices, classes:
     return figure
 
 
-def _activity(maps: Maps, data: Description, meaning: str) -> Figure:
+def activity(maps: Maps, description: Description, meaning: str) -> Figure:
+    """A panel for each map: over frequency bands, over time and over channels."""
     figure, panels = new_figure(3.7 * len(maps) + 0.6, 3.8, len(maps))
     for axes, (axis, values) in zip(np.atleast_1d(panels), maps.items(), strict=True):
         if axis == "channel":
-            _scalp(axes, values, data.channels)
+            _by_channel(axes, values, description.channels)
             continue
         by_band = axis == "band"
-        seconds = np.linspace(0, data.window_samples / data.sfreq, len(values) + 1).tolist()
+        seconds = np.linspace(0, description.window_samples / description.sfreq, len(values) + 1).tolist()
         edges = band_edges_hz(len(values)) if by_band else seconds
         widths = [high - low for low, high in pairwise(edges)]
         axes.bar(edges[:-1], values, widths, align="edge", edgecolor="white")
@@ -72,13 +53,26 @@ def _activity(maps: Maps, data: Description, meaning: str) -> Figure:
     return figure
 
 
-def _scalp(axes: Any, values: NDArray[np.float32], channels: Sequence[str]) -> None:
+def _by_channel(axes: Any, values: NDArray[np.float32], channels: Sequence[str]) -> None:
+    """A map of the scalp where the electrodes cover an area of it, and otherwise a bar for each channel."""
     from mne.viz import plot_topomap
 
     positions = np.array(scalp_positions(channels))
-    if len(positions) < _FEWEST_FOR_A_MAP or np.linalg.matrix_rank(positions - positions[0]) < 2:
-        axes.barh(channels, values)
+    if not _cover_an_area(positions):
+        axes.barh(range(len(channels)), values)
+        step = -(-len(channels) // _MOST_NAMES)
+        axes.set_yticks(range(0, len(channels), step), channels[::step], fontsize="x-small")
+        axes.invert_yaxis()
         return
+    names = list(channels) if len(channels) <= _MOST_NAMES else None
     with warnings.catch_warnings(action="ignore"):
-        image, _ = plot_topomap(values, 0.09 * positions, axes=axes, names=list(channels), contours=0, show=False)
+        image, _ = plot_topomap(values, 0.09 * positions, axes=axes, names=names, contours=0, show=False)
     axes.figure.colorbar(image, ax=axes, shrink=0.7)
+
+
+def _cover_an_area(positions: NDArray[np.float64]) -> bool:
+    """Whether there are enough distinct places, spread in both directions, to interpolate between."""
+    if len(positions) < _FEWEST_FOR_A_MAP or len(np.unique(positions, axis=0)) < len(positions):
+        return False
+    length, width = np.linalg.svd(positions - positions.mean(axis=0), compute_uv=False)
+    return bool(width > _LEAST_ROUNDNESS * length)

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from eegops.evaluation.leaderboard import Board
-from eegops.evaluation.protocols import HELD_OUT, protocol_label
+from eegops.config.protocols import HELD_OUT, protocol_label
+from eegops.evaluation.leaderboard import Leaderboard
 from eegops.files import write_text
+from eegops.records import RunRecord
 from eegops.reports.html import inline, render
 from eegops.reports.plots import new_figure
 from eegops.reports.tables import to_csv
-from eegops.training.job import Record
 
 
-def comparison_page(experiment: str, boards: Sequence[Board]) -> str:
+def comparison_page(experiment: str, boards: Sequence[Leaderboard]) -> str:
     return render(
         "comparison.html",
         experiment=experiment,
@@ -26,7 +26,7 @@ def comparison_page(experiment: str, boards: Sequence[Board]) -> str:
     )
 
 
-def write_sweep(folder: Path, records: Sequence[Record]) -> None:
+def write_sweep(folder: Path, records: Sequence[RunRecord]) -> None:
     spec = records[0].spec
     rows = [(record.spec.name, record.scores["balanced_accuracy"], record.ci95) for record in records]
     figure = _intervals(rows, "Balanced accuracy, with its 95% interval")
@@ -36,12 +36,12 @@ def write_sweep(folder: Path, records: Sequence[Record]) -> None:
     write_text(folder / "sweep.csv", to_csv(table))
 
 
-def _scores(board: Board) -> Figure:
-    rows = [(contestant.name, contestant.score, contestant.ci95) for contestant in board.contestants]
+def _scores(board: Leaderboard) -> Figure:
+    rows = [(model.name, model.score, model.ci95) for model in board.models]
     figure = _intervals(rows, "Balanced accuracy with its 95% interval; each grey dot is a subject")
-    for row, contestant in enumerate(board.contestants):
-        jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(contestant.subjects))
-        figure.axes[0].scatter(contestant.subjects, row + jitter, s=9, color="#aab3be", zorder=1)
+    for row, model in enumerate(board.models):
+        jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(model.subjects))
+        figure.axes[0].scatter(model.subjects, row + jitter, s=9, color="#aab3be", zorder=1)
     return figure
 
 

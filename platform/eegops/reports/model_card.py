@@ -6,21 +6,21 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from eegops.edge.profiles import EnergyConstants, Profile
-from eegops.edge.report import Report
-from eegops.edge.targets import Subject, assess
+from eegops.records import RunRecord
+from eegops.reports.bundle_report import Report
 from eegops.reports.html import inline, render
 from eegops.reports.plots import new_figure
-from eegops.training.job import Record
+from eegops.targets.assessment import ModelFootprint, assess
+from eegops.targets.profiles import EnergyConstants, Profile
 
-Points = list[tuple[Record, float]]
+Points = list[tuple[RunRecord, float]]
 
 
 def model_card(
     report: Report,
     manifest: Mapping[str, Any],
-    record: Record,
-    rivals: Sequence[Record],
+    record: RunRecord,
+    rivals: Sequence[RunRecord],
     profiles: Mapping[str, Profile],
     constants: EnergyConstants,
 ) -> str:
@@ -36,12 +36,16 @@ def model_card(
     return render("report.html", report=report, manifest=manifest, record=record, picture=picture)
 
 
-def _energies(records: Sequence[Record], profile: Profile, constants: EnergyConstants) -> Points:
-    found = ((r, assess(Subject(r.costs, r.spec.windows.window_s), profile, constants, 1)) for r in records if r.costs)
+def _energies(records: Sequence[RunRecord], profile: Profile, constants: EnergyConstants) -> Points:
+    found = (
+        (r, assess(ModelFootprint(r.costs, r.spec.experiment_settings.window_s), profile, constants, 1))
+        for r in records
+        if r.costs
+    )
     return [(r, energy.value) for r, target in found if (energy := target.figures.get("energy_uj")) and energy.value]
 
 
-def _accuracy_against_energy(panels: Mapping[str, Points], chosen: Record) -> Figure:
+def _accuracy_against_energy(panels: Mapping[str, Points], chosen: RunRecord) -> Figure:
     figure, _ = new_figure(4.2 * len(panels) + 2.2, 4, len(panels))
     everyone = list({record.run_id: record for points in panels.values() for record, _ in points})
     handles = {}

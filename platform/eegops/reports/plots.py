@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from eegops.training.fits import Fit
+from eegops.records import FitSummary
 
 _MOST_NAMED_SUBJECTS = 60
 matplotlib.rcParams["text.parse_math"] = False  # a user's label may hold dollar signs
@@ -59,7 +59,7 @@ def subjects(table: pd.DataFrame, *, chance: float) -> Figure:
     return figure
 
 
-def learning_curves(folds: Sequence[Fit]) -> Figure:
+def learning_curves(folds: Sequence[FitSummary]) -> Figure:
     names = ("train_loss", "validation_loss", "validation_balanced_accuracy")
     figure, panels = new_figure(10, 3.4, len(names))
     for axes, name in zip(panels, names, strict=True):

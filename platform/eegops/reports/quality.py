@@ -6,19 +6,19 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from eegops.config.experiment import Cleaning
-from eegops.preparation.store import Spectra, Store
+from eegops.preparation.windows import LabelledWindows, Spectra
 from eegops.reports.html import inline, render
 from eegops.reports.plots import new_figure
 
 
-def quality_page(experiment: str, cleaning: Cleaning, store: Store) -> str:
-    data = store.description
-    kept = Counter(zip(store.subjects.tolist(), store.labels.tolist(), strict=True))
+def quality_page(experiment: str, cleaning: Cleaning, data: LabelledWindows) -> str:
+    description = data.description
+    kept = Counter(zip(data.subjects.tolist(), data.labels.tolist(), strict=True))
     rows: dict[str, dict[str, Any]] = {}
-    for recording in data.recordings:
+    for recording in description.recordings:
         empty = {"rejected": Counter(), "interpolated": Counter(), "n_ocular": 0, "n_muscle": 0}
         row = rows.setdefault(recording.subject, empty)
-        row["kept"] = {name: kept[recording.subject, i] for i, name in enumerate(data.classes)}
+        row["kept"] = {name: kept[recording.subject, i] for i, name in enumerate(description.classes)}
         row["rejected"].update(recording.rejected)
         row["interpolated"].update(recording.interpolated)
         row["n_ocular"] += recording.n_ocular
@@ -27,11 +27,11 @@ def quality_page(experiment: str, cleaning: Cleaning, store: Store) -> str:
         "quality.html",
         experiment=experiment,
         steps=cleaning.model_dump(exclude_defaults=True),
-        data=data,
+        data=description,
         rows=rows,
         kept=sum((Counter(row["kept"]) for row in rows.values()), Counter[str]()),
         rejected=sum((row["rejected"] for row in rows.values()), Counter[str]()),
-        spectra=data.spectra and inline(_spectra(data.spectra)),
+        spectra=description.spectra and inline(_spectra(description.spectra)),
     )
 
 

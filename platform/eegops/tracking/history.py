@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from eegops.records import RECORD_FILE, RunRecord, RunRequest, ScoredRun, read_record
 from eegops.tracking.connection import Tracking
 from eegops.tracking.registry import fetch_result
-from eegops.training.job import RECORD_FILE, Record, Request, Result, read_record
 
 _FINISHED = "tags.level = 'model' AND attributes.status = 'FINISHED'"
 
@@ -20,22 +20,22 @@ def _search(tracking: Tracking, experiment: str, condition: str) -> list[str]:
     return [run.info.run_id for run in runs]
 
 
-def fetch_record(tracking: Tracking, run_id: str) -> Record:
+def fetch_record(tracking: Tracking, run_id: str) -> RunRecord:
     with tempfile.TemporaryDirectory() as temporary:
         return read_record(fetch_result(tracking, run_id, RECORD_FILE, Path(temporary)))
 
 
-def finished_results(tracking: Tracking, experiment: str) -> list[Result]:
+def finished_results(tracking: Tracking, experiment: str) -> list[ScoredRun]:
     results = []
     for run_id in _search(tracking, experiment, _FINISHED):
         with tempfile.TemporaryDirectory() as temporary:
             path = fetch_result(tracking, run_id, "subjects.csv", Path(temporary))
             table = pd.read_csv(path, dtype={"subject": str}, keep_default_na=False).set_index("subject")
-        results.append(Result(fetch_record(tracking, run_id), table["balanced_accuracy"]))
+        results.append(ScoredRun(fetch_record(tracking, run_id), table["balanced_accuracy"]))
     return results
 
 
-def find_record(tracking: Tracking, request: Request, raw_data_hash: str) -> Record | None:
+def find_record(tracking: Tracking, request: RunRequest, raw_data_hash: str) -> RunRecord | None:
     """The latest finished run with these settings on these recordings."""
     same = f"tags.settings = '{request.settings_digest()}' AND tags.raw_data_hash = '{raw_data_hash}'"
     found = _search(tracking, request.experiment, f"{_FINISHED} AND {same}")

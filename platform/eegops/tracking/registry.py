@@ -9,11 +9,11 @@ from pathlib import Path
 import mlflow.artifacts
 from mlflow.exceptions import MlflowException
 
+from eegops.config.protocols import protocol_label
 from eegops.errors import UserError
-from eegops.evaluation.protocols import protocol_label
+from eegops.records import RunRecord
 from eegops.tracking.connection import Tracking
 from eegops.tracking.packaging import BUNDLE_IN_MODEL, save_model
-from eegops.training.job import Record
 
 _MODEL = "model"
 _TAGS = ("model", "protocol", "labelling", "folds", "raw_data_hash")
@@ -35,7 +35,7 @@ class Version:
         return f"version {self.number} ({self.model})"
 
 
-def register(tracking: Tracking, record: Record, bundle: Path) -> int:
+def register(tracking: Tracking, record: RunRecord, bundle: Path) -> int:
     """Log the bundle as the run's model and make it the next version. Returns the version's number."""
     client, spec = tracking.client, record.spec
     if earlier := client.search_model_versions(f"run_id = '{record.run_id}'"):  # the job was resumed
@@ -56,7 +56,7 @@ def register(tracking: Tracking, record: Record, bundle: Path) -> int:
         tags={
             "model": spec.model,
             "protocol": spec.evaluation.protocol,
-            "labelling": spec.windows.labelled(),
+            "labelling": spec.experiment_settings.labelled(),
             "folds": spec.folds_digest(),
             "raw_data_hash": spec.lineage.raw_data_hash,
             "balanced_accuracy": repr(score),

@@ -12,15 +12,14 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, Run
 from mlflow.exceptions import MlflowException
 
-from eegops.evaluation.protocols import LEAKY, caveat
+from eegops.config.protocols import LEAKY, caveat
 from eegops.files import write_text
+from eegops.records import Epoch, FitSummary, RunRecord, RunSpec, flat_settings
 from eegops.tracking.connection import Tracking
-from eegops.training.fits import Epoch, Fit
-from eegops.training.job import Record, Specification, flat_settings
 
 
 class ModelRun:
-    def __init__(self, tracking: Tracking, spec: Specification, id_file: Path) -> None:
+    def __init__(self, tracking: Tracking, spec: RunSpec, id_file: Path) -> None:
         """Takes up the run that ``id_file`` names, or starts one and writes its id there."""
         self._client, self._spec = tracking.client, spec
         self._experiment_id = tracking.experiment_id(spec.experiment)
@@ -36,7 +35,7 @@ class ModelRun:
             write_text(id_file, self.id)
         self._log(self.id, params=_parameters(spec))
 
-    def log_folds(self, folds: list[Fit]) -> None:
+    def log_folds(self, folds: list[FitSummary]) -> None:
         logged = set()
         for child in _children(self._client, self._experiment_id, self.id):
             if child.info.status == "FINISHED":
@@ -56,13 +55,16 @@ class ModelRun:
             )
             self._client.set_terminated(run.info.run_id, end_time=int(fit.ended * 1000))
 
-    def log_results(self, record: Record, folds: list[Fit], results: Path) -> None:
+    def log_results(self, record: RunRecord, folds: list[FitSummary], results: Path) -> None:
         """The parent's curves are means over the folds that reached each epoch."""
         reached = [list(filter(None, epochs)) for epochs in zip_longest(*(fit.history for fit in folds))]
         history = [{key: statistics.mean(e[key] for e in epochs) for key in epochs[0]} for epochs in reached]
         sizes = record.model_dump(include={"n_subjects", "n_windows", "n_parameters", "training_s"})
         self._log(self.id, metrics=record.metrics() | sizes | {"epochs": record.final_epochs}, history=history)
-        self._client.log_artifacts(self.id, str(results))
+        self.log_files(results)
+
+    def log_files(self, folder: Path) -> None:
+        self._client.log_artifacts(self.id, str(folder))
 
     def _log(
         self,
@@ -86,7 +88,7 @@ class ModelRun:
 
 @contextmanager
 def model_run(
-    tracking: Tracking, spec: Specification, id_file: Path, *, interrupted: Callable[[], bool]
+    tracking: Tracking, spec: RunSpec, id_file: Path, *, interrupted: Callable[[], bool]
 ) -> Iterator[ModelRun]:
     """A parent run that ends as finished, as killed, or as failed with the traceback."""
     run = ModelRun(tracking, spec, id_file)
@@ -126,10 +128,10 @@ def _children(client: MlflowClient, experiment_id: str, run_id: str) -> list[Run
     return list(client.search_runs([experiment_id], f"tags.mlflow.parentRunId = '{run_id}'", max_results=50_000))
 
 
-def _parameters(spec: Specification) -> dict[str, str]:
+def _parameters(spec: RunSpec) -> dict[str, str]:
     return flat_settings(spec) | {"device": spec.device}
 
 
-def lineage_tags(spec: Specification) -> dict[str, str]:
+def lineage_tags(spec: RunSpec) -> dict[str, str]:
     tags = {key: str(value).lower() for key, value in spec.lineage.model_dump(exclude_none=True).items()}
     return tags | ({"mlflow.source.git.commit": tags["git_commit"]} if "git_commit" in tags else {})

@@ -6,28 +6,28 @@ from contextlib import contextmanager, suppress
 
 from mlflow.entities import Metric, Param, RunTag
 
+from eegops.evaluation.search_results import SearchResult, Trial
+from eegops.records import RunSpec, flat_settings
 from eegops.tracking.connection import Tracking
 from eegops.tracking.runs import lineage_tags
-from eegops.training.job import Specification, flat_settings
-from eegops.training.trials import Trial, Tuned
 
 
 class SearchRun:
     """Trials' scores chose the winner, so they are not logged under the names of honest scores."""
 
-    def __init__(self, tracking: Tracking, spec: Specification) -> None:
+    def __init__(self, tracking: Tracking, spec: RunSpec) -> None:
         self._client, self._model = tracking.client, spec.model
         self._experiment_id = tracking.experiment_id(spec.experiment)
         self.id = self._start(f"tune {spec.model}", {"level": "search", **lineage_tags(spec)})
 
-    def log_trial(self, trial: Trial, spec: Specification) -> None:
+    def log_trial(self, trial: Trial, spec: RunSpec) -> None:
         tags = {"level": "trial", "mlflow.parentRunId": self.id, "subjects": " ".join(trial.subjects)[:5000]}
         run_id = self._start(trial.name[:200], tags | ({"error": trial.error} if trial.error else {}))
         scores = {"search_score": trial.score, "folds_run": len(trial.fold_scores)}
         self._log(run_id, {} if trial.error else scores, spec, {})
         self._client.set_terminated(run_id, "FAILED" if trial.error else "FINISHED")
 
-    def log_outcome(self, tuned: Tuned, spec: Specification) -> None:
+    def log_outcome(self, tuned: SearchResult, spec: RunSpec) -> None:
         names = ("balanced_accuracy", "balanced_accuracy_low", "balanced_accuracy_high", "n_subjects")
         values = (tuned.balanced_accuracy, *tuned.ci95, len(tuned.test_subjects))
         tags = {"test_subjects": " ".join(tuned.test_subjects)[:5000], "best": tuned.best.name[:5000]}
@@ -37,7 +37,7 @@ class SearchRun:
         tags = {"model": self._model, **tags}
         return str(self._client.create_run(self._experiment_id, None, tags, name).info.run_id)
 
-    def _log(self, run_id: str, metrics: Mapping[str, float], spec: Specification, tags: Mapping[str, str]) -> None:
+    def _log(self, run_id: str, metrics: Mapping[str, float], spec: RunSpec, tags: Mapping[str, str]) -> None:
         self._client.log_batch(
             run_id,
             [Metric(name, value, int(time.time() * 1000), 0) for name, value in metrics.items()],
@@ -48,7 +48,7 @@ class SearchRun:
 
 
 @contextmanager
-def search_run(tracking: Tracking, spec: Specification) -> Iterator[SearchRun]:
+def search_run(tracking: Tracking, spec: RunSpec) -> Iterator[SearchRun]:
     run = SearchRun(tracking, spec)
     try:
         yield run

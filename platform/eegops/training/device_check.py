@@ -3,9 +3,9 @@
 import numpy as np
 import torch
 
-from eegops.config.schema import Training
-from eegops.training.descent import Descent
+from eegops.config.recipe import Training
 from eegops.training.features import Features
+from eegops.training.trainer import Trainer
 from eegops_models.catalogue import load_family
 from eegops_models.contract import Network, Signal
 
@@ -33,5 +33,5 @@ def _losses(network: Network, eeg: torch.Tensor, labels: np.ndarray, device: str
         features = Features(network.to(device).front(eeg.to(device)).cpu().numpy(), labels, device)
     everything = np.arange(len(labels))
     network.fit_statistics([features.take(everything)[0]])
-    descent = Descent(network.train(), features, Training(), everything)
-    return np.array([float(descent.step(everything)) for _ in range(_STEPS)])
+    trainer = Trainer(network.train(), features, Training(), everything)
+    return np.array([float(trainer.step(everything)) for _ in range(_STEPS)])

@@ -12,13 +12,13 @@ from scipy.optimize import minimize_scalar
 from torch import Tensor
 from torch.nn import functional
 
-from eegops.config.schema import Training
+from eegops.config.recipe import Training
 from eegops.errors import UserError
-from eegops.preparation.store import Indices
+from eegops.preparation.windows import Indices
+from eegops.records import Epoch
 from eegops.training.checkpoint import Checkpoint
-from eegops.training.descent import Descent, class_weights
 from eegops.training.features import Features
-from eegops.training.fits import Epoch
+from eegops.training.trainer import Trainer, class_weights
 from eegops_models.contract import Estimator, Network
 
 _INFERENCE_BATCH = 128
@@ -54,10 +54,10 @@ def fit(
     network.to(features.device)
     network.fit_statistics(batch for batch, _ in features.batches(train, _INFERENCE_BATCH))
     if isinstance(network, Estimator):
-        network.fit(*features.take(train))
+        network.fit_batches(lambda: features.batches(train, _INFERENCE_BATCH))
         fitted = Fitted(network.eval(), 0, [])
     else:
-        fitted = _descend(Descent(network, features, settings, train, targets), validation, on_epoch, checkpoint)
+        fitted = _run_epochs(Trainer(network, features, settings, train, targets), validation, on_epoch, checkpoint)
     if validation is None:
         return fitted
     fitted.network.temperature.fill_(_fit_temperature(fitted.network, features, validation))
@@ -75,31 +75,31 @@ def predict(network: Network, features: Features, indices: Indices) -> NDArray[n
     return probabilities.numpy()
 
 
-def _descend(
-    descent: Descent,
+def _run_epochs(
+    trainer: Trainer,
     validation: Indices | None,
     on_epoch: Callable[[list[Epoch]], None],
     checkpoint: Checkpoint | None,
 ) -> Fitted:
-    features, settings, history = descent.features, descent.settings, list[Epoch]()
-    best = descent.average if validation is None else copy.deepcopy(descent.average)
+    features, settings, history = trainer.features, trainer.settings, list[Epoch]()
+    best = trainer.average if validation is None else copy.deepcopy(trainer.average)
     if checkpoint and (state := checkpoint.load()):
-        descent.restore(state["descent"])
+        trainer.restore(state["trainer"])
         best.load_state_dict(state["best"])
         history = state["history"]
     while len(history) < settings.epochs and len(history) - _best_epoch(history) < settings.patience:
-        record = {"epoch": len(history) + 1, "train_loss": descent.run_epoch()}
+        record = {"epoch": len(history) + 1, "train_loss": trainer.run_epoch()}
         if validation is not None:
-            record |= _validate(descent.average, features, validation)
+            record |= _validate(trainer.average, features, validation)
         if not all(map(math.isfinite, record.values())):
             raise UserError(
                 f"the loss stopped being a number in epoch {len(history) + 1}. Lower training.learning_rate."
             )
         history.append(record)
         if _best_epoch(history) == len(history):
-            best.load_state_dict(descent.average.state_dict())
+            best.load_state_dict(trainer.average.state_dict())
         if checkpoint:
-            checkpoint.save_if_due(lambda: {"descent": descent.state(), "best": best.state_dict(), "history": history})
+            checkpoint.save_if_due(lambda: {"trainer": trainer.state(), "best": best.state_dict(), "history": history})
         on_epoch(history)
     return Fitted(best, _best_epoch(history), history)
 

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from safetensors import SafetensorError
 from safetensors.torch import load_file, save
 
-from eegops.config.schema import Recipe
+from eegops.config.recipe import Recipe
 from eegops.config.section import validate
 from eegops.errors import UserError
 from eegops.files import write_bytes
-from eegops.preparation.store import Description
+from eegops.preparation.windows import Description
 from eegops.recordings.scalp import scalp_positions
 from eegops_models.catalogue import load_family
 from eegops_models.contract import Network, Signal

@@ -2,7 +2,7 @@ import pytest
 
 from eegops.config.loading import DEFAULTS, load_params
 from eegops.config.overrides import override
-from eegops.config.schema import Recipe
+from eegops.config.recipe import Recipe
 from eegops.config.search import parse_space
 from eegops.config.sweeps import grid
 from eegops.errors import UserError

@@ -10,7 +10,7 @@ import pytest
 from rich.progress import Progress
 
 from eegops.config.experiment import Experiment
-from eegops.config.schema import Recipe
+from eegops.config.recipe import Recipe
 from eegops.datasets.base import Selection
 from eegops.datasets.catalogue import get_dataset
 from eegops.datasets.driving import CHANNELS, read_trials

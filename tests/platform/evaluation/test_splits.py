@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegops.config.schema import Evaluation
+from eegops.config.evaluation import Evaluation
 from eegops.errors import UserError
 from eegops.evaluation.guard import LeakageError, check_fold
 from eegops.evaluation.splits import Fold, make_folds

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
-from eegops.config.schema import Recipe
+from eegops.config.recipe import Recipe
 from eegops.datasets.simulated import Simulated, simulate
 from eegops.runtime import Bundle, UserError
 from eegops.runtime.pyfunc import RecordingModel

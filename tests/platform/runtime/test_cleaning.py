@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from eegops.config.experiment import Cleaning, Experiment
-from eegops.config.schema import Recipe
+from eegops.config.recipe import Recipe
 from eegops.datasets.simulated import Simulated, simulate
-from eegops.edge.manifest import write_manifest
+from eegops.export.manifest import write_manifest
 from eegops.preparation.prepare import prepare
 from eegops.preparation.store import Store
 from eegops.recordings.reading import read_recording

@@ -3,7 +3,8 @@ import pytest
 import torch
 from torch import nn
 
-from eegops.config.schema import Compute, Training
+from eegops.config.recipe import Training
+from eegops.config.schema import Compute
 from eegops.errors import UserError
 from eegops.training.device import choose_device
 from eegops.training.device_check import FAMILIES, TOLERANCE, loss_difference

@@ -1,0 +1,47 @@
+"""A recipe: the settings of one model in params.yaml. Each is described in docs/settings.md."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from eegops.config.experiment import Cleaning, Experiment
+from eegops.config.section import Name, Section, one_of, validate
+from eegops_models.catalogue import FAMILIES
+
+WINDOW_SETTINGS = ("window_s", "sfreq", "cleaning")
+Family = Annotated[str, one_of("family", FAMILIES)]
+
+
+class Training(Section):
+    """How a network is trained."""
+
+    epochs: PositiveInt = 30
+    patience: PositiveInt = 8
+    batch_size: PositiveInt = 64
+    learning_rate: float = Field(1e-3, gt=0)
+    weight_decay: float = Field(0.01, ge=0)
+    average_epochs: float = Field(1.0, ge=0)
+    optimiser: Literal["adamw", "sgd"] = "adamw"
+    learning_rate_decay: float = Field(1.0, gt=0, le=1)
+    clip_norm: PositiveFloat | None = 1.0
+    balance: Literal["weights", "downsample", "none"] = "weights"
+    loss: Literal["softmax", "sigmoid"] = "softmax"
+    teacher: Family | None = None
+
+
+class Recipe(Section):
+    """A model: a family, its options and how it is trained. A window or cleaning replaces the experiment's."""
+
+    family: Family
+    options: dict[str, Any] = Field(default_factory=dict)
+    training: Training = Training()
+    window_s: PositiveFloat | None = None
+    sfreq: PositiveFloat | None = None
+    cleaning: Cleaning | None = None
+    variants: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    """Settings that differ for a dataset or an experiment, by its name."""
+
+    def apply_to(self, experiment: Experiment) -> Experiment:
+        """The experiment with this recipe's window, rate and cleaning in place of its own, where it has any."""
+        own = {key: value for key in WINDOW_SETTINGS if (value := getattr(self, key)) is not None}
+        return validate(Experiment, dict(experiment) | own | {"models": None})

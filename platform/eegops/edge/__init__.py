@@ -1,1 +1,0 @@
-"""Export, verification, energy and latency."""

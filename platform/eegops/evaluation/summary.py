@@ -1,0 +1,52 @@
+"""All scores of one cross-validation, from what each fold's model said about its test windows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegops.config.evaluation import Evaluation
+from eegops.config.protocols import HELD_OUT
+from eegops.evaluation import deployment
+from eegops.evaluation.metrics import Outcome, bootstrap_interval, score
+from eegops.preparation.windows import Indices, LabelledWindows
+from eegops.records import FitSummary
+from eegops.runtime.decisions import Probabilities
+
+
+@dataclass(frozen=True)
+class PooledScores:
+    outcome: Outcome
+    """The test windows of all folds, fold after fold."""
+    scores: dict[str, float]
+    ci95: tuple[float, float]
+    typical_rest: list[float] | None
+
+
+def pool_folds(
+    data: LabelledWindows,
+    tests: Sequence[Indices],
+    probabilities: Sequence[Probabilities],
+    fits: Sequence[FitSummary],
+    evaluation: Evaluation,
+) -> PooledScores:
+    """Score all folds' predictions together. ``tests``, ``probabilities`` and ``fits`` have one entry a fold."""
+    indices, held_out = np.concatenate(tests), evaluation.protocol in HELD_OUT
+    outcome = Outcome.of(data, indices, np.concatenate(probabilities))
+    scores = score(outcome) | {"rejected_share": data.rejected_share(indices)}
+    if held_out:
+        scores |= _deployment_scores(data, tests, outcome, fits, evaluation.smooth_s)
+    typical_rest = deployment.typical_rest(data, indices, outcome.probabilities) if held_out else None
+    return PooledScores(outcome, scores, bootstrap_interval(outcome, seed=evaluation.seed), typical_rest)
+
+
+def _deployment_scores(
+    data: LabelledWindows, tests: Sequence[Indices], outcome: Outcome, fits: Sequence[FitSummary], smooth_s: float
+) -> dict[str, float]:
+    indices, unknown = np.concatenate(tests), [np.nan] * len(outcome.classes)
+    typical = np.repeat([fit.typical_rest or unknown for fit in fits], list(map(len, tests)), axis=0)
+    outcomes = {
+        "smoothed": deployment.smoothed(data, indices, outcome.probabilities, smooth_s),
+        "calibrated": deployment.calibrated(data, indices, outcome.probabilities, typical),
+    }
+    return {f"balanced_accuracy_{name}": found.balanced_accuracy for name, found in outcomes.items() if found}

@@ -1,0 +1,75 @@
+"""The last steps of a job: its record, tables and verified export, and then its figures."""
+
+import shutil
+
+import numpy as np
+
+from eegops.config.protocols import HELD_OUT
+from eegops.evaluation.splits import make_folds
+from eegops.evaluation.summary import PooledScores, pool_folds
+from eegops.export.bundle import write_bundle
+from eegops.export.parity import check_parity
+from eegops.files import write_json
+from eegops.pipeline.jobs import PROBABILITIES_FILE, Job
+from eegops.preparation.store import Store
+from eegops.preparation.windows import Indices
+from eegops.records import NETWORK_FILE, RECORD_FILE, FitSummary, RunRecord, fold_network_file
+from eegops.reports.run_tables import write_tables
+from eegops.runtime.bundle import Bundle
+from eegops.targets.operations import count_costs
+from eegops.training.networks import count_parameters, load_network
+from eegops_models.contract import Network
+
+
+def write_results(job: Job, folds: list[FitSummary], final: FitSummary | None, run_id: str) -> RunRecord:
+    """Score the folds together, and export the final model if there is one."""
+    store, spec = Store(job.store), job.spec
+    for folder in (job.results, job.bundle):
+        shutil.rmtree(folder, ignore_errors=True)
+    tests, pooled = _pool(job, store, folds)
+    network = _network(job, store, None if final else 1)
+    record = RunRecord(
+        spec=spec,
+        run_id=run_id,
+        scores=pooled.scores,
+        ci95=pooled.ci95,
+        n_subjects=len(set(pooled.outcome.subjects)),
+        n_windows=len(pooled.outcome.labels),
+        n_parameters=count_parameters(network),
+        costs=count_costs(network, store),
+        final_epochs=final.epochs if final else 0,
+        training_s=sum(fit.ended - fit.started for fit in [*folds, final] if fit),
+        typical_rest=pooled.typical_rest,
+    )
+    write_json(job.results / RECORD_FILE, record.model_dump(mode="json"))
+    write_tables(job.results, record, store, tests, pooled.outcome)
+    if final:
+        shutil.copy(job.fit_folder(None) / NETWORK_FILE, job.results)
+        for number in range(1, len(folds) + 1) if spec.evaluation.protocol in HELD_OUT else ():
+            (target := job.results / fold_network_file(number)).parent.mkdir(exist_ok=True)
+            shutil.copy(job.fit_folder(number) / NETWORK_FILE, target)
+        write_bundle(job.bundle, network, store, record)
+        check_parity(Bundle(job.bundle), network, store)
+    return record
+
+
+def draw_figures(job: Job, folds: list[FitSummary]) -> list[str]:
+    """Draw the run's figures and pages. Returns a warning for each one that could not be drawn."""
+    from eegops.reports.run_figures import analysis_figures, score_figures, write_figures
+
+    store, spec = Store(job.store), job.spec
+    tests, pooled = _pool(job, store, folds)
+    figures = score_figures(spec, store, pooled.outcome, folds)
+    if spec.final:
+        figures |= analysis_figures(spec, _network(job, store, 1), store, tests[0])
+    return write_figures(job.figures, figures)
+
+
+def _pool(job: Job, store: Store, folds: list[FitSummary]) -> tuple[list[Indices], PooledScores]:
+    tests = [fold.test for fold in make_folds(store, job.spec.evaluation)]
+    probabilities = [np.load(job.fit_folder(fit.fold) / PROBABILITIES_FILE) for fit in folds]
+    return tests, pool_folds(store, tests, probabilities, folds, job.spec.evaluation)
+
+
+def _network(job: Job, store: Store, fold: int | None) -> Network:
+    return load_network(job.spec.recipe, store.description, job.fit_folder(fold) / NETWORK_FILE)

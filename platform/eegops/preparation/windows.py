@@ -1,0 +1,85 @@
+"""Labelled windows as arrays, which is all that training and evaluation know of the data."""
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+FORMAT_VERSION = 1
+"""Of the prepared store, whose ``store.json`` is a ``Description``."""
+
+Indices = NDArray[np.int64]
+
+
+class StoredRecording(BaseModel):
+    """A recording that gave windows, and what cleaning did to it."""
+
+    name: str
+    subject: str
+    recorded_sfreq: float
+    rejected: dict[str, int] = {}
+    """Windows that cleaning rejected, by class."""
+    interpolated: list[str] = []
+    n_ocular: int = 0
+    n_muscle: int = 0
+
+
+class Spectra(BaseModel):
+    """Power in dB of µV²/Hz: the median over recordings and channels."""
+
+    frequencies_hz: list[float]
+    before_db: list[float]
+    after_db: list[float]
+
+
+class Description(BaseModel):
+    """What a set of windows holds, and the recordings that it was cut from."""
+
+    format_version: int = FORMAT_VERSION
+    credit: str
+    channels: tuple[str, ...]
+    flat_channels: tuple[str, ...] = ()
+    """Those that are flat in most windows, such as a reference."""
+    sfreq: float
+    window_samples: int
+    classes: tuple[str, ...]
+    notices: tuple[str, ...]
+    recordings: tuple[StoredRecording, ...]
+    spectra: Spectra | None = None
+    checksums: dict[str, str] = {}
+    """Of a store's files."""
+
+
+class LabelledWindows:
+    """Windows of EEG, with each one's class, subject and place in its recording.
+
+    Parameters
+    ----------
+    windows : ndarray, shape (n_windows, n_channels, n_samples)
+        Signal in µV. It may be memory-mapped.
+    index : ndarray, shape (n_windows, 4)
+        Each window's recording (a position in ``description.recordings``), first sample, class (a position in
+        ``description.classes``), and 1 if the person was at rest.
+    description : Description
+        The channels, rate, classes and recordings.
+    """
+
+    def __init__(self, windows: NDArray[np.float32], index: Indices, description: Description) -> None:
+        self.windows, self.description = windows, description
+        self.recordings, self.starts, self.labels, at_rest = np.ascontiguousarray(index.T)
+        self.at_rest: NDArray[np.bool_] = at_rest > 0
+        self.subjects: NDArray[np.str_] = np.array([r.subject for r in description.recordings])[self.recordings]
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def sample(self, n: int, among: Indices | None = None) -> NDArray[np.float32]:
+        """``n`` windows spread evenly over all, or over some."""
+        among = np.arange(len(self)) if among is None else among
+        return np.array(self.windows[among[np.linspace(0, len(among) - 1, n).astype(int)]])
+
+    def rejected_share(self, indices: Indices) -> float:
+        """Of all windows of the subjects behind ``indices``, the share that cleaning rejected."""
+        subjects = np.unique(self.subjects[indices])
+        names = set(subjects)
+        rejected = sum(sum(r.rejected.values()) for r in self.description.recordings if r.subject in names)
+        return rejected / (rejected + int(np.isin(self.subjects, subjects).sum()))

@@ -1,0 +1,40 @@
+"""A bundle's ``report.json``: its scores, its checks, and what it costs on each target."""
+
+from typing import Any
+
+from pydantic import BaseModel
+
+from eegops.export.parity import Parity
+from eegops.targets.assessment import TargetReport
+from eegops.targets.quantities import Quantity
+
+FORMAT_VERSION = 1
+
+
+class EightBit(BaseModel):
+    file: str
+    size_bytes: int
+    scores: dict[str, float] = {}
+    """Of each fold's model, quantised, on its held-out subjects."""
+    cost: float | None = None
+    """The balanced accuracy that quantising loses."""
+
+
+class Report(BaseModel):
+    format_version: int = FORMAT_VERSION
+    experiment: str
+    version: int
+    model: str
+    protocol: str
+    scores: dict[str, float]
+    ci95: tuple[float, float]
+    n_subjects: int
+    n_parameters: int
+    size_bytes: int
+    int8: EightBit | None
+    parity: Parity
+    checks: dict[str, str]
+    operations: dict[str, Quantity]
+    targets: dict[str, TargetReport]
+    gates: dict[str, str] = {}
+    lineage: dict[str, Any]

@@ -1,1 +1,0 @@
-"""The published figures, and the table of what reproduces."""

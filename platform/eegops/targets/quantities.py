@@ -1,0 +1,20 @@
+"""A number together with how it was obtained: measured, counted or estimated."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+
+class Quantity(BaseModel):
+    value: float
+    basis: Literal["measured", "counted", "estimated"]
+    source: str
+    """Where it was measured, on what it was counted, or from which constants it was estimated."""
+
+
+def counted(value: float, source: str) -> Quantity:
+    return Quantity(value=value, basis="counted", source=source)
+
+
+def estimated(value: float, source: str) -> Quantity:
+    return Quantity(value=value, basis="estimated", source=source)
