@@ -1,64 +1,112 @@
-"""What MNE passes over in EDF and BDF files: that one is truncated, or has pauses between its records."""
+"""EDF and BDF files, with the annotations and pauses of EDF+ and BDF+.
+
+They are decoded here because MNE misplaces annotations after a pause, and edfio loads a BDF file whole.
+"""
 
 import re
-from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eegops.errors import UserError
-from eegops.recordings import limits
-from eegops.runtime.recording import Stretch
+from eegops.recordings.edf_header import Header, Signal, read_header
+from eegops.recordings.hints import Hints, choose_channels
+from eegops.recordings.scaling import in_microvolts
+from eegops.runtime.recording import Annotation, Recording, Samples, Stretch
 
-SAMPLE_BYTES = {".edf": 2, ".bdf": 3}
-
-
-@dataclass(frozen=True)
-class Header:
-    labels: list[str]
-    units: list[str]
-    record_s: float
-    record_onsets_s: list[float]
-    """Empty unless the file says that it is discontinuous."""
-
-    def stretches(self, sfreq: float) -> list[Stretch]:
-        if not (onsets := self.record_onsets_s):
-            return []
-        length = round(self.record_s * sfreq)
-        pauses = np.flatnonzero(np.abs(np.diff(onsets) - self.record_s) > 0.5 / sfreq) + 1
-        cuts = pairwise([0, *pauses.tolist(), len(onsets)])
-        return [Stretch(first * length, last * length, onsets[first] - onsets[0]) for first, last in cuts]
+_TIMED_TEXTS = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
+_FILTER_SAMPLES = 16
 
 
-def read_header(path: Path) -> Header:
-    """Refuses a file that is shorter than its header says, which MNE would read as a shorter recording."""
-    size, width = path.stat().st_size, SAMPLE_BYTES[path.suffix.lower()]
-    with path.open("rb") as file:
+def read_edf(path: Path, hints: Hints) -> Recording:
+    """The EEG signals, left on disk until they are asked for."""
+    header = read_header(path)
+    offered = [signal for signal in header.signals if not signal.holds_annotations]
+    choice = choose_channels([signal.label for signal in offered], hints)
+    kept, warnings = [offered[i] for i in choice.positions], list(choice.warnings)
+    if not header.n_records or header.record_s <= 0 or not all(signal.n_samples for signal in kept):
+        raise UserError("it holds no samples. Export it again.")
+    length = max(signal.n_samples for signal in kept)
+    sfreq = length / header.record_s
+    if slower := [name for name, signal in zip(choice.names, kept, strict=True) if signal.n_samples < length]:
+        warnings.append(f"{' '.join(slower)}: recorded at a lower rate, and resampled to {sfreq:g} Hz.")
+    calibrations = [signal.calibration() for signal in kept]
+    margin = -(-_FILTER_SAMPLES // min(signal.n_samples for signal in kept)) if slower else 0
 
-        def fields(length: int, count: int = 1) -> list[str]:
-            return [file.read(length).decode("latin-1").partition("\0")[0].strip() for _ in range(count)]
+    def read(start: int, stop: int) -> Samples:
+        first, last = max(0, start // length - margin), min(header.n_records, -(-stop // length) + margin)
+        records, samples = _records(path, header, first, last), np.empty((len(kept), stop - start))
+        for row, signal, (gain, offset) in zip(samples, kept, calibrations, strict=True):
+            values = _upsampled(_integers(records, signal, header) * gain + offset, signal.n_samples, length)
+            row[:] = values[start - first * length : stop - first * length]
+        return samples
 
-        try:
-            file.seek(192)
-            (kind,), (n_records, record_s), (count,) = fields(44), fields(8, 2), fields(4)
-            limits.check_channels(n := int(count))
-            labels, _, units, _, _ = fields(16, n), fields(80, n), fields(8, n), fields(32, n), fields(80, n)
-            offsets = np.cumsum([0, *(width * int(samples) for samples in fields(8, n))]).tolist()
-            start, seconds = 256 * (n + 1), float(record_s)
-            expected = start + int(n_records) * offsets[-1]
-        except UserError:
-            raise
-        except ValueError as error:
-            raise UserError("it has a truncated or damaged header. Copy or download it again.") from error
-        if size < expected:
-            raise UserError(f"it is truncated: {size:,} of {expected:,} bytes. Copy or download it again.")
-        onsets = []
-        notes = [offset for offset, label in zip(offsets, labels, strict=False) if "Annotations" in label]
-        if kind[3:5] == "+D" and notes:
-            for position in range(start + notes[0], size, offsets[-1]):
-                file.seek(position)
-                if not (stamp := re.match(rb"[+-]\d+\.?\d*", file.read(32))):
-                    raise UserError("a record of this discontinuous file has no time. Export it again.")
-                onsets.append(float(stamp[0]))
-    return Header(labels, units, seconds, onsets)
+    record_onsets_s, annotations = _read_annotations(path, header)
+    stretches = _stretches(header, record_onsets_s, length)
+    recording = Recording(choice.names, sfreq, stretches, read, annotations, choice.dropped, tuple(warnings))
+    return in_microvolts(recording, [signal.unit for signal in kept], hints.unit)
+
+
+def _records(path: Path, header: Header, first: int, last: int) -> NDArray[np.uint8]:
+    offset, size = header.data_start + first * header.record_bytes, header.record_bytes
+    return np.fromfile(path, np.uint8, (last - first) * size, offset=offset).reshape(last - first, size)
+
+
+def _integers(records: NDArray[np.uint8], signal: Signal, header: Header) -> NDArray[np.int32]:
+    """Little-endian integers of two or three bytes, put in the high bytes of four and shifted back for the sign."""
+    stored = records[:, signal.columns].reshape(-1, header.sample_bytes)
+    padded = np.zeros((len(stored), 4), np.uint8)
+    padded[:, -header.sample_bytes :] = stored
+    return padded.view("<i4")[:, 0] >> 8 * (4 - header.sample_bytes)
+
+
+def _upsampled(values: Samples, length: int, wanted: int) -> Samples:
+    if length == wanted:
+        return values
+    from scipy.signal import resample_poly
+
+    return np.asarray(resample_poly(values - values.mean(), wanted, length, padtype="edge") + values.mean())
+
+
+def _read_annotations(path: Path, header: Header) -> tuple[list[float], tuple[Annotation, ...]]:
+    """When each data record starts, and the annotations. Times count from the first sample."""
+    columns = [signal.columns for signal in header.signals if signal.holds_annotations]
+    onsets_s: list[float] = []
+    found = []
+    with path.open("rb", buffering=0) as file:
+        for record in range(header.n_records if columns else 0):
+            lists = []
+            for column in columns:
+                file.seek(header.data_start + record * header.record_bytes + column.start)
+                lists += _TIMED_TEXTS.findall(file.read(column.stop - column.start))
+            if lists and lists[0][2][:1] in (b"\x14", b""):  # an empty first text marks the record's own time
+                onsets_s.append(float(lists[0][0]))
+            elif header.discontinuous:
+                raise UserError("a record of this discontinuous file has no time. Export it again.")
+            elif not record:
+                onsets_s.append(0.0)
+            for onset, duration, texts in lists:
+                timing = float(onset) - onsets_s[0], float(duration or 0)
+                found += [Annotation(*timing, _text(text)) for text in texts.split(b"\x14") if text]
+    # MNE writes an annotation about several channels once for each, as text@@channel.
+    unique = dict.fromkeys(note._replace(text=note.text.partition("@@")[0]) for note in found)
+    return [onset - onsets_s[0] for onset in onsets_s], tuple(sorted(unique, key=lambda note: note.onset_s))
+
+
+def _text(stored: bytes) -> str:
+    try:
+        return stored.decode()
+    except UnicodeDecodeError:
+        return stored.decode("cp1252", errors="replace")
+
+
+def _stretches(header: Header, onsets_s: list[float], length: int) -> tuple[Stretch, ...]:
+    if not header.discontinuous or not onsets_s:
+        return (Stretch(0, header.n_records * length, 0.0),)
+    delays = (np.diff(onsets_s) - header.record_s) * length / header.record_s
+    if (np.diff(onsets_s) <= 0).any():
+        raise UserError("the times of its data records do not run forward. Export it again.")
+    cuts = [0, *(np.flatnonzero(np.abs(delays) > 0.5) + 1).tolist(), len(onsets_s)]
+    return tuple(Stretch(first * length, last * length, onsets_s[first]) for first, last in pairwise(cuts))

@@ -19,14 +19,11 @@ def check_size(name: Path | str, size: int, limit: int = FILE_BYTES) -> None:
         raise UserError(f"{name} holds {size:,} bytes, and the limit is {limit:,}. Check it, or split it.")
 
 
-def check_unpacked(archive: Path, size: int) -> None:
-    """``size`` is what the archive says that it unpacks to."""
+def check_unpacked(archive: Path, size: int, fix: str = "If that is right, unpack it and give the folder.") -> None:
+    """Refuse an archive or a compressed file that unpacks to ``size`` bytes, if that is too much for its own size."""
     limit = min(UNPACKED_BYTES, max(GIB, COMPRESSION_RATIO * archive.stat().st_size))
     if size > limit:
-        raise UserError(
-            f"{archive} unpacks to more than {limit:,} bytes, the limit for an archive of its size. "
-            "If that is right, unpack it and give the folder."
-        )
+        raise UserError(f"{archive} unpacks to more than {limit:,} bytes, the limit for an archive of its size. {fix}")
 
 
 def check_channels(count: int) -> None:

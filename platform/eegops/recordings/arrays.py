@@ -1,0 +1,169 @@
+"""Finding the EEG, its rate and its channel names among the variables of a MATLAB or NumPy file."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from eegops.errors import UserError
+from eegops.recordings import limits
+from eegops.recordings.hints import Hints, choose_channels
+from eegops.recordings.layouts import unnamed_columns
+from eegops.recordings.scaling import in_microvolts
+from eegops.recordings.units import microvolts_in
+from eegops.runtime.channels import electrode
+from eegops.runtime.recording import Recording, Samples, Stretch
+from eegops.runtime.timing import LOWEST_SFREQ, TIME_COLUMNS, check_rate, read_timing
+
+Variables = Mapping[str, Any]
+"""By full name, such as ``eeg.data``: a list of texts, or numbers with a ``shape`` that can be sliced."""
+
+_RATE = re.compile(r"fs|sr|sfreq|srate|fsamp(le)?|rate|samp(le|ling)?(rate|freq(uency)?)(hz)?|fshz")
+_NAMES = re.compile(r"(ch|chans?|channels?|electrodes?)(names?|labels?)?|labels?|names|clab")
+_FEWEST_SAMPLES = 20
+_CLEARLY_LONGER = 8
+_LISTED = 12
+
+
+def read_arrays(variables: Variables, hints: Hints) -> Recording:
+    """The recording that the variables hold. Whatever is ambiguous is refused, with the flag that settles it."""
+    key = _choose_variable(variables, hints.variable)
+    array, warnings = variables[key], list[str]()
+    shape = _matrix_shape(array)
+    if len(shape) != 2:
+        raise UserError(
+            f"{_describe(key, array)} is not a matrix of channels and samples. Save one continuous recording "
+            "a file, or save trials as an EEGLAB file."
+        )
+    nearby = _nearest_first(variables, key)
+    stated_names = _channel_names(nearby, shape)
+    axis = _channel_axis(key, shape, hints, stated_names)
+    n_channels, n_samples = shape[axis], shape[1 - axis]
+    limits.check_channels(n_channels)
+    if len(names := stated_names) != n_channels:
+        names = unnamed_columns(n_channels, bool(hints.channels), warnings)
+    choice = choose_channels(names, hints)
+    sfreq, stretches = _timing(nearby, n_samples, hints.sfreq)
+    long_axis = [i for i, length in enumerate(array.shape) if length > 1][-1 if axis == 0 else 0]
+
+    def read(start: int, stop: int) -> Samples:
+        index = tuple(slice(start, stop) if i == long_axis else slice(None) for i in range(len(array.shape)))
+        block = np.moveaxis(np.asarray(array[index], np.float64), long_axis, -1).reshape(n_channels, -1)
+        return np.where(np.isinf(block), np.nan, block)[list(choice.positions)]
+
+    recording = Recording(choice.names, sfreq, stretches, read, (), choice.dropped, (*warnings, *choice.warnings))
+    stated = (value for name, value in nearby if name in ("unit", "units") and isinstance(value, list))
+    units = next((value * n_channels if len(value) == 1 else value for value in stated), [])
+    if len(units) != n_channels or not any(map(microvolts_in, units)):
+        units = [""] * n_channels
+    return in_microvolts(recording, [units[i] for i in choice.positions], hints.unit)
+
+
+def _matrix_shape(array: Any) -> tuple[int, ...]:
+    """The shape without axes of length 1. A vector is one row."""
+    shape = tuple(length for length in array.shape if length != 1)
+    return (1, *shape) if len(shape) == 1 else shape
+
+
+def _describe(key: str, array: Any) -> str:
+    return f"{key} ({' × '.join(map(str, array.shape))})"
+
+
+def _plain(key: str) -> str:
+    """The last part of a variable's name, without case and punctuation."""
+    return re.sub(r"[\W_]", "", key.rpartition(".")[2].lower())
+
+
+def _choose_variable(variables: Variables, wanted: str | None) -> str:
+    long = {
+        key: value
+        for key, value in variables.items()
+        if not isinstance(value, list) and value.size and max(value.shape, default=0) >= _FEWEST_SAMPLES
+    }
+    if not long:
+        held = ", ".join(list(variables)[:_LISTED]) or "nothing that can be read"
+        raise UserError(f"it holds no array of samples, only {held}. Save the EEG as a matrix of numbers.")
+    if wanted in long:
+        return str(wanted)
+    # Vectors that are no longer than a matrix describe it: times, labels, triggers.
+    matrices = [key for key, value in long.items() if _matrix_shape(value)[0] > 1]
+    longest = max((max(long[key].shape) for key in matrices), default=0)
+    candidates = matrices + [
+        key
+        for key, value in long.items()
+        if key not in matrices and value.size > longest and _plain(key) not in ("t", *TIME_COLUMNS)
+    ]
+    if wanted is None and len(candidates) == 1:
+        return candidates[0]
+    listed = sorted(long, key=lambda key: -long[key].size)
+    found = ", ".join(_describe(key, long[key]) for key in listed[:_LISTED]) + ", ..." * (len(long) > _LISTED)
+    problem = f"it has no array of samples named '{wanted}'" if wanted else "several arrays could be the EEG"
+    raise UserError(f"{problem}. It holds {found}. Choose with --variable NAME, or in the manifest's column variable.")
+
+
+def _nearest_first(variables: Variables, key: str) -> list[tuple[str, Any]]:
+    """The plain names and values of the variables that can describe ``key``.
+
+    Those of its own struct come first. Structs that hold another recording are left out.
+    """
+
+    def parent(name: str) -> str:
+        return name[: name.rfind(".") + 1]
+
+    def holds_signal(value: Any) -> bool:
+        return not isinstance(value, list) and value.size > limits.CHANNELS and _matrix_shape(value)[0] > 1
+
+    others = {parent(name) for name, value in variables.items() if holds_signal(value)}
+    foreign = tuple(struct for struct in others if not key.startswith(struct))
+    names = [name for name in variables if name != key and not name.startswith(foreign)]
+    names.sort(key=lambda name: (not name.startswith(parent(key)), name.count(".")))
+    return [(_plain(name), variables[name]) for name in names]
+
+
+def _channel_names(nearby: Sequence[tuple[str, Any]], shape: tuple[int, ...]) -> list[str]:
+    """A list of texts as long as one side of the matrix, which names electrodes or is called like channel names."""
+    lists = [(name, value) for name, value in nearby if isinstance(value, list) and len(value) in shape]
+    lists = [(name, value) for name, value in lists if 2 * len(set(value)) > len(value)]  # not a label a sample
+    known = (value for _, value in lists if 2 * sum(electrode(text) is not None for text in value) > len(value))
+    return next(known, None) or next((value for name, value in lists if _NAMES.fullmatch(name)), [])
+
+
+def _channel_axis(key: str, shape: tuple[int, ...], hints: Hints, names: Sequence[str]) -> int:
+    if hints.orientation and min(shape) > 1:
+        return int(hints.orientation == "channels-in-columns")
+    for count in (len(names), len(hints.channels)):
+        if shape.count(count) == 1:
+            return shape.index(count)
+    if max(shape) > limits.CHANNELS or max(shape) >= _CLEARLY_LONGER * min(shape):
+        return shape.index(min(shape))
+    raise UserError(
+        f"{key} has {shape[0]} rows and {shape[1]} columns, and either could be the channels. Say which with "
+        "--orientation channels-in-rows or channels-in-columns, or in the manifest's column orientation."
+    )
+
+
+def _timing(
+    nearby: Sequence[tuple[str, Any]], n_samples: int, given: float | None
+) -> tuple[float, tuple[Stretch, ...]]:
+    """The rate, from a variable, the user or a vector of times, and the gaps that such a vector shows."""
+    numbers = [(name, value) for name, value in nearby if not isinstance(value, list)]
+    rates = (np.ravel(value[...])[0] for name, value in numbers if value.size == 1 and _RATE.fullmatch(name))
+    if stated := float(next(rates, 0)):
+        check_rate(stated, given, "it states")
+    sfreq, stretches = stated or given, [Stretch(0, n_samples, 0.0)]
+    clocks = (value for name, value in numbers if name in ("t", *TIME_COLUMNS) and value.size == n_samples)
+    if (clock := next(clocks, None)) is not None:
+        times = np.ravel(clock[...]).astype(np.float64)
+        step = (times[-1] - times[0]) / (n_samples - 1)
+        in_seconds = 0 < step < 1 / LOWEST_SFREQ
+        in_milliseconds = sfreq is not None and abs(np.median(np.diff(times)) * sfreq / 1e3 - 1) < 0.02
+        if in_seconds or in_milliseconds:
+            measured, stretches = read_timing(times if in_seconds else times / 1e3)
+            check_rate(measured, None if stated else given, "its times give")
+            sfreq = sfreq or measured
+    if sfreq is None:
+        raise UserError(
+            "it does not state its sampling rate. Give it with --sfreq HZ, or in the manifest's column sfreq."
+        )
+    return sfreq, tuple(stretches)
