@@ -1,41 +1,55 @@
-"""A text export's timestamps and sample counters, which tell its rate and where samples were lost."""
+"""The clock and counter columns of a table, and the choice between its stated, measured and given rate."""
 
+import re
 import warnings
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eegops.errors import UserError
 from eegops.recordings.layouts import Layout
 from eegops.recordings.sheets import column_key
 from eegops.runtime.recording import Stretch
-from eegops.runtime.timing import TIME_COLUMNS, check_rate, read_timing
+from eegops.runtime.timing import LOWEST_SFREQ, TIME_COLUMNS, Values, check_rate, read_timing
 
-_COUNTERS = ("counter", "eeg_counter", "sample_index")
-_UNIX_MILLISECONDS = 1e11
+_CLOCK = re.compile(
+    r"((unix|lsl|epoch|system|device|elapsed|date|eeg)_?)?time_?(stamp)?s?(_(unix|lsl|utc|sec|secs|seconds|ms|us|ns))?"
+)
+_COUNTER = re.compile(r"(eeg_)?counter|(sample|packet|package)_?(index|count|counter|num|number|id)")
+_INDEX = re.compile(r"|index|unnamed_0")
+_PER_SECOND = {"ms": 1e3, "msec": 1e3, "milliseconds": 1e3, "us": 1e6, "μs": 1e6, "microseconds": 1e6, "ns": 1e9}
+_TIME_OF_DAY = re.compile(r"(?<![\d:])(?:(\d+):)?(\d\d?):(\d\d)(?:[.,:](\d+))?\s*([AP]M)?", re.IGNORECASE)
+_UNIX_TIME = 1e11
+_TELLING_SFREQS = (125, 128, 160, 220, 250, 256, 512, 1024, 2048)
+"""Rates whose period in milliseconds would be an odd number of seconds between rows."""
 
 
-def time_column(layout: Layout) -> int | None:
-    return _first(layout, TIME_COLUMNS)
+def time_column(layout: Layout, *, first_release: bool = False) -> int | None:
+    """The position of the column that stamps the rows, if there is one."""
+    keys = [column_key(name) for name in layout.columns]
+    found = [i for i, key in enumerate(keys) if key in TIME_COLUMNS]
+    if not first_release:  # TestBench's two columns TIME_STAMP are parts of a time, and no clock
+        found += [i for i, key in enumerate(keys) if _CLOCK.fullmatch(key) and keys.count(key) == 1]
+    return next(iter(found), None)
 
 
 def counter_column(layout: Layout) -> int | None:
-    return _first(layout, _COUNTERS)
+    """The position of the device's counter, or else of a row index in the first column."""
+    keys = [column_key(name) for name in layout.columns]
+    index = 0 if _INDEX.fullmatch(keys[0]) else None
+    return next((i for i, key in enumerate(keys) if _COUNTER.fullmatch(key)), index)
 
 
-def _first(layout: Layout, names: Sequence[str]) -> int | None:
-    return next((i for i, name in enumerate(layout.columns) if column_key(name) in names), None)
+def clock_seconds(cells: Sequence[str]) -> Values:
+    """ISO dates with times as Unix time, other times as seconds of the day, and anything else as NaN.
 
-
-def clock_seconds(cells: Sequence[str]) -> NDArray[np.float64]:
-    """Dates with times, or times of day, in seconds. What is neither gives NaN."""
+    Dates in other spellings are passed over, since 01/02 may be in January or in February.
+    """
+    if not any(re.match(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?!:)", cell) for cell in cells[:10]):
+        return np.array([_seconds_of_day(cell) for cell in cells], np.float64)
     import pandas as pd
 
     texts = pd.Series([cell.replace(",", ".") for cell in cells])
-    if cells[0].partition(":")[0].isdigit():
-        return np.asarray(pd.to_timedelta(texts, errors="coerce").dt.total_seconds(), np.float64)
     with warnings.catch_warnings(action="ignore"):
         moments = pd.to_datetime(texts, errors="coerce", utc=True, format="ISO8601")
         if moments.isna().any():
@@ -43,47 +57,73 @@ def clock_seconds(cells: Sequence[str]) -> NDArray[np.float64]:
     return np.asarray((moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), np.float64)
 
 
+def _seconds_of_day(cell: str) -> float:
+    if (match := _TIME_OF_DAY.search(cell)) is None:
+        return np.nan
+    hours = int(match[1] or 0)
+    if match[5]:
+        hours = hours % 12 + 12 * (match[5].upper() == "PM")
+    return 3600 * hours + 60 * int(match[2]) + float(f"{match[3]}.{match[4] or 0}")
+
+
 def find_timing(
     layout: Layout,
     given_sfreq: float | None,
-    times: NDArray[np.float64] | None,
-    counter: NDArray[np.float64] | None,
+    clock: tuple[int, Values] | None,
+    counter: Values | None,
     notes: list[str],
 ) -> tuple[float, list[Stretch]]:
-    """The header's rate, else that of the timestamps, else the user's; and the stretches, if any are known."""
-    measured, stretches = None, list[Stretch]()
-    if times is not None:
-        in_ms = layout.units[time_column(layout) or 0].lower() == "ms" or times[0] > _UNIX_MILLISECONDS
+    """The rate, and the stretches if a column tells them. Warnings are added to ``notes``.
+
+    ``clock`` is a column's position and values. The header's rate comes first, then the user's if the clock agrees,
+    then the clock's.
+    """
+    measured, stretches, known = None, list[Stretch](), layout.sfreq or given_sfreq
+    if clock is not None and known not in (None, 1000) and len(clock[1]) > 1 and (np.diff(clock[1]) == 1).all():
+        clock = None if _is_plain(layout, *clock) else clock  # it numbers the samples
+    if clock is not None:
         try:
-            measured, stretches = read_timing(times / 1000 if in_ms else times)
+            times = _in_seconds(layout, *clock, known, notes)
+            measured, stretches = read_timing(times, sfreq=layout.sfreq, counter=counter)
         except UserError:
             if layout.sfreq is None:
                 raise
+            notes.append("Its clock does not follow the samples, so a pause in the recording would go unseen.")
     if layout.sfreq is not None:
         check_rate(layout.sfreq, given_sfreq, "its header gives")
         if measured and abs(measured - layout.sfreq) > 0.05 * layout.sfreq:
             notes.append(f"The header gives {layout.sfreq:g} Hz, which is used, and the clock {measured:g}.")
     elif measured is not None:
         check_rate(measured, given_sfreq, "its timestamps give")
-    sfreq = layout.sfreq or given_sfreq or measured
+    sfreq = known or measured
     if sfreq is None:
         raise UserError(
             "it does not state its sampling rate. Give it with --sfreq HZ, or in the manifest's column sfreq."
         )
-    if counter is not None and len(stretches) <= 1:
-        stretches = _between_lost_packets(counter, sfreq)
+    if counter is not None and not stretches:
+        _, stretches = read_timing(None, sfreq=sfreq, counter=counter)
     return sfreq, stretches
 
 
-def _between_lost_packets(counter: NDArray[np.float64], sfreq: float) -> list[Stretch]:
-    """A counter rises by a fixed step and wraps around. One that mostly does not is ignored."""
-    steps = np.diff(counter)
-    if not len(steps) or not (usual := np.median(steps)) > 0:
-        return []
-    lost = (steps % (np.ptp(counter) + usual)) / usual - 1
-    (before,) = np.nonzero(lost > 0)
-    if len(before) > len(steps) / 10:
-        return []
-    delays = np.concatenate([[0], lost[before].cumsum()])
-    cuts = pairwise([0, *(before + 1).tolist(), len(counter)])
-    return [Stretch(a, b, float(a + delay) / sfreq) for (a, b), delay in zip(cuts, delays, strict=True)]
+def _is_plain(layout: Layout, column: int, stamps: Values) -> bool:
+    """Whether a time column has no unit and starts at 0 or 1."""
+    return not layout.units[column] and stamps[0] in (0, 1)
+
+
+def _in_seconds(layout: Layout, column: int, stamps: Values, sfreq: float | None, notes: list[str]) -> Values:
+    """Scale the stamps by the heading's unit, or by the one that fits. A row without a stamp takes the last."""
+    stamped = np.isfinite(stamps)
+    stamps = stamps[np.maximum.accumulate(np.where(stamped, np.arange(len(stamps)), stamped.argmax()))]
+    if not stamped.any() or stamps[0] > _UNIX_TIME:  # the size of a Unix time tells its unit
+        return stamps
+    unit = layout.units[column].casefold() or column_key(layout.columns[column]).rpartition("_")[2]
+    if unit in _PER_SECOND or layout.units[column]:
+        return stamps / _PER_SECOND.get(unit, 1.0)
+    lag = min(256, len(stamps) - 1)
+    step = float(np.median(stamps[lag:] - stamps[:-lag])) / lag if lag else 0.0
+    if step > 1 / LOWEST_SFREQ and (stamps[0] < 1e9 or step > 1.5):
+        for name, per_second in (("milliseconds", 1e3), ("microseconds", 1e6), ("nanoseconds", 1e9)):
+            if any(abs(per_second / step - rate) < 0.02 * rate for rate in ([sfreq] if sfreq else _TELLING_SFREQS)):
+                notes.append(f"The time column states no unit; by its steps it is in {name}.")
+                return stamps / per_second
+    return stamps

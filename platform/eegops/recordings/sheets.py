@@ -3,7 +3,8 @@
 import re
 import unicodedata
 import zipfile
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,26 +15,29 @@ from eegops.recordings.text import Row, read_rows
 
 
 @dataclass(frozen=True)
-class Record:
+class NamedRow:
     """A row's filled cells, by column."""
 
     line: int
     cells: dict[str, str]
 
 
+Record = NamedRow
+
+
 def column_key(heading: str) -> str:
-    """``Onset (s)`` gives ``onset_s``."""
+    """A heading in lower case with underscores, for comparing: ``Onset (s)`` gives ``onset_s``."""
     return re.sub(r"[\W_]+", "_", heading.casefold()).strip("_")
 
 
 def tidy(text: str) -> str:
-    """One spelling of accents, and single spaces."""
+    """The text with composed accents, single spaces and no invisible characters, so that equal names are equal."""
     return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "").split())
 
 
-def read_records(path: Path, required: Collection[str], aliases: Mapping[str, str] | None = None) -> list[Record]:
+def read_records(path: Path, required: Collection[str], aliases: Mapping[str, str] | None = None) -> list[NamedRow]:
     """The rows under the first that names all ``required`` columns. Title rows above it are passed over."""
-    rows = _read_workbook(path) if path.suffix.lower() in (".xlsx", ".xlsm") else read_rows(path)
+    rows = _read_workbook(path) if is_workbook(path) else read_rows(path)
     headers = [[(aliases or {}).get(key, key) for key in map(column_key, row.cells)] for row in rows[:50]]
     header = max(headers, key=lambda keys: len(set(required) & set(keys)), default=[])
     if missing := [name for name in required if name not in header]:
@@ -47,27 +51,52 @@ def read_records(path: Path, required: Collection[str], aliases: Mapping[str, st
             f"{path}, line {', '.join(wide[:10])}: more cells than the header has. "
             "Put quotes around a cell that holds the separator."
         )
-    return [Record(row.line, {k: c for k, c in zip(header, row.cells, strict=False) if k and c}) for row in body]
+    return [NamedRow(row.line, {k: c for k, c in zip(header, row.cells, strict=False) if k and c}) for row in body]
 
 
-def _read_workbook(path: Path) -> list[Row]:
-    """The first sheet that holds anything."""
+def is_workbook(path: Path) -> bool:
+    """Whether a file starts as an xlsx workbook does, which is as a zip archive."""
+    try:
+        with path.open("rb") as file:
+            return file.read(4) == b"PK\x03\x04"
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}. Check the path.") from error
+
+
+def read_sheets(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
+    """The name of each sheet of a workbook, and its rows that hold something, one in memory at a time."""
     from openpyxl import load_workbook
 
-    try:
+    with _through_openpyxl(path):
         with zipfile.ZipFile(path) as archive:
+            if "[Content_Types].xml" not in archive.namelist():
+                raise UserError(f"{path} is a zip archive, and no xlsx workbook. Unpack it, and give its files.")
             limits.check_size(path, sum(i.file_size for i in archive.infolist()), 4 * limits.TABLE_BYTES)
         with path.open("rb") as file:
             for sheet in load_workbook(file, read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()
-                rows = [Row(n, list(map(_shown, cells))) for n, cells in enumerate(sheet.iter_rows(), 1)]
-                if rows := [row for row in rows if any(row.cells)]:
-                    return rows
+                yield sheet.title, _rows(path, sheet)
+
+
+def _rows(path: Path, sheet: Any) -> Iterator[Row]:
+    with _through_openpyxl(path):
+        sheet.reset_dimensions()
+        rows = (Row(number, list(map(_shown, cells))) for number, cells in enumerate(sheet.iter_rows(), 1))
+        yield from (row for row in rows if any(row.cells))
+
+
+@contextmanager
+def _through_openpyxl(path: Path) -> Iterator[None]:
+    try:
+        yield
     except UserError:
         raise
     except Exception as error:  # openpyxl fails on damaged files with errors of any type
         raise UserError(f"{path} cannot be read ({error}). Save it again as xlsx or CSV.") from error
-    return []
+
+
+def _read_workbook(path: Path) -> list[Row]:
+    """The rows of the first sheet that holds anything."""
+    return next(filter(None, (list(rows) for _, rows in read_sheets(path))), [])
 
 
 def _shown(cell: Any) -> str:

@@ -2,8 +2,12 @@
 
 import codecs
 import csv
+import gzip
+import io
 import re
+import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -21,9 +25,12 @@ _MARKS = (
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _QUOTED = re.compile(r'"[^"]*"')
 _SNIFFED_LINES = 50
+_GZIP_START = b"\x1f\x8b"
+_CHECKED_EVERY = 2**20
 _WINDOWS_FALLBACK = "eegops-windows-1252"
 
 Line = tuple[int, str]
+"""A line's number in its file, and its text."""
 
 
 def _as_windows(error: UnicodeError) -> tuple[str, int]:
@@ -36,42 +43,69 @@ codecs.register_error(_WINDOWS_FALLBACK, _as_windows)
 
 @dataclass(frozen=True)
 class Row:
+    """The cells of a row, and the number of its line."""
+
     line: int
     cells: list[str]
 
 
-def _open(path: Path, limit: int) -> TextIO:
-    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. What is not UTF-8 is Windows-1252."""
+@contextmanager
+def _open(path: Path, limit: int) -> Iterator[TextIO]:
+    """Open text, gzipped or not: UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, else Windows-1252."""
     try:
         limits.check_size(path, path.stat().st_size, limit)
-        with path.open("rb") as file:
+        with gzip.GzipFile(path) if _is_gzipped(path) else path.open("rb") as file:
             start = file.read(4)
-        encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8-sig")
-        if encoding == "utf-8-sig" and b"\0" in start[:2]:
-            encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
-        return path.open(encoding=encoding, errors=_WINDOWS_FALLBACK)
+            file.seek(0)
+            encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8-sig")
+            if encoding == "utf-8-sig" and b"\0" in start[:2]:
+                encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
+            with io.TextIOWrapper(file, encoding, _WINDOWS_FALLBACK) as text:
+                yield text
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise UserError(f"{path} cannot be unpacked ({error}). Copy or compress it again.") from error
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}. Check the path.") from error
 
 
+def _is_gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == _GZIP_START
+
+
 def _not_text(path: Path) -> UserError:
+    if _is_gzipped(path):
+        return UserError(f"{path} is gzipped, and what it holds is not a text file. Unpack it, and give that file.")
     return UserError(f"{path} is not a text file, or is damaged. Copy or export it again.")
 
 
 def read_text(path: Path) -> str:
+    """The whole of a small text file, such as a manifest or settings."""
     with _open(path, limits.TABLE_BYTES) as file:
-        text = file.read()
+        text = file.read(limits.TABLE_BYTES + 1)
+    limits.check_size(path, len(text), limits.TABLE_BYTES)
     if "\0" in text:
         raise _not_text(path)
     return text
 
 
-def read_lines(path: Path) -> Iterator[Line]:
-    """The lines that are not blank, with their numbers, one in memory at a time."""
+def read_lines(path: Path, longest: int | None = None) -> Iterator[Line]:
+    """The lines that are not blank, with their numbers, one in memory at a time.
+
+    A line of ``longest`` characters is refused; by default that is the limit for a row of samples.
+    """
+    longest, size, checked = longest or limits.LINE_CHARACTERS, 0, 0
     with _open(path, limits.FILE_BYTES) as file:
-        for number, line in enumerate(iter(partial(file.readline, limits.LINE_CHARACTERS), ""), 1):
-            if "\0" in line or len(line) == limits.LINE_CHARACTERS:
+        for number, line in enumerate(iter(partial(file.readline, longest), ""), 1):
+            if "\0" in line:
                 raise _not_text(path)
+            if len(line) == longest:
+                raise UserError(f"{path}, line {number}: over {longest:,} characters. Save it with a row a sample.")
+            size += len(line)
+            if size > checked:  # gzip does not state a size that can be trusted
+                limits.check_unpacked(path, size)
+                limits.check_size(path, size, limits.FILE_BYTES)
+                checked = size + min(size, _CHECKED_EVERY)
             if line.strip().strip("\x1a"):
                 yield number, line.rstrip("\n")
 
@@ -93,6 +127,7 @@ def read_rows(path: Path) -> list[Row]:
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with a decimal point or comma and no thousands separators."""
     return _NUMBER.fullmatch(cell.replace("−", "-")) is not None
 
 
@@ -104,8 +139,9 @@ def to_number(cell: str) -> float:
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
+    """The stripped cells of a line. A ``delimiter`` of None stands for white space."""
     if '"' in line:
-        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter or " ", skipinitialspace=True))
+        cells = next(csv.reader([line.strip(" ")], delimiter=(delimiter or " ")[0], skipinitialspace=True))
     else:
         cells = line.split(delimiter)
     return [cell.strip() for cell in cells]

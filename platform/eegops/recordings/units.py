@@ -1,4 +1,4 @@
-"""Units, and whether a recording's amplitudes bear them out."""
+"""Units of voltage, and a check that a recording's amplitudes are those of EEG in microvolts."""
 
 import re
 
@@ -9,7 +9,7 @@ from eegops.runtime.flags import LARGEST_SWING_UV, SMALLEST_SWING_UV
 from eegops.runtime.recording import Recording
 
 _MICROVOLTS = {"uv": 1.0, "microvolt": 1.0, "mv": 1e3, "millivolt": 1e3, "v": 1e6, "volt": 1e6, "nv": 1e-3}
-_WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[]\s*([^()\[\]]+?)\s*[)\]]|[_ ]([uµμmn]?V|m?s))", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[]\s*([^()\[\]]+?)\s*[)\]]|[_ ]([uµμmn]?[Vs]))", re.IGNORECASE)
 _PROBES = 16
 
 
@@ -19,13 +19,14 @@ def microvolts_in(unit: str) -> float | None:
 
 
 def given_scale(unit: str | None) -> float | None:
+    """The factor from the user's unit to microvolts, or None if none was given. An unknown unit is refused."""
     if unit is not None and microvolts_in(unit) is None:
         raise UserError(f"unknown unit '{unit}'. Choose from: uV, mV, V, nV.")
     return None if unit is None else microvolts_in(unit)
 
 
 def split_unit(heading: str) -> tuple[str, str]:
-    """``F3 (mV)`` gives the name and the unit."""
+    """Split a heading such as ``F3 (mV)`` into the name and the unit, which may be empty."""
     match = _WITH_UNIT.fullmatch(heading)
     return (match[1], match[2] or match[3]) if match else (heading, "")
 
@@ -40,6 +41,7 @@ def typical_swing_uv(recording: Recording) -> float:
 
 
 def check_amplitudes(recording: Recording) -> None:
+    """Refuse a recording that is flat, or whose amplitudes suggest another unit than microvolts."""
     swing = typical_swing_uv(recording)
     if swing == 0:
         raise UserError("the signal is flat or missing. Check the electrodes and the export.")
