@@ -27,23 +27,33 @@ class _Part(nn.Module):
 
 
 def whole_graph(network: Network) -> onnx.ModelProto:
-    """From ``eeg`` in microvolts, at any batch size, to ``probabilities``."""
+    """Export the whole network: from ``eeg`` in µV, at any batch size, to ``probabilities``."""
     front = _export(_Part(network, lambda n, eeg: n.front(eeg)), _example(network), "eeg", "features")
     front = compose.add_prefix(front, FRONT_PREFIX, rename_inputs=False)
-    return compose.merge_models(front, head_graph(network), [(FEATURES, "features")], producer_name="eegops")
+    joined = compose.merge_models(front, head_graph(network), [(FEATURES, "features")], producer_name="eegops")
+    return with_lowest_ir_version(joined)
 
 
 def head_graph(network: Network) -> onnx.ModelProto:
-    """From ``features``, the front's output, to ``probabilities``."""
+    """Export the trained part: from ``features``, the front's output, to ``probabilities``."""
     with torch.no_grad():
         example = network.front(_example(network)).contiguous()
     head = _Part(network, lambda n, features: (n.classify(features) / n.temperature).softmax(dim=1))
     return _export(head, example, "features", "probabilities")
 
 
+def with_lowest_ir_version(model: onnx.ModelProto) -> onnx.ModelProto:
+    """Set the file format's version to the lowest that has the graph's operators, so that old runtimes load it."""
+    model.ir_version = onnx.helper.find_min_ir_version_for(list(model.opset_import), ignore_unknown=True)
+    graph = model.graph
+    for part in (graph, *graph.node, *graph.input, *graph.output, *graph.value_info, *graph.initializer):
+        part.ClearField("metadata_props")  # these came with version 10
+    return model
+
+
 @contextmanager
 def quietly() -> Iterator[None]:
-    """The exporter and the quantiser warn about much that concerns no user."""
+    """Silence the warnings of the exporter and the quantiser, on which a user cannot act."""
     before = logging.root.manager.disable
     logging.disable(logging.WARNING)
     try:
@@ -73,5 +83,4 @@ def _export(part: nn.Module, example: Tensor, input_name: str, output_name: str)
     for node in program.model.graph.all_nodes():
         node.metadata_props.clear()
     program.model.graph.metadata_props.clear()
-    model: onnx.ModelProto = program.model_proto
-    return model
+    return with_lowest_ir_version(program.model_proto)

@@ -1,17 +1,29 @@
-"""Checking that an export, loaded as its users load it, answers as the trained network does."""
+"""Parity: an export, loaded as its users load it, must give the probabilities that training gave."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from eegops.errors import UserError
-from eegops.preparation.windows import LabelledWindows
+from eegops.preparation.windows import Indices, LabelledWindows
 from eegops.runtime.bundle import Bundle
+from eegops.training.features import Features
+from eegops.training.loop import predict
 from eegops.training.networks import window_probabilities
 from eegops_models.contract import Network
 
 TOLERANCE = 1e-4
+GPU_TOLERANCE = 2e-2
+"""For probabilities that a GPU computed, since it may round products to 10 bits. This is untested on a GPU."""
 BATCH_SIZES = (1, 37)
-_N_WINDOWS = 74
+N_WINDOWS = 74
+
+Predict = Callable[[NDArray[np.float32]], NDArray[np.float32]]
+"""From windows in µV, ``[windows, channels, samples]``, to probabilities ``[windows, classes]``."""
 
 
 class Parity(BaseModel):
@@ -21,17 +33,67 @@ class Parity(BaseModel):
     """The largest difference in a probability, for each batch size."""
 
 
+@dataclass(frozen=True)
+class Reference:
+    """Some windows, and the probabilities that an export must give for them."""
+
+    windows_uv: NDArray[np.float32]
+    probabilities: NDArray[np.float32]
+
+    @classmethod
+    def of(cls, network: Network, features: Features, data: LabelledWindows) -> Self:
+        """What a trained network says of the features that it was trained on. Its own front is not run."""
+        indices = spread(len(data), N_WINDOWS)
+        return cls(np.array(data.windows[indices]), predict(network, features, indices))
+
+
+def spread(total: int, count: int) -> Indices:
+    """At most ``count`` different positions, evenly spread from 0 to ``total - 1``."""
+    return np.linspace(0, total - 1, min(count, total)).astype(np.int64)
+
+
+def tolerance_for(device: str) -> float:
+    """The largest difference allowed from probabilities that were computed on this device."""
+    return TOLERANCE if device == "cpu" else GPU_TOLERANCE
+
+
+def check_reference(bundle: Bundle, reference: Reference, *, device: str = "cpu") -> Parity:
+    """Compare a bundle with the outputs of its final model in training, which ran on ``device``."""
+    return _check(bundle, reference, tolerance_for(device), "those that the final model gave in training")
+
+
 def check_parity(bundle: Bundle, network: Network, data: LabelledWindows) -> Parity:
-    windows = data.sample(_N_WINDOWS)
-    expected = window_probabilities(network, windows)
-    differences = {}
-    for size in BATCH_SIZES:
-        batches = [bundle.predict_windows(windows[i : i + size]) for i in range(0, len(windows), size)]
-        differences[size] = difference = float(np.abs(np.concatenate(batches) - expected).max())
-        if not difference <= TOLERANCE:
-            raise UserError(
-                f"parity fails: at batch size {size} the export's probabilities differ from the trained "
-                f"network's by {difference:.2g}, and {TOLERANCE:g} is allowed. If eegops or PyTorch changed "
-                "since training, train again."
-            )
-    return Parity(n_windows=len(windows), tolerance=TOLERANCE, max_difference=differences)
+    """Compare a bundle with a network that PyTorch runs now, from raw windows."""
+    windows = data.sample(N_WINDOWS)
+    reference = Reference(windows, window_probabilities(network, windows))
+    return _check(bundle, reference, TOLERANCE, "the trained network's")
+
+
+def difference(run: Predict, reference: Reference, batch_size: int = BATCH_SIZES[-1]) -> float:
+    """The largest difference between a probability from ``run`` and the reference's. NaN if either has one."""
+    windows = reference.windows_uv
+    found = np.concatenate([run(windows[i : i + batch_size]) for i in range(0, len(windows), batch_size)])
+    return float(np.abs(found - reference.probabilities).max())
+
+
+def require_within(found: float, tolerance: float, what: str) -> float:
+    """Return the difference ``found``, or raise an error that begins with ``what``."""
+    if not found <= tolerance:
+        raise UserError(
+            f"parity fails: {what} by {found:.2g}, and {tolerance:g} is allowed. If eegops, PyTorch or the model's "
+            "code changed since training, train again. In a family of your own, the front must not be random, "
+            "learned or fitted, and all that is trained must be in state_dict."
+        )
+    return found
+
+
+def _check(bundle: Bundle, reference: Reference, tolerance: float, source: str) -> Parity:
+    differences = {
+        size: require_within(
+            difference(bundle.predict_windows, reference, size),
+            tolerance,
+            f"at batch size {size} the export's probabilities differ from {source}",
+        )
+        for size in BATCH_SIZES
+    }
+    return Parity(n_windows=len(reference.windows_uv), tolerance=tolerance, max_difference=differences)
