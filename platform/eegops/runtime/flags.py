@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+FLAT_UV = 1e-3  # not 0, since resampling leaves a ripple of rounding
 SMALLEST_SWING_UV = 0.5
 LARGEST_SWING_UV = 20_000
 ADVICE = {
@@ -14,6 +15,11 @@ ADVICE = {
     "flat": "has a flat channel. Check the electrodes and the export",
     "artefact": "swings by more than the model's cleaning allows. Check the electrodes",
 }
+
+
+def flat_electrodes(windows_uv: NDArray[np.float32]) -> NDArray[np.bool_]:
+    """Which channels ``[windows, channels]`` are constant throughout a window."""
+    return np.asarray(np.ptp(windows_uv, axis=2) < FLAT_UV)
 
 
 def flag_windows(

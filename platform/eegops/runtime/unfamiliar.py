@@ -1,0 +1,147 @@
+"""The flag ``unfamiliar``: windows whose signal is unlike the EEG that a model was trained on.
+
+The detector compares the measures of ``signal_measures`` with limits, and knows nothing of the model or the labels.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .signal_measures import BAND_HZ, Measures, measure, pattern_match
+
+_BATCH = 256
+_WINDOWS_PER_PERSON = 150
+_FEWEST_PEOPLE, _STAND_INS = 3, 8
+_TAIL, _CONFIDENCE, _RAREST = 0.05, 0.995, 0.005
+_GAIN_DB = 9.0  # a gain of 2 either way, and what a filter takes away
+_ROUGHNESS_MARGIN_DB = 1.0
+_DISTINCTNESS_MARGIN_DB = 3.0  # an amplifier with less noise than the training one
+_WHITE_SLOPE_DB = 0.0
+
+
+@dataclass(frozen=True)
+class Detector:
+    """What familiar EEG looks like."""
+
+    sfreq: float
+    pattern: NDArray[np.float64]
+    """The training people's mean correlation of each pair of electrodes, in the order of ``np.triu_indices``."""
+    limits: Mapping[str, tuple[float, float]]
+    """The lowest and highest familiar value of each measure."""
+
+    def to_json(self) -> dict[str, Any]:
+        limits = {name: list(pair) for name, pair in self.limits.items()}
+        return {"sfreq": self.sfreq, "pattern": self.pattern.tolist(), "limits": limits}
+
+    @classmethod
+    def from_json(cls, content: Mapping[str, Any]) -> "Detector":
+        limits = {name: (low, high) for name, (low, high) in content["limits"].items()}
+        return cls(content["sfreq"], np.array(content["pattern"], np.float64), limits)
+
+
+def fit(
+    windows_uv: NDArray[np.float32], subjects: ArrayLike | None, *, sfreq: float, among: ArrayLike | None = None
+) -> Detector:
+    """Learn what the training people's EEG looks like.
+
+    Each person is compared with the pattern of the others, and a limit is the value that a new person would pass
+    in more than 5% of their windows once in 200 people. The limits are then widened for other gains and filters.
+
+    Parameters
+    ----------
+    windows_uv : array, shape (n_windows, n_channels, n_samples)
+        Signal in µV. It may be memory-mapped: at most 150 windows of each person are read.
+    subjects : array, shape (n_windows,), or None
+        Whose each window is. With None, or fewer than three people, eight consecutive parts stand in for people.
+    sfreq : float
+        The sampling rate in Hz.
+    among : array of int, optional
+        The training windows, if not all are.
+    """
+    people = [measure(np.asarray(windows_uv[rows]), sfreq) for rows in _people(len(windows_uv), subjects, among)]
+    patterns = np.array([own.correlations.sum(axis=0) / np.maximum(own.pairs.sum(axis=0), 1) for own in people])
+    others = (patterns.sum(axis=0) - patterns) / max(len(people) - 1, 1)
+    values = [_values(own, pattern) for own, pattern in zip(people, others, strict=True)]
+    low = {name: -_upper_limit([-own[name] for own in values]) for name in values[0]}
+    high = {name: _upper_limit([own[name] for own in values]) for name in values[0]}
+
+    n_channels = windows_uv.shape[1]
+    # Noise matches any pattern by chance, with a spread that falls as the pairs of electrodes grow in number.
+    chance = 2 / np.sqrt(max(n_channels * (n_channels - 3) / 2, 1))
+    limits = {
+        "level_db": (low["level_db"] - _GAIN_DB, high["level_db"] + _GAIN_DB),
+        "slope_db": (_toward(low["slope_db"], _WHITE_SLOPE_DB), 1000.0),
+        "roughness_db": (-1.0, high["roughness_db"] + _ROUGHNESS_MARGIN_DB),
+        "distinctness_db": (low["distinctness_db"] - _DISTINCTNESS_MARGIN_DB, 1000.0),
+        "coupling": (min(low["coupling"], _least_coupling(people, windows_uv.shape[2] / sfreq)), 2.0),
+        "match": (_toward(low["match"], chance), 2.0),
+    }
+    rounded = {name: (round(float(a) - 1e-3, 3), round(float(b), 3)) for name, (a, b) in limits.items()}
+    return Detector(float(sfreq), patterns.mean(axis=0).round(4), rounded)
+
+
+def flag(detector: Detector, windows_uv: NDArray[np.float32]) -> NDArray[np.bool_]:
+    """Whether each window ``[windows, channels, samples]``, in µV, is unfamiliar. Flat electrodes are ignored."""
+    found = values(detector, windows_uv)
+    within = [(low <= found[name]) & (found[name] <= high) for name, (low, high) in detector.limits.items()]
+    return np.asarray(~np.all(within, axis=0))
+
+
+def values(detector: Detector, windows_uv: NDArray[np.float32]) -> dict[str, NDArray[np.float64]]:
+    """Each window's value of each measure in ``detector.limits``."""
+    parts = [
+        _values(measure(np.asarray(windows_uv[first : first + _BATCH]), detector.sfreq), detector.pattern)
+        for first in range(0, len(windows_uv), _BATCH)
+    ]
+    return {name: np.concatenate([np.empty(0), *(part[name] for part in parts)]) for name in detector.limits}
+
+
+def _values(found: Measures, pattern: NDArray[np.float64]) -> dict[str, NDArray[Any]]:
+    return {
+        "level_db": found.level_db,
+        "slope_db": found.slope_db,
+        "roughness_db": found.roughness_db,
+        "distinctness_db": found.distinctness_db,
+        "coupling": found.coupling,
+        "match": pattern_match(found, pattern),
+    }
+
+
+def _people(n_windows: int, subjects: ArrayLike | None, among: ArrayLike | None) -> list[NDArray[np.int64]]:
+    """Some windows of each person, spread evenly over their recordings."""
+    rows = np.arange(n_windows) if among is None else np.arange(n_windows)[np.asarray(among)]
+    owners = np.zeros(len(rows)) if subjects is None else np.asarray(subjects)[rows]
+    people = [rows[owners == name] for name in np.unique(owners)]
+    if len(people) < _FEWEST_PEOPLE:
+        people = np.array_split(np.concatenate(people), min(_STAND_INS, len(rows)))
+    return [own[np.linspace(0, len(own) - 1, min(len(own), _WINDOWS_PER_PERSON)).astype(int)] for own in people]
+
+
+def _upper_limit(people: list[NDArray[Any]]) -> float:
+    """A one-sided prediction limit for a new person's 95th percentile. People count as samples; windows do not."""
+    from scipy.special import stdtrit
+
+    tails, n = [np.quantile(own, 1 - _TAIL) for own in people], len(people)
+    spread = np.std(tails, ddof=1) if n > 1 else 0.0
+    predicted = np.mean(tails) + stdtrit(max(n - 1, 4), _CONFIDENCE) * spread * np.sqrt(1 + 1 / n)
+    # With few people that limit lies far beyond anything seen, and would let noise through.
+    return float(min(predicted, np.quantile(np.concatenate(people), 1 - _RAREST)))
+
+
+def _least_coupling(people: list[Measures], window_s: float) -> float:
+    """What independent noise stays below in 99% of windows, or less if EEG does under an average reference."""
+    from scipy.special import ndtri
+
+    if not (n_pairs := people[0].pairs.shape[1]):
+        return 0.0
+    n_bins = (BAND_HZ[1] - BAND_HZ[0]) * window_s
+    noise = np.tanh(ndtri(1 - 0.005 / n_pairs) / np.sqrt(max(n_bins - 3, 1)))
+    return min(float(noise), -_upper_limit([-np.abs(own.correlations).max(axis=1) for own in people]))
+
+
+def _toward(limit: float, noise: float) -> float:
+    """A lower limit, moved halfway down to what noise gives. That leaves room for disturbances that training lacked."""
+    return min(limit, (limit + noise) / 2)
