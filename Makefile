@@ -6,7 +6,7 @@ PIP := $(BIN)/pip install --quiet --no-compile --constraint requirements.lock
 COMPILE := $(BIN)/python -m compileall -qq -j 0 $(VENV)/lib > /dev/null 2>&1 || true
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test lint install lock images stack
+.PHONY: demo test test-quick lint install check-python lock images stack
 
 demo: $(INSTALLED)  ## The whole pipeline on simulated recordings
 	@$(BIN)/eegops demo
@@ -14,6 +14,9 @@ demo: $(INSTALLED)  ## The whole pipeline on simulated recordings
 
 test: $(INSTALLED)  ## Tests on real data run too if EEGOPS_TEST_DATA names a folder
 	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+
+test-quick: $(INSTALLED)  ## Without the tests that start servers or train for long
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -31,17 +34,31 @@ stack:  ## Start the team's services with Docker Compose
 
 install: $(INSTALLED)
 
+check-python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2> /dev/null || { \
+		echo "eegops needs Python 3.11 or newer, but $(PYTHON) is: $$($(PYTHON) --version 2>&1)" >&2; \
+		echo "Name another one, as in: make PYTHON=python3.11" >&2; exit 1; }
+
+# An environment whose Python is gone counts as not installed.
+ifeq ($(realpath $(BIN)/python),)
+.PHONY: $(INSTALLED)
+endif
+
+# An environment that an interrupted install left half made is emptied first. A finished one is only updated.
 # PyTorch goes first and alone: which further packages it needs depends on its build, CPU or CUDA.
 # The locked packages go in without resolving, which is quicker, and keeps out NeuroBench's unneeded torchaudio.
 $(INSTALLED): pyproject.toml requirements.lock
-	$(PYTHON) -m venv $(VENV)
+	@$(MAKE) --no-print-directory check-python
+	@if [ -e $@ ] && [ -e $(BIN)/python ]; then rm $@; \
+	elif [ -e $(VENV)/pyvenv.cfg ]; then $(PYTHON) -m venv --clear $(VENV); \
+	else $(PYTHON) -m venv $(VENV); fi
 	$(PIP) torch
 	$(PIP) --no-deps --requirement requirements.lock
 	$(PIP) --no-build-isolation --editable '.[dev]'
 	$(COMPILE)
 	touch $@
 
-lock:  ## Resolve pyproject.toml afresh, keeping PyTorch's version
+lock: check-python  ## Resolve pyproject.toml afresh, keeping PyTorch's version
 	$(PYTHON) -m venv --clear $(VENV)-lock
 	$(VENV)-lock/bin/pip install --quiet $$(grep '^torch==' requirements.lock)
 	$(VENV)-lock/bin/pip install --quiet --editable '.[dev]'
