@@ -27,6 +27,10 @@ from eegops.records import Lineage, RunRecord, RunSpec
 from eegops_flows.workspace.processes import Process
 
 CHECKOUT = Path(__file__).parent.parent
+PIP_OFFLINE = (
+    *(sys.executable, "-m", "pip", "--disable-pip-version-check", "install"),
+    *("--no-deps", "--no-index", "--no-build-isolation", "--no-compile"),
+)
 
 
 def run(folder, *command, env=None, check=True):

@@ -3,10 +3,7 @@
 import os
 import sys
 
-from support import commit_all, copy_checkout, editing_params, quicken, run, snapshot
-
-PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
-OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation")
+from support import PIP_OFFLINE, commit_all, copy_checkout, editing_params, quicken, run, snapshot
 
 
 def test_the_wheel_and_a_git_url_install_the_same_files_and_they_run_the_pipeline(tmp_path, shared_prefect):
@@ -14,7 +11,7 @@ def test_the_wheel_and_a_git_url_install_the_same_files_and_they_run_the_pipelin
     commit_all(checkout)
     run(checkout, sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path)
     for requirement, target in ((*tmp_path.glob("*.whl"), site), (f"git+{checkout.as_uri()}", tmp_path / "git")):
-        run(tmp_path, *PIP, "install", *OFFLINE, "--no-compile", "--target", target, requirement)
+        run(tmp_path, *PIP_OFFLINE, "--target", target, requirement)
     for package in ("bin", "eegops", "eegops_flows", "eegops_models"):
         assert snapshot(site / package) == snapshot(tmp_path / "git" / package) != {}
     env = os.environ | {"PYTHONPATH": str(site), "PATH": f"{site / 'bin'}{os.pathsep}{os.environ['PATH']}"}
