@@ -9,8 +9,7 @@ from pathlib import Path, PurePosixPath
 from eegops.datasets.base import Dataset, Listing, Selection
 from eegops.datasets.trials import Session, label_trials
 from eegops.errors import UserError
-from eegops.recordings.binary import trigger_events
-from eegops.recordings.reading import read_recording
+from eegops.recordings.reading import read_recording, trigger_events
 from eegops.recordings.sheets import read_records
 from eegops.recordings.text import to_number
 from eegops.runtime.recording import Annotation

@@ -11,6 +11,7 @@ from eegops.recordings import limits
 from eegops.recordings.hints import Hints, choose_channels
 from eegops.recordings.layouts import unnamed_columns
 from eegops.recordings.scaling import in_microvolts
+from eegops.recordings.table_events import LabelRuns
 from eegops.recordings.units import microvolts_in
 from eegops.runtime.channels import electrode
 from eegops.runtime.recording import Recording, Samples, Stretch
@@ -24,10 +25,12 @@ _NAMES = re.compile(r"(ch|chans?|channels?|electrodes?)(names?|labels?)?|labels?
 _FEWEST_SAMPLES = 20
 _CLEARLY_LONGER = 8
 _LISTED = 12
+_CLOCK_LAG = 96
+_BLOCK_SAMPLES = 2**14
 
 
 def read_arrays(variables: Variables, hints: Hints) -> Recording:
-    """The recording that the variables hold. Whatever is ambiguous is refused, with the flag that settles it."""
+    """Find the recording among a file's variables. If that is ambiguous, say which option settles it."""
     key = _choose_variable(variables, hints.variable)
     array, warnings = variables[key], list[str]()
     shape = _matrix_shape(array)
@@ -43,16 +46,23 @@ def read_arrays(variables: Variables, hints: Hints) -> Recording:
     limits.check_channels(n_channels)
     if len(names := stated_names) != n_channels:
         names = unnamed_columns(n_channels, bool(hints.channels), warnings)
-    choice = choose_channels(names, hints)
+    choice = choose_channels(names, hints.model_copy(update={"exclude": (*hints.exclude, hints.label_column)}))
     sfreq, stretches = _timing(nearby, n_samples, hints.sfreq)
     long_axis = [i for i, length in enumerate(array.shape) if length > 1][-1 if axis == 0 else 0]
 
-    def read(start: int, stop: int) -> Samples:
+    def read(start: int, stop: int, rows: Sequence[int] = choice.positions) -> Samples:
         index = tuple(slice(start, stop) if i == long_axis else slice(None) for i in range(len(array.shape)))
         block = np.moveaxis(np.asarray(array[index], np.float64), long_axis, -1).reshape(n_channels, -1)
-        return np.where(np.isinf(block), np.nan, block)[list(choice.positions)]
+        return np.where(np.isinf(block), np.nan, block)[list(rows)]
 
-    recording = Recording(choice.names, sfreq, stretches, read, (), choice.dropped, (*warnings, *choice.warnings))
+    runs = LabelRuns()
+    if (column := hints.label_column) in names:
+        for start in range(0, n_samples, _BLOCK_SAMPLES):
+            runs.extend(list(map(str, read(start, start + _BLOCK_SAMPLES, [names.index(column)])[0].tolist())))
+    elif column:
+        runs.extend(_labels(variables, column, n_samples))
+    notes, warnings = tuple(runs.annotations(stretches, sfreq)), [*warnings, *choice.warnings]
+    recording = Recording(choice.names, sfreq, stretches, read, notes, choice.dropped, tuple(warnings))
     stated = (value for name, value in nearby if name in ("unit", "units") and isinstance(value, list))
     units = next((value * n_channels if len(value) == 1 else value for value in stated), [])
     if len(units) != n_channels or not any(map(microvolts_in, units)):
@@ -100,6 +110,19 @@ def _choose_variable(variables: Variables, wanted: str | None) -> str:
     found = ", ".join(_describe(key, long[key]) for key in listed[:_LISTED]) + ", ..." * (len(long) > _LISTED)
     problem = f"it has no array of samples named '{wanted}'" if wanted else "several arrays could be the EEG"
     raise UserError(f"{problem}. It holds {found}. Choose with --variable NAME, or in the manifest's column variable.")
+
+
+def _labels(variables: Variables, name: str, n_samples: int) -> list[str]:
+    """The values of a variable that holds a label for each sample, as texts."""
+    sizes = {key: len(value) if isinstance(value, list) else value.size for key, value in variables.items()}
+    if sizes.get(name) != n_samples:
+        fitting = ", ".join([key for key, size in sizes.items() if size == n_samples][:_LISTED])
+        raise UserError(
+            f"it has no variable '{name}' with a label for each of its {n_samples:,} samples. "
+            + (f"Choose from: {fitting}." if fitting else "Label it with spans in the manifest instead.")
+        )
+    value = variables[name]
+    return value if isinstance(value, list) else list(map(str, np.ravel(value[...]).tolist()))
 
 
 def _nearest_first(variables: Variables, key: str) -> list[tuple[str, Any]]:
@@ -155,11 +178,12 @@ def _timing(
     clocks = (value for name, value in numbers if name in ("t", *TIME_COLUMNS) and value.size == n_samples)
     if (clock := next(clocks, None)) is not None:
         times = np.ravel(clock[...]).astype(np.float64)
-        step = (times[-1] - times[0]) / (n_samples - 1)
-        in_seconds = 0 < step < 1 / LOWEST_SFREQ
-        in_milliseconds = sfreq is not None and abs(np.median(np.diff(times)) * sfreq / 1e3 - 1) < 0.02
-        if in_seconds or in_milliseconds:
-            measured, stretches = read_timing(times if in_seconds else times / 1e3)
+        lag = min(_CLOCK_LAG, n_samples // 4)  # over several packets, which may share a stamp
+        step = float(np.median(times[lag:] - times[:-lag])) / lag
+        is_unix_time = times[0] > 1e9  # read_timing tells its unit
+        in_milliseconds = not is_unix_time and sfreq is not None and abs(step * sfreq / 1e3 - 1) < 0.05
+        if is_unix_time or in_milliseconds or 0 < step < 1 / LOWEST_SFREQ:
+            measured, stretches = read_timing(times / 1e3 if in_milliseconds else times, sfreq=stated or None)
             check_rate(measured, None if stated else given, "its times give")
             sfreq = sfreq or measured
     if sfreq is None:

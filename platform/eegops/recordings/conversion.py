@@ -9,6 +9,7 @@ import numpy as np
 
 from eegops.recordings.hints import ChannelChoice
 from eegops.runtime.breaks import pause_text
+from eegops.runtime.cleaning import MONTAGE
 from eegops.runtime.recording import Annotation, Recording, Samples, Stretch
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def to_raw(recording: Recording) -> "mne.io.BaseRaw":
         info = mne.create_info(list(recording.channels), recording.sfreq, "eeg")
         info["bads"] = [name for name in recording.bad_channels if name in recording.channels]
         raw = mne.io.RawArray(recording.data_uv * 1e-6, info)
-        montage = mne.channels.make_standard_montage("spherical_1005")
+        montage = mne.channels.make_standard_montage(MONTAGE)
         if set(montage.ch_names) & set(recording.channels):
             raw.set_montage(montage, on_missing="ignore")
         if notes := [*_gaps_as_annotations(recording), *_on_samples(recording)]:

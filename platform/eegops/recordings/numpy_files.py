@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
+from numpy.lib.recfunctions import structured_to_unstructured
 
 from eegops.errors import UserError
 from eegops.recordings import limits
@@ -21,14 +22,16 @@ _PICKLED = "Python objects, which are not loaded because unpickling can run code
 
 
 def read_npy(path: Path, hints: Hints) -> Recording:
+    """Read a file that holds one array."""
     with path.open("rb") as file:
         array = _load(file, path.stat().st_size)
     if array is None:
         raise UserError(f"it holds {_PICKLED}. Save the EEG as a plain array of numbers.")
-    return read_arrays(_variables("the array", array), hints.model_copy(update={"variable": None}))
+    return read_arrays(_variables("the array", array, hints), hints.model_copy(update={"variable": None}))
 
 
 def read_npz(path: Path, hints: Hints) -> Recording:
+    """Read an archive of named arrays, of which the others may give the rate, channel names and unit."""
     variables, pickled = dict[str, Any](), []
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
@@ -41,7 +44,7 @@ def read_npz(path: Path, hints: Hints) -> Recording:
             if array is None:
                 pickled.append(member.filename.removesuffix(".npy"))
             else:
-                variables |= _variables(member.filename.removesuffix(".npy"), array)
+                variables |= _variables(member.filename.removesuffix(".npy"), array, hints)
     notes = [f"Left out, as {_PICKLED}: {', '.join(pickled)}."] if pickled else []
     try:
         recording = read_arrays(variables, hints)
@@ -64,8 +67,18 @@ def _load(file: IO[bytes], size: int) -> Any:
     return np.frombuffer(file.read(n_bytes), dtype).reshape(shape, order="F" if fortran_order else "C")
 
 
-def _variables(name: str, array: Any) -> dict[str, Any]:
-    """Numbers stay as they are, texts become a list, and anything else is left out."""
-    if array.dtype.kind in "SU" and array.size <= limits.CHANNELS:
+def _variables(name: str, array: Any, hints: Hints) -> dict[str, Any]:
+    """Numbers stay as they are, texts become a list, and anything else is left out.
+
+    An array with named fields, as pandas's ``to_records`` gives, becomes a matrix with names, beside its fields.
+    """
+    if array.dtype.names and array.ndim == 1:
+        limits.check_channels(len(array.dtype.names))
+        numeric = [field for field in array.dtype.names if array.dtype[field].kind in "fiu"]
+        found = {
+            key: value for field in array.dtype.names for key, value in _variables(field, array[field], hints).items()
+        }
+        return found | ({name: structured_to_unstructured(array[numeric]), "channels": numeric} if numeric else {})
+    if array.dtype.kind in "SU" and (array.size <= limits.CHANNELS or name == hints.label_column):
         return {name: [text.strip() for text in array.ravel().astype(str).tolist()]}
     return {name: array} if array.dtype.kind in "fiu" else {}

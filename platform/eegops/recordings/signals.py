@@ -30,7 +30,7 @@ _NEARLY_AN_ELECTRODE = re.compile(rf"(?:{SITE_ROWS})(?:[ _-]?(?:\d{{1,3}}|Z))?|0
 def is_other_signal(name: str) -> bool:
     """Whether the name is plainly that of a counter, clock, marker, label, or a sensor other than EEG."""
     words = [word.lower() for word in (*_WORDS.findall(name), *re.findall("[A-Za-z]+", name))]
-    if re.fullmatch(r"[NTXY]\d+", name, re.IGNORECASE):  # spare inputs, which may hold anything
+    if re.fullmatch(r"([NTXY]|RR)\d+|\d+RR", name, re.IGNORECASE):  # spare inputs, and sites of equidistant caps
         return False
     return any(map(_OTHER.match, words)) or _EYE_OR_EXTERNAL.fullmatch(name) is not None
 

@@ -1,11 +1,11 @@
-"""The formats that MNE reads for us."""
+"""Formats that are read through MNE."""
 
 import re
 import tempfile
 import warnings
 import weakref
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -71,6 +71,7 @@ class MneReader:
         return scaled(recording, (given or stated) / stated, *notes)
 
     def open(self, path: Path) -> Any:
+        """Open the file as a ``Raw`` or ``Epochs``."""
         if missing := [package for package in self.needs if find_spec(package) is None]:
             raise UserError(f"MNE needs an optional package for this format. Run: pip install {' '.join(missing)}")
         with _quiet_mne() as mne:
@@ -94,11 +95,14 @@ class MneReader:
         if ".vmrk" in self.beside:
             named = re.findall(r"^(?:Data|Marker)File=(.+?)\s*$", read_text(path), re.MULTILINE)
             return [*found, *(path.parent / name for name in named)]
-        opened = self.open(path)
-        # Resolved now, while any link that they were opened through still exists.
-        return [*found, *(Path(name).resolve() for name in getattr(opened, "filenames", ()) if name)]
+        opened = self.open(path)  # kept alive, with any folder of links that it was opened through
+        for name in map(Path, filter(None, getattr(opened, "filenames", ()))):
+            beside = path.with_name(name.name)
+            found.append(beside if beside.exists() and beside.samefile(name) else name.resolve())
+        return found
 
     def trigger_events(self, path: Path) -> list[Annotation]:
+        """The events on the file's trigger channel, with their codes as text."""
         with _quiet_mne() as mne:
             raw = self.open(path)
             has_triggers = isinstance(raw, mne.io.BaseRaw) and "stim" in raw.get_channel_types()
@@ -120,6 +124,24 @@ def open_eeglab(path: Path) -> Any:
         return mne.io.read_raw_eeglab(path)
     except TypeError:  # MNE's way to say that the file holds epochs
         return mne.read_epochs_eeglab(path)
+
+
+def open_neuroscan(path: Path) -> Any:
+    """The header states no sample width, and often a wrong length. MNE then gives up, and the samples decide."""
+    import mne
+
+    with suppress(RuntimeError):
+        return mne.io.read_raw_cnt(path)
+    n_channels = int(np.fromfile(path, "<u2", 1, offset=370)[0])
+    if int(np.fromfile(path, "<u4", 1, offset=886)[0]) > path.stat().st_size:
+        raise UserError("it is truncated before its table of events. Copy or download it again.")
+    words = np.fromfile(path, "<i2", 2**16, offset=900 + 75 * n_channels)
+    words = words[: len(words) // 4 * 2]  # the first half, which is clear of the events
+    # Of a 32-bit sample, the high word varies far less than the low one.
+    low, high = words[::2].std(), words[1::2].std()
+    if not (low > 50 * high or high / 10 < low < 10 * high):
+        raise UserError("its samples could have 16 or 32 bits, and its header does not say. Export it as EDF.")
+    return mne.io.read_raw_cnt(path, data_format="int32" if low > 50 * high else "int16", recompute_n_samples=True)
 
 
 def open_nicolet(path: Path) -> Any:

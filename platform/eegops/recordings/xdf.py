@@ -45,14 +45,15 @@ def read_xdf(path: Path, hints: Hints) -> Recording:
     names, types, units = _describe_channels(eeg, chosen)
     others = [name for name, kind in zip(names, types, strict=True) if kind not in ("", "eeg", "exg")]
     typed = [name for name, kind in zip(names, types, strict=True) if kind == "eeg"]
-    choice = choose_channels(names, hints.model_copy(update={"eeg": typed, "exclude": (*hints.exclude, *others)}))
+    stated_types = {"eeg": (*hints.eeg, *typed), "exclude": (*hints.exclude, *others)}
+    choice = choose_channels(names, hints.model_copy(update=stated_types))
     warnings = list(choice.warnings)
 
     def read(start: int, stop: int) -> Samples:
         block = np.asarray(samples[start:stop, list(choice.positions)].T, np.float64)
         return np.where(np.isinf(block), np.nan, block)
 
-    measured, stretches = read_timing(eeg["time_stamps"])
+    measured, stretches = read_timing(eeg["time_stamps"], sfreq=chosen["nominal_srate"] or None)
     sfreq = chosen["nominal_srate"] or measured
     if abs(measured - sfreq) > 0.05 * sfreq:
         warnings.append(f"The stream states {sfreq:g} Hz, which is used, and its clock gives {measured:g}.")
