@@ -2,12 +2,21 @@
 
 import io
 from pathlib import Path
+from typing import Annotated
 
-from cyclopts import App
+from cyclopts import App, Parameter
 
-from eegops.errors import UserError, suggest
 from eegops.files import write_bytes, write_text
-from eegops_flows.cli.options import Settings, find_workspace, reading_hints
+from eegops_flows.cli.options import (
+    Channels,
+    Orientation,
+    Settings,
+    Sfreq,
+    Unit,
+    Variable,
+    find_workspace,
+    reading_hints,
+)
 from eegops_flows.cli.output import notes, print_facts, print_notices, results, short
 
 app = App(name="data", help="Add recordings to the workspace, and check their cleaning.", sort_key=1)
@@ -26,7 +35,15 @@ def init(directory: Path, /) -> None:
 
 
 @app.command
-def add(name: str, path: str | None = None, /, *, manifest: Path | None = None, label: str | None = None) -> None:
+def add(
+    name: str,
+    path: str | None = None,
+    /,
+    *,
+    manifest: Path | None = None,
+    label: str | None = None,
+    classes: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
+) -> None:
     """Check a dataset, copy it to data/ and pin it in data.dvc.
 
     Args:
@@ -34,27 +51,16 @@ def add(name: str, path: str | None = None, /, *, manifest: Path | None = None, 
         path: A folder, a zip or tar archive, or a mirror's address; for your own, a BIDS folder.
             Without one, eegmat is downloaded.
         manifest: A CSV or xlsx table of your recordings, with the columns path, subject and label.
-        label: What labels a BIDS folder: task (the default), event, or a column of participants.tsv.
+        label: What labels a BIDS folder: task (the default), event, or a column of participants.tsv or events.tsv.
+        classes: The labels to keep of your own recordings, separated by commas. By default, all.
     """
-    from eegops.datasets.catalogue import DATASETS, SHARED_NAMES
-    from eegops.importing.bids import is_bids
-    from eegops_flows.steps.adding import add_own
-    from eegops_flows.workspace.params_file import enable_experiment
-    from eegops_flows.workspace.raw_data import add_dataset
+    from eegops_flows.steps.adding import add_data
 
-    workspace = find_workspace()
-    workspace.params()
-    if manifest and path:
-        raise UserError("both a path and --manifest are given. Keep one.")
-    is_own = manifest or label or (name in SHARED_NAMES and path and is_bids(Path(path).expanduser()))
-    if name in DATASETS and not is_own:
-        print_notices(add_dataset(workspace, name, path, notes))
-    elif source := manifest or path:
-        print_notices(add_own(workspace, name, Path(source).expanduser(), label, notes))
-    else:
-        raise UserError(f"unknown dataset '{name}'. {suggest(name, DATASETS)} For your own, give --manifest FILE.")
-    results.print(f"Added {short(workspace.data / name)} and pinned it in data.dvc.")
-    if enable_experiment(workspace, name):
+    workspace, kept = find_workspace(), [part.strip() for part in (classes or "").split(",") if part.strip()]
+    added = add_data(workspace, name, path, console=notes, manifest=manifest, label=label, classes=kept)
+    print_notices(added.notices)
+    results.print(f"Added {short(added.folder)} and pinned it in data.dvc.")
+    if added.newly_enabled:
         results.print(f"Enabled {name} under `pipeline` in params.yaml.")
     results.print(f"Next: `eegops train {name}` or `dvc repro`.")
 
@@ -92,26 +98,28 @@ def inspect(
     file: Path,
     /,
     *,
-    sfreq: float | None = None,
-    channels: str | None = None,
-    unit: str | None = None,
+    sfreq: Sfreq = None,
+    channels: Channels = None,
+    unit: Unit = None,
+    variable: Variable = None,
+    orientation: Orientation = None,
+    label_column: str | None = None,
     plot: Path | None = None,
     json: bool = False,
 ) -> None:
     """Show what is understood of a recording, and what looks wrong with it.
 
     Args:
-        file: EDF, BDF, BrainVision, EEGLAB, FIF, or a text export.
-        sfreq: The sampling rate in Hz, for a file that does not state it.
-        channels: The electrodes, separated by commas, for a file that only numbers its channels.
-        unit: uV, mV or V, for a file that states none or the wrong one.
+        file: A recording: EDF, BrainVision, XDF, a MATLAB or NumPy array, a text export, and others.
+        label_column: A column that labels the rows of a table. Its values are shown as annotations.
         plot: A PNG file to draw the traces and spectra in.
         json: Print JSON.
     """
     from eegops.preparation.inspection import inspect_recording
     from eegops.recordings.reading import read_recording
 
-    recording = read_recording(file, reading_hints(sfreq, channels, unit))
+    hints = reading_hints(sfreq, channels, unit, variable, orientation)
+    recording = read_recording(file, hints.model_copy(update={"label_column": label_column}))
     found = inspect_recording(recording)
     if plot:
         from eegops.reports.traces import traces_and_spectra

@@ -1,4 +1,4 @@
-"""What a dataset has to say about itself."""
+"""The interface of a dataset: which files it takes, and the subjects and labels of its recordings."""
 
 import math
 from abc import ABC, abstractmethod
@@ -23,6 +23,8 @@ class Span:
 
 @dataclass(frozen=True)
 class Entry:
+    """One recording: its file, whose it is, its labelled spans, and hints for reading it."""
+
     path: Path
     subject: str
     spans: tuple[Span, ...]
@@ -31,6 +33,8 @@ class Entry:
 
 @dataclass(frozen=True)
 class Listing:
+    """A dataset's recordings under one labelling, the channels to use, and notices for the user."""
+
     entries: list[Entry]
     classes: tuple[str, ...]
     channels: tuple[str, ...]
@@ -39,7 +43,7 @@ class Listing:
 
 @dataclass(frozen=True)
 class Selection:
-    """What an experiment asks of a dataset. All but the labelling concern trials only."""
+    """What an experiment asks of a dataset: a labelling and, if it has trials, their window and reaction times."""
 
     labelling: str
     window_s: float = 4.0
@@ -48,6 +52,8 @@ class Selection:
 
 
 class Dataset(ABC):
+    """A published dataset. A subclass sets ``name`` and ``credit``, and implements ``listing``."""
+
     name: str
     credit: str
     labellings: tuple[str, ...] = ("condition",)
@@ -60,11 +66,12 @@ class Dataset(ABC):
         return None if member.name.startswith(".") else member.name
 
     def complete(self, folder: Path) -> None:  # noqa: B027
-        """Add to a newly copied folder whatever makes listing it quick."""
+        """Finish a newly copied folder, such as by unpacking inner archives. By default this does nothing."""
 
     @abstractmethod
     def listing(self, folder: Path, selection: Selection) -> Listing:
         """The recordings in ``folder`` with their labels, without reading their signals."""
 
     def read(self, entry: Entry) -> Recording:
+        """Read one recording, in µV. By default any supported format is read, with the entry's hints."""
         return read_recording(entry.path, entry.hints)

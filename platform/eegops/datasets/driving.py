@@ -74,7 +74,7 @@ def read_trials(path: Path) -> list[tuple[float, float]]:
 
 
 def _pair(events: list[tuple[float, float]]) -> Iterable[tuple[float, float]]:
-    """From each deviation of the car to the start of the steering that answers it."""
+    """Yield the onset of each deviation of the car, and the time until the driver starts to steer back."""
     deviation = None
     for onset, code in events:
         if code in _DEVIATIONS:

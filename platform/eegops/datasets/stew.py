@@ -58,7 +58,7 @@ class Stew(RestAndTask):
 
 
 def _read_as_published(path: Path) -> Recording | None:
-    """The quick way, for a file that nobody saved again. The table reader takes or explains the rest."""
+    """Read a file in the published layout quickly. Return None for any other, which the table reader takes."""
     try:
         with warnings.catch_warnings(action="error"):
             table = np.loadtxt(path, ndmin=2)

@@ -20,7 +20,7 @@ class Session:
 
 
 def label_trials(sessions: Sequence[Session], selection: Selection, channels: tuple[str, ...]) -> Listing:
-    """Focused is faster than the mean of the subject's median and everyone's median.
+    """Label a trial as focused if its reaction is faster than the mean of the subject's and everyone's median.
 
     Limits on the reaction time leave trials out afterwards, so they change no label.
     """

@@ -1,20 +1,20 @@
-"""A BIDS folder, labelled by task, by event or by a column of ``participants.tsv``."""
+"""A BIDS folder, labelled by task, or by a column of ``participants.tsv`` or of ``events.tsv``."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from eegops.datasets.people import age_class, gender_class
 from eegops.errors import UserError, require_known
-from eegops.importing.manifest import Item
+from eegops.importing.events import Events, read_table
+from eegops.importing.items import Item
 from eegops.importing.problems import Problems
-from eegops.recordings.binary import SUFFIXES
+from eegops.importing.sidecars import entities, find_sidecars, with_sidecars
 from eegops.recordings.hints import Hints
-from eegops.recordings.sheets import column_key, read_records, tidy
-from eegops.recordings.text import is_number, to_number
+from eegops.recordings.sheets import column_key, tidy
 
-_UNKNOWN = "n/a"
+# Sidecars, and files that are only a part of a recording.
+_NO_RECORDINGS = (".json", ".eeg", ".vmrk", ".fdt", ".dat", ".bak", ".log", ".md5", ".html", ".pdf", ".png")
+_IN_EVENTS = "events."
 
 
 def is_bids(path: Path) -> bool:
@@ -22,59 +22,74 @@ def is_bids(path: Path) -> bool:
 
 
 def read_bids(root: Path, label: str, problems: Problems) -> list[Item]:
-    from mne_bids import find_matching_paths
+    """List the EEG recordings under ``root``, or their labelled spans.
 
-    found = find_matching_paths(root, datatypes="eeg", suffixes="eeg", extensions=SUFFIXES, ignore_nosub=True)
+    ``label`` is ``task``, a column of ``participants.tsv``, or a column of ``events.tsv``, tried in that
+    order. ``event`` means the column ``trial_type``, and ``events.NAME`` always means a column of the events.
+    """
+    recordings = []
+    for path in _find_recordings(root):
+        with problems.noting():
+            recordings.append(_describe(root, path))
+    if label == "task":
+        tasks = [(item, entities(item.path).get("task")) for item, _ in recordings]
+        return _label_whole(tasks, label, problems)
+    by_events = label == "event" or label.startswith(_IN_EVENTS)
+    column = "trial_type" if label == "event" else column_key(label.removeprefix(_IN_EVENTS))
+    people = [] if by_events else _read_participants(root / "participants.tsv")
+    traits = list(dict.fromkeys(key for row in people for key in row))
+    if column in traits:
+        to_class = {"age": age_class, "sex": gender_class, "gender": gender_class}.get(column, tidy)
+        classes = {row.get("participant_id", ""): to_class(row[column]) for row in people if column in row}
+        return _label_whole([(item, classes.get(f"sub-{item.subject}")) for item, _ in recordings], label, problems)
+    in_events = dict.fromkeys(name for _, events in recordings if events for name in events.columns)
+    if column not in in_events:
+        problems.raise_if_any()  # a table that could not be read may hold the column
+        known = [name for name in (*traits, *in_events) if name not in ("onset", "duration")]
+        if by_events:
+            raise UserError(f"{root}: no events.tsv fills a column {column}. Label by {', '.join(['task', *known])}.")
+        require_known("label", column, ["task", *["event"] * ("trial_type" in known), *known])
+    return _label_events(recordings, column, problems)
+
+
+def _find_recordings(root: Path) -> list[Path]:
+    patterns = ("sub-*/eeg/sub-*_eeg.*", "sub-*/ses-*/eeg/sub-*_eeg.*")
+    found = [path for pattern in patterns for path in root.glob(pattern) if path.suffix.lower() not in _NO_RECORDINGS]
+    # The later parts of a split FIF file are read through the first.
+    found = [path for path in found if entities(path).get("split", "1").lstrip("0") == "1"]
     if not found:
         raise UserError(f"{root} holds no EEG file under sub-*/eeg. Give the root of a BIDS folder.")
-    people = None if label in ("task", "event") else _participants(root / "participants.tsv", label)
+    return sorted(found, key=str)
+
+
+def _describe(root: Path, path: Path) -> tuple[Item, Events | None]:
+    tables, names = find_sidecars(root, path, "events.tsv"), entities(path)
+    events = Events(tables[0]) if tables else None
+    bad_spans = tuple(events.bad_spans()) if events else ()
+    item = Item(path.name, path, names["sub"], {}, Hints(), session=names.get("ses"), bad_spans=bad_spans)
+    return with_sidecars(item, root), events
+
+
+def _read_participants(table: Path) -> list[dict[str, str]]:
+    return [record.cells for record in read_table(table, ("participant_id",))] if table.is_file() else []
+
+
+def _label_whole(labelled: list[tuple[Item, str | None]], label: str, problems: Problems) -> list[Item]:
+    for item, value in labelled:
+        if not value:
+            problems.add(f"{item.path} has no {label}. Give it one, or take it out of the folder.")
+    return [replace(item, labels={"label": value}) for item, value in labelled if value]
+
+
+def _label_events(recordings: list[tuple[Item, Events | None]], column: str, problems: Problems) -> list[Item]:
     items = []
-    for path in sorted(found, key=lambda path: str(path.fpath)):
+    for item, events in recordings:
         with problems.noting():
-            hints = Hints(exclude=_not_eeg(_sidecar(path, "channels")))
-            item = Item(path.basename, path.fpath, path.subject, {}, hints, session=path.session)
-            if label == "event":
-                items += _events(item, _sidecar(path, "events"))
-            elif value := path.task if people is None else people.get(f"sub-{path.subject}"):
-                items.append(replace(item, labels={"label": value}))
-            else:
-                raise UserError(f"{path.fpath} has no {label}. Give it one, or take it out of the folder.")
-    return items
-
-
-def _sidecar(path: Any, suffix: str) -> Path | None:
-    with warnings.catch_warnings(action="ignore"):
-        found = path.find_matching_sidecar(suffix=suffix, extension=".tsv", on_error="ignore")
-    return Path(found) if found else None
-
-
-def _not_eeg(table: Path | None) -> tuple[str, ...]:
-    rows = [record.cells for record in read_records(table, ("name", "type"))] if table else []
-    return tuple(row.get("name", "") for row in rows if row.get("type", "").upper() != "EEG")
-
-
-def _participants(table: Path, column: str) -> dict[str, str | None]:
-    rows = [record.cells for record in read_records(table, ("participant_id",))]
-    column = column_key(column)
-    require_known("label", column, ["task", "event", *dict.fromkeys(key for row in rows for key in row)])
-    to_class = {"age": age_class, "sex": gender_class, "gender": gender_class}.get(column, tidy)
-    known = (row for row in rows if row.get(column, _UNKNOWN) != _UNKNOWN)
-    return {row.get("participant_id", ""): to_class(row[column]) for row in known}
-
-
-def _events(item: Item, table: Path | None) -> list[Item]:
-    """An event without a duration lasts until the next one."""
-    if table is None:
-        raise UserError(f"{item.path} has no events.tsv. Add one, or label by task.")
-    records, items = read_records(table, ("onset", "duration", "trial_type")), []
-    onsets = sorted(to_number(cell) for record in records if is_number(cell := record.cells.get("onset", "")))
-    for record in records:
-        onset, duration, kind = (record.cells.get(c, _UNKNOWN) for c in ("onset", "duration", "trial_type"))
-        if not is_number(onset):
-            raise UserError(f"{table}, line {record.line}: the onset '{onset}' is not a number. Correct it.")
-        if kind != _UNKNOWN and not kind.lower().startswith(("bad", "edge")):
-            start, length = to_number(onset), to_number(duration) if is_number(duration) else 0.0
-            end = start + length if length else next((later for later in onsets if later > start), None)
-            where = f"{table}, line {record.line}"
-            items.append(replace(item, where=where, labels={"label": tidy(kind)}, onset_s=start, end_s=end))
+            found = list(events.labelled_by(column)) if events else []
+            if not found:
+                problems.notice(f"no event has a {column}, so it is left out.", item.path.name)
+            for event in found:
+                assert events is not None
+                span = replace(item, onset_s=event.onset_s, end_s=event.end_s, is_event=True)
+                items.append(replace(span, where=f"{events.path}, line {event.line}", labels={"label": event.label}))
     return items

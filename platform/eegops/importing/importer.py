@@ -74,9 +74,11 @@ def _validate(dataset: Dataset, folder: Path, progress: Progress) -> list[str]:
     for entry in progress.track(listing.entries, description="Checking"):
         with problems.noting():
             recording = dataset.read(entry)
+            for warning in recording.warnings:
+                problems.notice(warning, entry.path.name)
             with about(entry.path):
                 check_amplitudes(recording := recording.pick(listing.channels))
             if twin := duplicates.twin_of(entry.path.name, recording):
                 problems.add(f"{entry.path} is a copy of {twin}, which would leak. Restore the original.")
     problems.raise_if_any()
-    return list(dict.fromkeys(notices))
+    return [*dict.fromkeys(notices), *problems.notices]

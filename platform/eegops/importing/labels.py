@@ -3,25 +3,58 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import replace
 
-from eegops.importing.manifest import Item
+from eegops.datasets.people import AGES
+from eegops.errors import require_known
+from eegops.importing.items import Item
 from eegops.importing.problems import Problems
 
+_FEWEST_SUBJECTS = 3
+_FEW_SUBJECTS = 6
+_MANY_CLASSES = 20
 
-def unify_labels(items: Sequence[Item], notices: list[str]) -> list[Item]:
-    """Labels that differ only in case or spacing become one class, under the commonest spelling."""
+
+def label_key(label: str) -> str:
+    """A text that is equal for labels that differ only in case or spacing, or as ``1`` and ``1.0`` do."""
+    return re.sub(r"^(-?\d+)[.,]0$", r"\1", "".join(label.casefold().split()))
+
+
+def usual_spellings(items: Iterable[Item], problems: Problems) -> dict[str, str]:
+    """Map each label to the commonest of its spellings, with a notice where that changes it."""
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for item in items:
         for label in item.labels.values():
-            spellings["".join(label.casefold().split())][label] += 1
+            spellings[label_key(label)][label] += 1
     chosen = {label: found.most_common(1)[0][0] for found in spellings.values() for label in found}
-    notices += [f"The label '{label}' is read as '{kept}'." for label, kept in chosen.items() if label != kept]
-    return [replace(item, labels={key: chosen[label] for key, label in item.labels.items()}) for item in items]
+    for label, kept in chosen.items():
+        if label != kept:
+            problems.notice(f"The label '{label}' is read as '{kept}'.")
+    return chosen
+
+
+def wanted_labels(items: Iterable[Item], classes: Sequence[str]) -> set[str]:
+    """The labels that the user's ``classes`` name, as the items spell them."""
+    found = {label_key(label): label for item in items if (label := item.labels.get("label"))}
+    for name in classes:
+        require_known("class", found.get(label_key(name), name), sorted(found.values()))
+    return {found[label_key(name)] for name in classes}
+
+
+def find_classes(items: Sequence[Item], problems: Problems) -> dict[str, tuple[str, ...]]:
+    """The classes of each labelling that has at least two."""
+    found = {key: {item.labels[key] for item in items if key in item.labels} for key in ("label", "gender", "age")}
+    classes = {key: tuple(sorted(names, key=AGES.index if key == "age" else str)) for key, names in found.items()}
+    classes = {key: names for key, names in classes.items() if len(names) > 1}
+    if not classes:
+        example = f", as in {items[0].where}" if items else ""
+        problems.add(f"all recordings have the same class{example}. A model needs two or more.")
+    if (n_classes := len(classes.get("label", ()))) > _MANY_CLASSES:
+        problems.notice(f"Warning: there are {n_classes} classes. If that is not meant, choose some with --classes.")
+    return classes
 
 
 def check_subjects(items: Sequence[Item], problems: Problems) -> None:
-    """One person under two names would be on both sides of a fold."""
+    """Refuse names that may mean the same person, who would then be on both sides of a fold."""
     first_with: dict[str, Item] = {}
     for item in items:
         key = re.sub(r"(?<!\d)0+(?=\d)", "", "".join(item.subject.casefold().split()))
@@ -32,15 +65,33 @@ def check_subjects(items: Sequence[Item], problems: Problems) -> None:
             )
 
 
-def confound(what: str, pairs: Iterable[tuple[Hashable, str]]) -> str | None:
-    """A warning if some class shares no value of ``what`` with any other. Each pair is a value and a label."""
+def check_study_size(items: Sequence[Item], labelling: str, problems: Problems) -> None:
+    """Say what follows if the study, or one of its classes, has few people."""
+    n_subjects = len({item.subject for item in items})
+    if n_subjects < _FEWEST_SUBJECTS:
+        problems.notice(f"With {n_subjects} subjects none can be held out: only other protocols will run.")
+        return
+    if n_subjects < _FEW_SUBJECTS:
+        problems.notice(
+            f"With {n_subjects} subjects a score's interval is wide, and promotion refuses one that includes chance."
+        )
+    pairs = {(item.labels[labelling], item.subject) for item in items if labelling in item.labels}
+    if rare := sorted(label for label, n in Counter(label for label, _ in pairs).items() if n < _FEWEST_SUBJECTS):
+        problems.notice(
+            f"Warning: fewer than {_FEWEST_SUBJECTS} subjects have {', '.join(rare[:_MANY_CLASSES])}, so a fold may "
+            "lack the class, and training then stops. Add subjects, or choose the other classes with --classes."
+        )
+
+
+def check_confound(what: str, pairs: Iterable[tuple[Hashable, str]], problems: Problems) -> None:
+    """Warn if some class shares no value of ``what`` with any other. Each pair is a value and a label."""
     values: dict[str, set[Hashable]] = defaultdict(set)
     for value, label in pairs:
         values[label].add(value)
     for label, own in values.items():
         if len(values) > 1 and not any(own & others for name, others in values.items() if name != label):
-            return (
+            problems.notice(
                 f"Warning: the label '{label}' coincides with the {what}, so a model can score by telling that "
                 f"apart. Record every class with each {what}."
             )
-    return None
+            return

@@ -1,14 +1,16 @@
 """A manifest: a table that says whose each recording is, and how it is labelled."""
 
+import re
 import unicodedata
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from eegops.datasets.people import age_class, gender_class
 from eegops.errors import UserError
+from eegops.importing.items import Item
 from eegops.importing.problems import Problems
 from eegops.recordings.hints import Hints, split_names
-from eegops.recordings.sheets import Record, read_records, tidy
+from eegops.recordings.sheets import NamedRow, column_key, read_records, tidy
 from eegops.recordings.text import is_number, to_number
 
 _ALIASES = {
@@ -19,44 +21,38 @@ _ALIASES = {
     "duration": "duration_s",
     "end": "end_s",
     "sex": "gender",
+    "label_col": "label_column",
 }
-
-
-@dataclass(frozen=True)
-class Item:
-    """One labelled file, or a span of it."""
-
-    where: str
-    """What listed it, for messages."""
-    path: Path
-    subject: str
-    labels: dict[str, str]
-    hints: Hints
-    session: str | None = None
-    onset_s: float = 0.0
-    end_s: float | None = None
-    annotation: str | None = None
-    """Stands for a span under each annotation with this text."""
+_LABELLING = ("label", "annotation", "label_column")
 
 
 def read_manifest(path: Path, problems: Problems) -> list[Item]:
+    """An item for each row. What is wrong with a row goes to ``problems``."""
     records = read_records(path, ("path", "subject"), _ALIASES)
     filled = {column for record in records for column in record.cells}
     if not records:
         raise UserError(f"{path} lists no recording. Add a row for each.")
-    if not filled & {"label", "annotation", "gender", "age"}:
-        raise UserError(f"{path} has no labels. Fill a column label, or one of annotation, gender and age.")
+    if not filled & {*_LABELLING, "gender", "age"}:
+        raise UserError(
+            f"{path} has no labels. Fill a column label, or one of annotation, label_column, gender and age."
+        )
     items = []
     for record in records:
         with problems.noting(where := f"{path}, line {record.line}"):
-            items.append(_item(where, record, path.parent, needs_label=bool(filled & {"label", "annotation"})))
+            items.append(_item(where, record, path.parent, needs_label=bool(filled & {*_LABELLING})))
     return items
 
 
-def _item(where: str, record: Record, folder: Path, *, needs_label: bool) -> Item:
+def _item(where: str, record: NamedRow, folder: Path, *, needs_label: bool) -> Item:
     cells = {column: tidy(cell) for column, cell in record.cells.items()}
     if "annotation" in cells:
         cells.setdefault("label", cells["annotation"])
+    elif "label_column" in cells:
+        needs_label = False
+        if others := [column for column in ("label", "onset_s", "duration_s", "end_s") if column in cells]:
+            raise UserError(
+                f"it has both label_column and {others[0]}. Keep one, or pick a value of the column under annotation."
+            )
     if empty := [column for column in ("path", "subject", *["label"] * needs_label) if not cells.get(column)]:
         raise UserError(f"{' and '.join(empty)} is empty. Fill it in, or remove the row.")
     sfreq, onset_s, duration_s, end_s = (_number(cells, c) for c in ("sfreq", "onset_s", "duration_s", "end_s"))
@@ -71,17 +67,37 @@ def _item(where: str, record: Record, folder: Path, *, needs_label: bool) -> Ite
         "gender": gender_class(cells["gender"]) if "gender" in cells else None,
         "age": age_class(cells["age"]) if "age" in cells else None,
     }
+    hints = Hints(
+        sfreq=sfreq,
+        channels=split_names(cells.get("channels", "")),
+        unit=cells.get("unit"),
+        variable=cells.get("variable"),
+        orientation=_orientation(cells.get("orientation", "")),
+        label_column=cells.get("label_column"),
+    )
     return Item(
         where,
         _locate(folder, record.cells["path"]),
         cells["subject"],
         {labelling: label for labelling, label in labels.items() if label},
-        Hints(sfreq=sfreq, channels=split_names(cells.get("channels", "")), unit=cells.get("unit")),
+        hints,
         session=cells.get("session"),
         onset_s=onset_s or 0.0,
         end_s=end_s,
         annotation=cells.get("annotation"),
     )
+
+
+def _orientation(cell: str) -> Literal["channels-in-rows", "channels-in-columns"] | None:
+    """A cell that mentions neither rows nor columns is the user's own note, such as a stimulus's orientation."""
+    key = column_key(cell).removeprefix("channels_in_")
+    if key == "rows":
+        return "channels-in-rows"
+    if key == "columns":
+        return "channels-in-columns"
+    if re.search(r"(^|_)(row|col|chan|sample)", key):
+        raise UserError(f"orientation is '{cell}'. Write channels-in-rows or channels-in-columns.")
+    return None
 
 
 def _number(cells: dict[str, str], column: str) -> float | None:
@@ -94,9 +110,9 @@ def _number(cells: dict[str, str], column: str) -> float | None:
 
 
 def _locate(folder: Path, written: str) -> Path:
-    """Backslashes are Windows's, and macOS stores accents in another form than people type."""
+    """Find a recording, also if its path has Windows's backslashes, or its name has macOS's form of accents."""
     spellings = [written, *(unicodedata.normalize(f, written.replace("\\", "/")) for f in ("NFC", "NFD"))]
     for spelling in spellings:
-        if (path := folder / spelling).is_file():
+        if (path := folder / spelling).exists():
             return path
     raise UserError(f"{folder / written} is not a file. Paths are relative to the manifest.")

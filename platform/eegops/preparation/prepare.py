@@ -56,6 +56,8 @@ def prepare(experiment: Experiment, data: Path, target: Path) -> Description:
 
 
 class _Writer:
+    """Appends each recording's windows to the store's file, and gathers its index and notices."""
+
     def __init__(self, experiment: Experiment, listing: Listing, file: BinaryIO) -> None:
         self.experiment, self.listing, self.file = experiment, listing, file
         self.checksum = hashlib.sha256()

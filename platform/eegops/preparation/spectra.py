@@ -23,5 +23,6 @@ def spectrum(recording: Recording) -> tuple[NDArray[np.float64], NDArray[np.floa
 
 
 def median_db(recording: Recording, frequencies_hz: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The median channel's power density at these frequencies, in dB of µV²/Hz."""
     own, densities = spectrum(recording)
     return np.asarray(np.interp(frequencies_hz, own, 10 * np.log10(np.median(densities, axis=0) + 1e-12)))

@@ -52,7 +52,7 @@ def truncate(path):
         ("stew", lambda f: (f / "ratings.txt").unlink(), r"lacks ratings\.txt"),
         ("stew", lambda f: shutil.copy(f / "sub01_hi.txt", f / "sub01_lo.txt"), "is a copy of"),
         ("eegmat", lambda f: truncate(f / "Subject01_2.edf"), r"Subject01_2\.edf: it is truncated"),
-        ("eegmat", lambda f: (f / "Subject01_2.edf").write_text("<html>"), "damaged header"),
+        ("eegmat", lambda f: (f / "Subject01_2.edf").write_text("<html>"), "unknown .*a web page"),
         ("eegmat", shutil.rmtree, "does not exist"),
     ],
 )

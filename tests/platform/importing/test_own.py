@@ -8,26 +8,16 @@ import numpy as np
 import openpyxl
 import pytest
 from edfio import EdfAnnotation
-from rich.progress import Progress
 
-from eegops.config.experiment import Experiment
 from eegops.errors import UserError
 from eegops.importing.bids import read_bids
-from eegops.importing.manifest import read_manifest
-from eegops.importing.own import import_own
-from eegops.importing.problems import Problems
-from eegops.preparation.prepare import prepare
 from eegops.preparation.store import Store
 from eegops.recordings import limits
 from eegops.recordings.archives import collect
+from studies import CHANNELS, add, noise, prepared, table, windows_of
 from support import run, write_edf
 
-CHANNELS = ["F3", "F4", "O1", "O2"]
 ROWS = [[f"séance {n}.edf", f"0{n // 2 + 1}", ("rest", "task")[n % 2], "128,0"] for n in range(6)]
-
-
-def noise(seed, sfreq=128, seconds=20):
-    return np.random.default_rng(seed).normal(0, 20, (4, seconds * sfreq))
 
 
 @pytest.fixture
@@ -36,22 +26,6 @@ def study(tmp_path):
     for n, row in enumerate(ROWS):
         write_edf(tmp_path / row[0], noise(n), CHANNELS, 128, annotations=notes)
     return tmp_path
-
-
-def add(folder, text=None, name="list.csv", read=read_manifest):
-    if text is not None:
-        (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
-    problems = Problems()
-    return import_own(read(folder / name, problems), folder / "data/mine", problems, Progress(disable=True))
-
-
-def prepared(folder, **settings):
-    prepare(Experiment(**{"dataset": "mine", "labelling": "label"} | settings), folder / "data", folder / "store")
-    return Store(folder / "store")
-
-
-def table(rows, header="path;subject;label;sfreq"):
-    return "\n".join([header, *(";".join(row) for row in rows)])
 
 
 def test_a_manifest_is_the_same_however_it_was_saved(study):
@@ -156,6 +130,95 @@ def test_a_bids_folder(tmp_path, label, counts):
     store = prepared(tmp_path)
     assert store.description.channels == ("F3", "F4", "O1")
     assert dict(zip(store.description.classes, np.bincount(store.labels), strict=True)) == counts
+
+
+def write_labelled(folder, column, name="state", times=None):
+    """Three people's tables, with the same column of labels."""
+    for subject in range(3):
+        signal = noise(subject)[:, : len(column)].T.round(2)
+        clock = np.arange(len(column)) / 128 if times is None else times
+        rows = [[f"{time:.5f}", *map(str, row), cell] for time, row, cell in zip(clock, signal, column, strict=True)]
+        (folder / f"{subject}.csv").write_text(table(rows, ";".join(["time", *CHANNELS, name])))
+    return table([[f"{subject}.csv", f"p{subject}", name] for subject in range(3)], "path;subject;Label column")
+
+
+def test_a_column_labels_its_rows_across_a_pause_and_empty_cells_label_nothing(tmp_path):
+    column = ["rest"] * 768 + [""] * 256 + ["Task"] * 256 + ["rest"] * 256 + ["task"] * 512
+    add(tmp_path, write_labelled(tmp_path, column, times=np.arange(2048) / 128 + 30 * (np.arange(2048) >= 512)))
+    store = prepared(tmp_path)
+    expected = {0: "rest", 2: "rest", 34: "rest", 38: "task", 40: "rest", 42: "task", 44: "task"}
+    assert {onset: label.lower() for onset, label in windows_of(store).items()} == expected
+    assert len(store.description.classes) == 2
+    np.testing.assert_allclose(store.windows[3], noise(0)[:, 1024:1280], atol=0.01)
+
+
+def test_a_column_of_single_markers_labels_until_the_next(tmp_path):
+    imported = add(tmp_path, write_labelled(tmp_path, ["a", *[""] * 511, "b", *[""] * 255]))
+    assert windows_of(prepared(tmp_path)) == {0: "a", 2: "a", 4: "b"}
+    assert "0.csv, 1.csv, 2.csv: the column state marks single rows" in " ".join(imported.notices)
+
+
+def test_numbers_in_a_label_column_are_classes_and_no_channel_and_some_can_be_chosen(tmp_path):
+    manifest = write_labelled(tmp_path, ["0"] * 256 + ["1"] * 256 + ["2"] * 256, name="y")
+    assert add(tmp_path, manifest, classes=["2", "1"]).index.channels == tuple(CHANNELS)
+    assert windows_of(prepared(tmp_path)) == {2: "1", 4: "2"}
+    with pytest.raises(UserError, match=r"unknown class '3'\. Choose from: 0, 1, 2"):
+        add(tmp_path, classes=["1", "3"])
+
+
+def test_a_label_column_is_not_taken_from_a_file_without_columns(study):
+    with pytest.raises(UserError, match="state"):
+        add(study, table([[*row[:2], "state"] for row in ROWS], "path;subject;label_column"))
+
+
+def test_the_window_fits_the_class_with_the_shortest_spans(study):
+    spans = [("cue", "0", "0.8"), ("task", "2", "4"), ("task", "8", "4")]
+    imported = add(study, table([[*r[:2], *s] for r in ROWS for s in spans], "path;subject;label;onset;duration"))
+    assert (imported.window_s, imported.window_cause) == (0.75, "the spans of 'cue' typically last 0.8 s")
+
+
+@pytest.mark.parametrize(("n_broken", "window_s"), [(512, 2.0), (2560, 1.0)])
+def test_gaps_shorten_the_window_only_if_they_break_up_most_of_the_signal(tmp_path, n_broken, window_s):
+    times = np.arange(2560) / 128 + 5 * (np.minimum(np.arange(2560), n_broken) // 128)
+    imported = add(tmp_path, write_labelled(tmp_path, ["a"] * 1280 + ["b"] * 1280, times=times))
+    assert imported.window_s == window_s
+    assert ("gaps" in imported.window_cause and "0.csv" in imported.window_cause) == (window_s < 2)
+
+
+def test_a_readers_warning_is_told_once_with_the_files_names(study):
+    for n, row in enumerate(ROWS[:5]):
+        write_edf(study / row[0], noise(n), CHANNELS, 128, unit="")
+    (notice,) = [notice for notice in add(study, table(ROWS)).notices if "no unit" in notice]
+    assert notice.startswith("séance 0.edf, séance 1.edf, séance 2.edf and 2 more: ")
+
+
+def test_the_device_is_told_by_the_content_and_not_by_the_suffix(study):
+    rows = [[row[0].replace(".edf", ".rec" if row[2] == "task" else ".edf"), *row[1:]] for row in ROWS]
+    for old, new in zip(ROWS, rows, strict=True):
+        (study / old[0]).rename(study / new[0])
+    assert "coincides" not in " ".join(add(study, table(rows)).notices)
+    for n in (1, 3, 5):
+        np.savetxt(study / rows[n][0], noise(n).T, delimiter=",", header=",".join(CHANNELS), comments="")
+    assert "coincides with the device" in " ".join(add(study).notices)
+
+
+def test_a_manifest_chooses_an_arrays_variable_and_orientation(tmp_path):
+    for n in range(6):
+        np.savez(tmp_path / f"{n}.npz", raw=noise(n + 10), clean=noise(n))
+    rows = [[f"{n}.npz", *row[1:], "clean", "Channels in rows", "F3 - O1 O2"] for n, row in enumerate(ROWS)]
+    add(tmp_path, table(rows, "path;subject;label;sfreq;variable;orientation;channels"))
+    np.testing.assert_allclose(prepared(tmp_path).windows[0], noise(0)[[0, 2, 3], :256], atol=1e-4)
+
+
+def test_version_1_keeps_the_channels_that_it_was_added_with(tmp_path):
+    """It named a bipolar pair after its first electrode."""
+    (folder := tmp_path / "data/mine").mkdir(parents=True)
+    write_edf(folder / "a.edf", noise(0), ["Fp1-F7", "F7-T7", "T7-P7", "P7-O1"], 128)
+    spans = [{"labels": {"label": "a"}, "end_s": 10}, {"labels": {"label": "b"}, "onset_s": 10}]
+    recording = {"path": "a.edf", "subject": "1", "hints": {}, "spans": spans}
+    index = {"format_version": 1, "channels": ["F7", "P7"], "classes": {"label": ["a", "b"]}, "recordings": [recording]}
+    (folder / "dataset.json").write_text(json.dumps(index))
+    np.testing.assert_allclose(prepared(tmp_path).windows[0], noise(0)[[1, 3], :256], atol=0.01)
 
 
 def test_an_archive_that_unpacks_past_the_limit_is_refused_before_anything_is_written(tmp_path, monkeypatch):
