@@ -13,7 +13,7 @@ from eegops.recordings.hints import Hints
 from eegops.recordings.matlab import holds_eeglab, read_matlab
 from eegops.recordings.numpy_files import read_npy, read_npz
 from eegops.recordings.table import read_table
-from eegops.recordings.through_mne import MneReader, open_bci2000, open_eeglab, open_fif, open_nicolet
+from eegops.recordings.through_mne import MneReader, open_bci2000, open_eeglab, open_fif, open_neuroscan, open_nicolet
 from eegops.recordings.xdf import read_xdf
 from eegops.runtime.recording import Recording
 
@@ -25,15 +25,17 @@ class Format(NamedTuple):
     read: Callable[[Path, Hints], Recording]
     signature: bytes = b""
     """A regular expression for the file's first bytes."""
+    has_variables: bool = False
+    """Whether it holds named arrays, of which one can label the samples."""
 
 
 TEXT = Format("text", read_table)
 XLSX = Format("xlsx", read_table)
 EDF = Format("EDF", read_edf, rb"0[ \0]{7}[^\n]{160}[\d ]\d\D[\d ]\d\D[^\n]{2}[\d ]\d\D")
 BDF = Format("BDF", read_edf, rb"\xffBIOSEMI")
-_MATLAB = Format("MATLAB", read_matlab, rb"MATLAB \d\.\d MAT-file|.{124}(\0[\1\2]IM|[\1\2]\0MI)")
+_MATLAB = Format("MATLAB", read_matlab, rb"MATLAB \d\.\d MAT-file|.{124}(\0[\1\2]IM|[\1\2]\0MI)", has_variables=True)
 _EEGLAB = Format("EEGLAB", MneReader(open_eeglab, (".set",), beside=(".fdt",)))
-_NPZ = Format("NumPy npz", read_npz)
+_NPZ = Format("NumPy npz", read_npz, has_variables=True)
 _NICOLET = Format("Nicolet", MneReader(open_nicolet, (".data",), beside=(".head",)))
 _EXIMIA = Format("eXimia", MneReader("read_raw_eximia", typed=True))
 _CURRY_PARTS = (".dap", ".rs3", ".cef", ".ceo", ".dpa", ".dpo")
@@ -47,13 +49,13 @@ _BY_SIGNATURE = (
     Format("FIF", MneReader(open_fif, (".fif",), typed=True, unit="V"), rb"\0\0\0\x64\0\0\0\x1f"),
     Format(
         "BrainVision",
-        MneReader("read_raw_brainvision", (".vhdr", ".ahdr"), beside=(".vmrk",)),
+        MneReader("read_raw_brainvision", (".vhdr", ".ahdr"), beside=(".vmrk", ".eeg")),
         rb"(\xef\xbb\xbf)?Brain ?Vision [^\n]*Header File",
     ),
     Format("XDF", read_xdf, rb"XDF:"),
     _MATLAB,
-    Format("NumPy npy", read_npy, rb"\x93NUMPY"),
-    Format("Neuroscan CNT", MneReader("read_raw_cnt"), rb"Version [34]\.\d\0"),
+    Format("NumPy npy", read_npy, rb"\x93NUMPY", has_variables=True),
+    Format("Neuroscan CNT", MneReader(open_neuroscan), rb"Version [34]\.\d\0"),
     Format(
         "ANT CNT",
         MneReader("read_raw_ant", (".cnt",), ("antio",), beside=(".evt", ".seg")),
@@ -67,11 +69,11 @@ _BY_SIGNATURE = (
     ),
     Format("Persyst", MneReader("read_raw_persyst", (".lay",)), rb"(?i)\s*\[FileInfo\]"),
     Format("BCI2000", MneReader(open_bci2000), rb"(BCI2000V= *\S+ +)?HeaderLen="),
-    Format("Neuroelectrics NEDF", MneReader("read_raw_nedf", needs=("defusedxml",)), rb"(<\?xml[^>]*>)?\s*<nedf>"),
+    Format("Neuroelectrics NEDF", MneReader("read_raw_nedf"), rb"(<\?xml[^>]*>)?\s*<nedf>"),
     Format("Blackrock NSx", MneReader("read_raw_nsx", (".ns3", ".ns1", ".ns2")), rb"NEURALCD|BRSMPGRP"),
 )
 _FOLDERS = {
-    "signal1.bin": Format("EGI MFF", MneReader("read_raw_egi", (".mff",), ("mffpy", "defusedxml"), typed=True)),
+    "signal1.bin": Format("EGI MFF", MneReader("read_raw_egi", (".mff",), typed=True)),
     "*.timd": Format("MEF3", MneReader("read_raw_mef", (".mefd",), ("pymef",))),
     "*.meg4": Format("CTF", MneReader("read_raw_ctf", (".ds",), unit="V")),
 }
@@ -95,7 +97,11 @@ _OTHER_FILES = {
     rb"PK": "a zip archive",
     rb"\x89HDF": "an HDF5 file that MATLAB did not write",
     rb"\xd0\xcf\x11\xe0": "an old Office file, such as .xls",
+}
+_DOCUMENTS = {
     rb"%PDF": "a PDF document",
+    rb"(?i)\s*<(!doctype html|html)": "a web page, as a failed download leaves",
+    rb"version https://git-lfs|(\.\./|/)*(\.git/)?annex/objects/": "a pointer to data that Git has not fetched",
 }
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x19\x1b-\x1f]")
 
@@ -129,8 +135,8 @@ def find_format(path: Path) -> Format:
         return _WITHOUT_SIGNATURE[suffix]
     if suffix == ".edf" and re.match(rb"0[ \0]{7}[^\n]*$", head[:256]):  # cut short, or without a date
         return EDF
-    other = next((kind for signature, kind in _OTHER_FILES.items() if re.match(signature, head)), None)
-    if is_text(head) and not head.startswith(b"%PDF"):
+    other = next((kind for start, kind in (_OTHER_FILES | _DOCUMENTS).items() if re.match(start, head)), None)
+    if is_text(head) and other not in _DOCUMENTS.values():
         return TEXT
     raise UserError(
         f"its format is unknown{f' (it looks like {other})' if other else ''}. Export it in a known one: "

@@ -50,12 +50,17 @@ def recording_files(path: Path) -> list[Path]:
 
 
 def companions(path: Path) -> list[Path]:
-    """The files other than ``path`` that a recording is made of, as absolute paths."""
+    """The files other than ``path`` that a recording is made of, as absolute paths.
+
+    A file that is a symbolic link, as in a DataLad dataset, keeps the link's name and folder.
+    """
     source, found = _Source(path), list(path.rglob("*"))
     if isinstance(reader := source.format.read, MneReader) and source.file == path and path.is_file():
         with source.reading():
             found = reader.files(path)
-    return sorted({other.resolve() for other in found if other.is_file()} - {path.resolve()})
+    return sorted(
+        {other.parent.resolve() / other.name for other in found if other.is_file() and not other.samefile(path)}
+    )
 
 
 def trigger_events(path: Path) -> list[Annotation]:
@@ -118,6 +123,11 @@ class _Source:
 
 def _read_binary(source: _Source, hints: Hints) -> Recording:
     with source.reading():
+        if hints.label_column and not source.format.has_variables:
+            raise UserError(
+                f"it has no column '{hints.label_column}', since its format is {source.format.name}. "
+                "Label it by its annotations, in the manifest's column annotation."
+            )
         recording = source.format.read(source.file, hints)
         check_rate(recording.sfreq, hints.sfreq, "its header gives")
         if not recording.n_samples:
