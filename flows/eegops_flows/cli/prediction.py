@@ -5,7 +5,7 @@ import math
 import sys
 from pathlib import Path
 
-from eegops_flows.cli.options import reading_hints
+from eegops_flows.cli.options import Channels, Orientation, Sfreq, Unit, Variable, reading_hints
 from eegops_flows.cli.output import notes
 
 
@@ -14,9 +14,11 @@ def predict(
     file: Path,
     /,
     *,
-    sfreq: float | None = None,
-    channels: str | None = None,
-    unit: str | None = None,
+    sfreq: Sfreq = None,
+    channels: Channels = None,
+    unit: Unit = None,
+    variable: Variable = None,
+    orientation: Orientation = None,
     smooth: float = 0.0,
     calibrate: Path | None = None,
 ) -> None:
@@ -24,17 +26,14 @@ def predict(
 
     Args:
         model: A bundle's folder, or a registry address such as models:/stew@champion.
-        file: EDF, BDF, BrainVision, EEGLAB, FIF, or a text export.
-        sfreq: The sampling rate in Hz, for a file that does not state it.
-        channels: The electrodes, separated by commas, for a file that only numbers its channels.
-        unit: uV, mV or V, for a file that states none or the wrong one.
+        file: A recording in any format that `eegops inspect` reads.
         smooth: Average each decision with those of the last so many seconds.
         calibrate: A recording that starts with 30 s of the same person at rest. It may be FILE itself.
     """
     from eegops.reports.tables import as_text
     from eegops_flows.steps.prediction import predict_file
 
-    hints = reading_hints(sfreq, channels, unit)
+    hints = reading_hints(sfreq, channels, unit, variable, orientation)
     predictions = predict_file(model, file, hints, smooth_s=smooth, rest_file=calibrate)
     if n_flagged := int((predictions.flags != "").sum()):
         notes.print(f"Note: {n_flagged} of {len(predictions)} windows are flagged, and have no probabilities.")
