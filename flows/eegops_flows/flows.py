@@ -14,6 +14,7 @@ from eegops.config.protocols import HELD_OUT, protocol_label
 from eegops.pipeline.gates import Refusal
 from eegops.pipeline.train import TrainingResult
 from eegops.preparation.store import Store
+from eegops_flows.steps.finished_runs import train_unfinished
 from eegops_flows.steps.planning import Plan, make_plan, seed_variations
 from eegops_flows.steps.preparation import prepared_store, require_data
 from eegops_flows.steps.training import training
@@ -71,6 +72,7 @@ def pipeline(
     settings: list[str] | None = None,
     promote: bool = True,
     seeds: list[int] | None = None,
+    force: bool = False,
 ) -> None:
     """Prepare, train and promote. If a model fails, the others are kept and the run then fails.
 
@@ -81,12 +83,12 @@ def pipeline(
         settings: Overrides of params.yaml for this run, each as key=value.
         promote: Whether to promote the best version afterwards.
         seeds: Train each model once with each of these seeds.
+        force: Train even if a finished run has the same data, settings, seed and code.
     """
     chosen = [name.strip() for name in models.split(",")] if isinstance(models, str) else models
-    plan = make_plan(
-        WorkspaceFolder.find(), experiment, chosen, protocol, settings or (), variations=seed_variations(seeds)
-    )
-    trained = prepare_and_train(plan)
+    workspace, variations = WorkspaceFolder.find(), seed_variations(seeds)
+    plan = make_plan(workspace, experiment, chosen, protocol, settings or (), variations=variations, force=force)
+    trained = train_unfinished(workspace, plan, prepare_and_train, _console())
     if promote and trained.records and plan.requests[0].evaluation.protocol in HELD_OUT:
         promote_flow(experiment)
     trained.raise_for_failures()

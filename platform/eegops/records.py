@@ -40,7 +40,9 @@ class Lineage(BaseModel):
     data_version: str | None = None
     """What ``data.dvc`` pinned for all of ``data/``, by which DVC can fetch the recordings again."""
     libraries: str = ""
-    """The versions of those that a score depends on."""
+    """The versions of the libraries that a score depends on."""
+    code_digest: str | None = None
+    """A hash of eegops's source, which tells apart two installs with one version number."""
 
 
 class RunRequest(BaseModel):

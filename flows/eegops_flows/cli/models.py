@@ -13,6 +13,7 @@ def train(
     protocol: str | None = None,
     settings: Settings = None,
     seed: list[int] | None = None,
+    force: bool = False,
     json: bool = False,
 ) -> None:
     """Score models on unseen people, then fit and register each.
@@ -23,12 +24,14 @@ def train(
         protocol: subjects, loso, within-subject, or the leaky shuffled and shuffled-kfold.
         settings: KEY=VALUE in place of a setting in params.yaml, such as epochs=10; may be repeated.
         seed: Train with this seed; may be repeated.
+        force: Train even if a finished run has the same data, settings, seed and code.
         json: Print the scores as JSON.
     """
     from eegops_flows.steps.planning import make_plan, seed_variations
 
     workspace = find_workspace()
-    plan = make_plan(workspace, experiment, model, protocol, settings or [], variations=seed_variations(seed))
+    variations = seed_variations(seed)
+    plan = make_plan(workspace, experiment, model, protocol, settings or [], variations=variations, force=force)
     trained = run_plan(workspace, plan)
     (print_scores_as_json if json else print_scores)(trained.records)
     trained.raise_for_failures()

@@ -28,12 +28,17 @@ def flows_ready(workspace: "WorkspaceFolder") -> Iterator[None]:
 
 
 def run_plan(workspace: "WorkspaceFolder", plan: "Plan") -> "TrainingResult":
+    """Train what the plan asks for. Prefect is not started if finished runs answer all of it."""
+    from eegops_flows.steps.finished_runs import train_unfinished
     from eegops_flows.steps.preparation import require_data
 
-    print_notices(require_data(workspace, plan.requests[0].experiment_settings, notes))
-    models = dict.fromkeys(request.model for request in plan.requests)
-    notes.print(f"Training {', '.join(models)} on {plan.experiment}")
-    with flows_ready(workspace):
-        from eegops_flows.flows import prepare_and_train
+    def train(rest: "Plan") -> "TrainingResult":
+        models = dict.fromkeys(request.model for request in rest.requests)
+        notes.print(f"Training {', '.join(models)} on {rest.experiment}")
+        with flows_ready(workspace):
+            from eegops_flows.flows import prepare_and_train
 
-        return prepare_and_train(plan)
+            return prepare_and_train(rest)
+
+    print_notices(require_data(workspace, plan.requests[0].experiment_settings, notes))
+    return train_unfinished(workspace, plan, train, notes)

@@ -1,16 +1,21 @@
 """From what the user asked for to a checked plan."""
 
+import json
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import product
 
 from pydantic import BaseModel
 
 from eegops.config.overrides import override
 from eegops.config.protocols import PROTOCOLS
-from eegops.config.recipe import WINDOW_SETTINGS
+from eegops.config.recipe import WINDOW_SETTINGS, Recipe
 from eegops.config.schema import Compute, Params
 from eegops.errors import about, require_known
-from eegops.records import Lineage, RunRequest
+from eegops.files import write_json
+from eegops.pipeline.code_version import code_digest, is_built_in
+from eegops.records import Lineage, RunRequest, digest
+from eegops.training.device import choose_device
 from eegops_flows.workspace.layout import WorkspaceFolder
 
 
@@ -22,6 +27,8 @@ class Plan(BaseModel):
     compute: Compute
     origin: Lineage | None = None
     """Names the recordings, if they are not those in ``data/`` today."""
+    force: bool = False
+    """Whether to train even what a finished run has already answered."""
 
 
 def make_plan(
@@ -33,10 +40,11 @@ def make_plan(
     *,
     variations: Sequence[Sequence[str]] = ((),),
     final: bool = True,
+    force: bool = False,
 ) -> Plan:
     """A request for each model under each of ``variations``, which are further settings.
 
-    Nothing is written before this has passed.
+    No result is written before this has passed.
     """
     params = workspace.params()
     if protocol is not None:
@@ -46,24 +54,27 @@ def make_plan(
     # The settings may themselves change the experiment's list of models.
     models = override(params, settings, experiment=experiment, models=listed).choose_models(experiment, models)
     varied = [override(params, [*settings, *more], experiment=experiment, models=models) for more in variations]
-    # Only now, since a mistyped name should not have to wait for PyTorch.
-    from eegops.training.device import choose_device
-
     choose_device(varied[0].compute)
     requests = [
-        make_request(own, experiment, model, " ".join(more), final)
+        make_request(own, experiment, model, " ".join(more), final, workspace)
         for model, (own, more) in product(models, zip(varied, variations, strict=True))
     ]
-    return Plan(experiment=experiment, requests=requests, compute=varied[0].compute)
+    return Plan(experiment=experiment, requests=requests, compute=varied[0].compute, force=force)
 
 
 def seed_variations(seeds: Sequence[int] | None) -> list[list[str]]:
     return [[f"seed={seed}"] for seed in dict.fromkeys(seeds)] if seeds else [[]]
 
 
-def make_request(params: Params, experiment: str, model: str, variation: str = "", final: bool = False) -> RunRequest:
-    from eegops.training.networks import resolve_recipe
-
+def make_request(
+    params: Params,
+    experiment: str,
+    model: str,
+    variation: str = "",
+    final: bool = False,
+    workspace: WorkspaceFolder | None = None,
+) -> RunRequest:
+    """The request for one model of ``params``, with every default written out."""
     recipe = params.models[model]
     with about(f"models.{model}"):
         experiment_settings = recipe.apply_to(params.experiment(experiment))
@@ -71,8 +82,27 @@ def make_request(params: Params, experiment: str, model: str, variation: str = "
         experiment=experiment,
         experiment_settings=experiment_settings,
         model=model,
-        recipe=resolve_recipe(model, recipe.model_copy(update=dict.fromkeys(WINDOW_SETTINGS))),
+        recipe=_resolved(model, recipe.model_copy(update=dict.fromkeys(WINDOW_SETTINGS)), workspace),
         evaluation=params.evaluation,
         variation=variation,
         final=final,
     )
+
+
+def _resolved(model: str, recipe: Recipe, workspace: WorkspaceFolder | None) -> Recipe:
+    """The recipe with its family's default options written out.
+
+    Finding those imports PyTorch, which takes seconds, so a workspace remembers them for the installed code.
+    """
+    remembered = None
+    if workspace and is_built_in(recipe):
+        key = digest(recipe.model_dump(mode="json", include={"family", "options"}), code_digest())
+        remembered = workspace.state("options") / f"{key}.json"
+        with suppress(OSError, ValueError):
+            return recipe.model_copy(update={"options": json.loads(remembered.read_bytes())})
+    from eegops.training.networks import resolve_recipe
+
+    recipe = resolve_recipe(model, recipe)
+    if remembered:
+        write_json(remembered, recipe.options)
+    return recipe

@@ -17,8 +17,10 @@ from eegops.pipeline.runner import JobRunner
 from eegops.pipeline.train import TrainingResult, train_models
 from eegops.pipeline.workers import AsTask, Workers, call_directly
 from eegops.records import RunSpec
+from eegops.tracking.registry import fetch_result
 from eegops.tracking.runs import end_abandoned
 from eegops.training.device import choose_device
+from eegops_flows.steps.finished_runs import finished_runs
 from eegops_flows.steps.planning import Plan, make_plan
 from eegops_flows.steps.preparation import prepared_store
 from eegops_flows.workspace.layout import WorkspaceFolder
@@ -51,13 +53,19 @@ def training(
 
 
 def train_stage(workspace: WorkspaceFolder, experiment: str, model: str, console: Console) -> None:
-    """Train one model within ``dvc repro``, and leave the files that DVC tracks."""
-    plan = make_plan(workspace, experiment, [model])
+    """Train one model within ``dvc repro``, or fetch a finished run's results, and leave the files that DVC tracks."""
+    plan, results = make_plan(workspace, experiment, [model]), workspace.results / experiment / model
+    if finished := finished_runs(workspace, plan, console).get(model):
+        tracking = workspace.tracking()
+        with replacing_folder(results) as folder:
+            for name in _STAGE_OUTPUTS:
+                fetch_result(tracking, finished.run_id, name, folder)
+        return
     with workspace.scratch() as scratch:
         store = prepared_store(workspace, experiment, plan.requests[0].experiment_settings, scratch, within_dvc=True)
         with training(workspace, plan, {model: store}, console) as ((job,), trained):
             if trained.records:
-                with replacing_folder(workspace.results / experiment / model) as folder:
+                with replacing_folder(results) as folder:
                     for name in _STAGE_OUTPUTS:
                         shutil.copy(job.results / name, folder)
     trained.raise_for_failures()

@@ -16,6 +16,7 @@ from dvc.stage import Stage
 from filelock import FileLock
 
 from eegops.errors import UserError
+from eegops.pipeline.code_version import code_digest
 from eegops.records import Lineage
 from eegops_flows.workspace.layout import WorkspaceFolder
 
@@ -66,8 +67,14 @@ def lineage(workspace: WorkspaceFolder, dataset: str, store: Path, origin: Linea
         raw_data_hash=raw,
         prepared_data_hash=prepared,
         data_version=origin.data_version if origin else pin and pin.hash_info.value,
-        libraries=" ".join(f"{name}=={version(name)}" for name in _LIBRARIES),
+        libraries=library_versions(),
+        code_digest=code_digest(),
     )
+
+
+def library_versions() -> str:
+    """The installed versions of the libraries that a score depends on."""
+    return " ".join(f"{name}=={version(name)}" for name in _LIBRARIES)
 
 
 def _git(workspace: WorkspaceFolder, *arguments: str) -> str | None:

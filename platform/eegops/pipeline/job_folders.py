@@ -4,17 +4,14 @@ import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cache
 from itertools import count
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-import eegops
-import eegops_models
+from eegops.pipeline.code_version import code_digest
 from eegops.pipeline.jobs import Job, remove_features
 from eegops.records import RunSpec, digest
-from eegops.runtime.bundle import sha256
 
 RUN_FILE = "run"
 """The id of the job's MLflow run."""
@@ -75,10 +72,3 @@ def _tidy(folder: Path, abandoned: Callable[[str], None]) -> None:
         return
     if expired:
         shutil.rmtree(folder)
-
-
-@cache
-def code_digest() -> str:
-    """A hash of the installed code, so that folds that other code trained are not resumed."""
-    roots = [Path(package.__path__[0]) for package in (eegops_models, eegops)]
-    return digest([sha256(path) for root in roots for path in sorted(root.rglob("*.py"))])

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eegops.errors import UserError
 from eegops.evaluation.guard import checked_folds
 from eegops.evaluation.splits import make_folds
 from eegops.files import write_text
@@ -14,6 +15,15 @@ from eegops.training import fronts
 from eegops.training.checkpoint import Checkpoint
 from eegops.training.folds import FinishedFit, RecipeFitter
 from eegops.training.networks import build_network, save_weights
+
+
+def why_unsuitable(job: Job) -> str | None:
+    """Why the job's family cannot be built for its windows, such as channels without a position, or None."""
+    try:
+        build_network(job.spec.recipe, Store(job.store).description)
+    except UserError as error:
+        return str(error)
+    return None
 
 
 def set_up(job: Job) -> int:

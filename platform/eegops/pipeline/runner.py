@@ -1,14 +1,21 @@
 """Running a job's steps on this machine's worker processes. A subclass sends the fits to a cluster."""
 
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
-from eegops.pipeline import job_steps, results
 from eegops.pipeline.jobs import Job, remove_features
+from eegops.pipeline.worker_module import WorkerModule
 from eegops.pipeline.workers import Workers
 from eegops.records import FitSummary, RunRecord
 
+if TYPE_CHECKING:
+    from eegops.pipeline import job_steps, results
+else:  # they import PyTorch, which only the workers need
+    job_steps, results = WorkerModule("eegops.pipeline.job_steps"), WorkerModule("eegops.pipeline.results")
+
 
 class JobRunner:
+    """Runs each step of a job in a worker process. See ``job_steps`` and ``results`` for the steps."""
+
     def __init__(self, workers: Workers) -> None:
         self.workers = workers
         self.capacity = workers.count
@@ -20,6 +27,9 @@ class JobRunner:
 
     def __exit__(self, *_: object) -> None:
         self.workers.stop()
+
+    def why_unsuitable(self, job: Job) -> str | None:
+        return self.workers.run(f"{job.spec.name} check", job_steps.why_unsuitable, job)
 
     def set_up(self, job: Job) -> int:
         return self.workers.run(f"{job.spec.name} set-up", job_steps.set_up, job)

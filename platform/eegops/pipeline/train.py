@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -15,12 +15,10 @@ from eegops.pipeline.jobs import Job, read_fit
 from eegops.pipeline.progress import TrainingProgress
 from eegops.pipeline.runner import JobRunner
 from eegops.pipeline.workers import submit_in_context
-from eegops.preparation.store import Store
 from eegops.records import RECORD_FILE, FitSummary, RunRecord, read_record
 from eegops.tracking.connection import Tracking
 from eegops.tracking.registry import register
 from eegops.tracking.runs import ModelRun, model_run
-from eegops.training.networks import build_network
 
 
 @dataclass
@@ -41,10 +39,10 @@ class TrainingResult:
 
 def train_models(jobs: Sequence[Job], tracking: Tracking, runner: JobRunner, console: Console) -> TrainingResult:
     """Run enough jobs at once to keep the workers busy. A job that fails does not stop the others."""
-    _announce_unsuitable(jobs, console)
     trained, as_task = TrainingResult(), runner.workers.as_task
     # The workers stop first, so that after Ctrl-C the threads have nothing left to wait for.
     with TrainingProgress(jobs, console) as progress, ExitStack() as later, runner:
+        _announce_unsuitable(jobs, runner, console)
         pool = later.enter_context(ThreadPoolExecutor(runner.capacity + 1))
         work = [partial(_train, job, tracking, runner, progress) for job in jobs]
         futures = [submit_in_context(pool, as_task, "model", j.spec.name, w) for j, w in zip(jobs, work, strict=True)]
@@ -101,11 +99,9 @@ def _log_figures(job: Job, runner: JobRunner, run: ModelRun, folds: list[FitSumm
     return warnings
 
 
-def _announce_unsuitable(jobs: Sequence[Job], console: Console) -> None:
+def _announce_unsuitable(jobs: Sequence[Job], runner: JobRunner, console: Console) -> None:
     """Say at once which families cannot be built for these windows. Their jobs then fail, and the others go on."""
-    for job in jobs if len(jobs) > 1 else ():
-        try:
-            build_network(job.spec.recipe, Store(job.store).description)
-        except Exception as error:  # the job meets it again, and records it
-            if isinstance(error, UserError):
-                console.print(f"Warning: {job.spec.name} will not be trained: {error}")
+    for job in {job.spec.model: job for job in jobs}.values() if len(jobs) > 1 else ():
+        with suppress(Exception):  # the job meets any other error again, and records it
+            if cause := runner.why_unsuitable(job):
+                console.print(f"Warning: {job.spec.name} will not be trained: {cause}")

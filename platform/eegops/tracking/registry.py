@@ -13,9 +13,9 @@ from eegops.config.protocols import protocol_label
 from eegops.errors import UserError
 from eegops.records import RunRecord
 from eegops.tracking.connection import Tracking
-from eegops.tracking.packaging import BUNDLE_IN_MODEL, save_model
 
-_MODEL = "model"
+MODEL_FOLDER = "model"
+"""Where the registered model is among its run's artifacts."""
 _TAGS = ("model", "protocol", "labelling", "folds", "raw_data_hash")
 
 
@@ -37,11 +37,13 @@ class Version:
 
 def register(tracking: Tracking, record: RunRecord, bundle: Path) -> int:
     """Log the bundle as the run's model and make it the next version. Returns the version's number."""
+    from eegops.tracking.packaging import save_model  # slow to import, and most commands only read
+
     client, spec = tracking.client, record.spec
     if earlier := client.search_model_versions(f"run_id = '{record.run_id}'"):  # the job was resumed
         return int(earlier[0].version)
     with tempfile.TemporaryDirectory() as temporary:
-        save_model(bundle, Path(temporary, _MODEL), record.run_id)
+        save_model(bundle, Path(temporary, MODEL_FOLDER), record.run_id)
         client.log_artifacts(record.run_id, temporary)
     try:
         client.create_registered_model(spec.experiment)
@@ -51,7 +53,7 @@ def register(tracking: Tracking, record: RunRecord, bundle: Path) -> int:
     score, (low, high) = record.scores["balanced_accuracy"], record.ci95
     version = client.create_model_version(
         spec.experiment,
-        f"{client.get_run(record.run_id).info.artifact_uri}/{_MODEL}",
+        f"{client.get_run(record.run_id).info.artifact_uri}/{MODEL_FOLDER}",
         record.run_id,
         tags={
             "model": spec.model,
@@ -117,6 +119,8 @@ def fetch_result(tracking: Tracking, run_id: str, name: str, folder: Path) -> Pa
 
 def fetch_bundle(tracking: Tracking, uri: str, target: Path) -> None:
     """Copy the bundle inside the registered model at ``uri``, such as ``models:/stew@champion``."""
+    from eegops.tracking.packaging import BUNDLE_IN_MODEL
+
     with tempfile.TemporaryDirectory() as temporary:
         try:
             model = mlflow.artifacts.download_artifacts(uri, dst_path=temporary, tracking_uri=tracking.uri)

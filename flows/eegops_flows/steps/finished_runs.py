@@ -1,0 +1,54 @@
+"""Reporting a finished run in place of training it again, when data, settings, seed and code are the same."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+
+from eegops.pipeline.code_version import code_digest, runs_only_built_in_code
+from eegops.records import RunRecord
+from eegops.tracking.location import DATABASE, shared_uri
+from eegops_flows.steps.planning import Plan
+from eegops_flows.workspace.layout import WorkspaceFolder
+
+if TYPE_CHECKING:
+    from eegops.pipeline.train import TrainingResult
+
+
+def train_unfinished(
+    workspace: WorkspaceFolder, plan: Plan, train: "Callable[[Plan], TrainingResult]", console: Console
+) -> "TrainingResult":
+    """The results of the whole plan. ``train`` gets only the requests that no finished run answers, if any."""
+    if not (finished := finished_runs(workspace, plan, console)):
+        return train(plan)
+    from eegops.pipeline.train import TrainingResult
+
+    rest = [request for request in plan.requests if request.name not in finished]
+    trained = train(plan.model_copy(update={"requests": rest})) if rest else TrainingResult()
+    records = finished | {record.spec.name: record for record in trained.records}
+    return TrainingResult([records[r.name] for r in plan.requests if r.name in records], trained.failures)
+
+
+def finished_runs(workspace: WorkspaceFolder, plan: Plan, console: Console) -> dict[str, RunRecord]:
+    """The record of each request that was trained before, by the request's name. Each is announced."""
+    datasets = {request.experiment_settings.dataset for request in plan.requests}
+    tracked = shared_uri() or (workspace.root / DATABASE).exists()
+    if plan.force or not tracked or not all((workspace.data / name).is_dir() for name in datasets):
+        return {}
+    from eegops.tracking.reuse import find_same_run
+    from eegops_flows.workspace.versions import library_versions, raw_data_hash
+
+    tracking, found = workspace.tracking(), {}
+    hashes = {name: raw_data_hash(workspace, name) for name in datasets}
+    code = {"code_digest": code_digest(), "libraries": library_versions()}
+    for request in filter(runs_only_built_in_code, plan.requests):
+        lineage = code | {"raw_data_hash": hashes[request.experiment_settings.dataset]}
+        if same := find_same_run(tracking, request, lineage):
+            record, version = same
+            where = f"version {version} of {plan.experiment}" if version else f"run {record.run_id}"
+            score = record.scores["balanced_accuracy"]
+            console.print(f"{request.name}: {score:.3f}, unchanged since {where}. `--force` trains it again.")
+            found[request.name] = record.model_copy(
+                update={"spec": record.spec.model_copy(update={"variation": request.variation})}
+            )
+    return found
