@@ -46,7 +46,9 @@ endif
 
 # An environment that an interrupted install left half made is emptied first. A finished one is only updated.
 # PyTorch goes first and alone: which further packages it needs depends on its build, CPU or CUDA.
-# The locked packages go in without resolving, which is quicker, and keeps out NeuroBench's unneeded torchaudio.
+# The locked packages go in without resolving, which is quicker.
+# braindecode, which the tests use, imports torchaudio. Its compiled parts load only beside the PyTorch build they were
+# made for, and nothing here needs them.
 $(INSTALLED): pyproject.toml requirements.lock
 	@$(MAKE) --no-print-directory check-python
 	@if [ -e $@ ] && [ -e $(BIN)/python ]; then rm $@; \
@@ -55,6 +57,7 @@ $(INSTALLED): pyproject.toml requirements.lock
 	$(PIP) torch
 	$(PIP) --no-deps --requirement requirements.lock
 	$(PIP) --no-build-isolation --editable '.[dev]'
+	$(BIN)/python -c 'import torchaudio' 2> /dev/null || rm -f $(VENV)/lib/*/site-packages/torchaudio/lib/*.so
 	$(COMPILE)
 	touch $@
 
@@ -62,7 +65,6 @@ lock: check-python  ## Resolve pyproject.toml afresh, keeping PyTorch's version
 	$(PYTHON) -m venv --clear $(VENV)-lock
 	$(VENV)-lock/bin/pip install --quiet $$(grep '^torch==' requirements.lock)
 	$(VENV)-lock/bin/pip install --quiet --editable '.[dev]'
-	$(VENV)-lock/bin/pip install --quiet --no-deps neurobench
 	$(VENV)-lock/bin/pip list --format freeze --exclude-editable --exclude pip \
 		| sed 's/+.*//' | grep -Eiv '^(nvidia|cuda|triton)' > requirements.lock
 	rm -r $(VENV)-lock
