@@ -60,7 +60,9 @@ class TangentSpacePeer:
         vectors = np.hstack([TangentSpace().fit(band[known]).transform(band) for band in covariances.swapaxes(0, 1)])
 
         def fitted(c: float, indices: Indices) -> Any:
-            return LogisticRegression(C=c, class_weight="balanced", max_iter=1000).fit(vectors[indices], labels[indices])
+            return LogisticRegression(C=c, class_weight="balanced", max_iter=1000).fit(
+                vectors[indices], labels[indices]
+            )
 
         def validated(c: float) -> float:
             predicted = fitted(c, fold.train).predict(vectors[fold.validation])
@@ -97,7 +99,9 @@ class NetworkPeer:
         for epoch in range(1, MAX_EPOCHS + 1):
             network.train()
             for batch in train[torch.randperm(len(train))].split(BATCH_SIZE):
-                inputs, targets = _recombined(eeg[batch], labels[batch]) if self.recombine else (eeg[batch], labels[batch])
+                inputs, targets = (
+                    _recombined(eeg[batch], labels[batch]) if self.recombine else (eeg[batch], labels[batch])
+                )
                 optimiser.zero_grad()
                 torch.nn.functional.cross_entropy(network(inputs), targets, weights).backward()
                 optimiser.step()

@@ -14,10 +14,9 @@ from typing import Any
 
 import numpy as np
 import torch
-from common import show
-from peer_models import PEERS, Array
 from threadpoolctl import threadpool_limits
 
+from common import show
 from eegops.config.evaluation import Evaluation
 from eegops.config.recipe import Recipe
 from eegops.config.schema import Pipeline
@@ -29,6 +28,7 @@ from eegops.preparation.windows import LabelledWindows
 from eegops.records import digest
 from eegops.training.folds import RecipeFitter
 from eegops.training.fronts import compute_features
+from peer_models import PEERS, Array
 
 EVALUATION = Evaluation()
 

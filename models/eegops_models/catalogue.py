@@ -1,5 +1,6 @@
 """The model families by name. A new family is one file and one line here, or an entry point."""
 
+import re
 from importlib import import_module
 from importlib.metadata import entry_points
 from typing import TYPE_CHECKING
@@ -32,3 +33,8 @@ def load_family(name: str) -> "type[Network]":
     module, _, attribute = FAMILIES[name].partition(":")
     family: type[Network] = getattr(import_module(module), attribute)
     return family
+
+
+def is_import_path(family: str) -> bool:
+    """Whether a recipe's ``family`` names a class, as ``package.module.Class`` or ``package.module:Class`` do."""
+    return family not in FAMILIES and bool(re.fullmatch(r"\w+(\.\w+)*[.:]\w+", family))

@@ -1,4 +1,4 @@
-"""The leakage guard, which checks each fold without trusting the code that made it."""
+"""The leakage guard, which checks that a fold's training, validation and test windows are separate."""
 
 from itertools import combinations
 
@@ -12,11 +12,11 @@ from eegops.preparation.windows import Indices, LabelledWindows
 
 
 class LeakageError(UserError):
-    """Two sides of a fold have something in common."""
+    """Training, validation and test windows share a subject, a recording or samples."""
 
 
 def checked_folds(data: LabelledWindows, evaluation: Evaluation) -> list[Fold]:
-    """The protocol's folds, each of which has passed the guard."""
+    """Make the protocol's folds, and check each one for leakage."""
     folds = make_folds(data, evaluation)
     gap_s = evaluation.gap_s if evaluation.protocol == WITHIN_SUBJECT else 0.0
     for fold in folds:

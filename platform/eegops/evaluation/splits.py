@@ -1,4 +1,4 @@
-"""The protocols: which windows train, which stop the training, and which are scored."""
+"""Splitting windows into folds, each with training, validation and test windows, under each protocol."""
 
 import warnings
 from dataclasses import dataclass
@@ -18,13 +18,15 @@ _DRAWS = 20
 
 @dataclass(frozen=True)
 class Fold:
+    """Positions of the windows that train a model, that decide when it stops, and that score it."""
+
     train: Indices
     validation: Indices
     test: Indices
 
 
 def make_folds(data: LabelledWindows, evaluation: Evaluation) -> list[Fold]:
-    """The folds depend on the windows and the seed alone, so all models are scored on the same ones."""
+    """Split the windows under ``evaluation.protocol``. The model has no say, so all models get the same folds."""
     if evaluation.protocol == WITHIN_SUBJECT:
         return _within_subjects(data, evaluation)
     if evaluation.protocol in HELD_OUT:
@@ -62,7 +64,11 @@ def _split_subjects(data: LabelledWindows, evaluation: Evaluation) -> list[tuple
 def hold_out_subjects(
     data: LabelledWindows, indices: Indices, evaluation: Evaluation, number: int
 ) -> tuple[Indices, Indices]:
-    """Of a few draws of validation subjects, the first that leaves both sides the most classes."""
+    """Split ``indices`` into training and validation windows, by subject.
+
+    Validation subjects are drawn a few times, with random numbers that depend on the seed and on the fold's
+    ``number``. The draw that leaves the most classes in training, and then in validation, is used.
+    """
     subjects, rows = np.unique(data.subjects[indices], return_inverse=True)
     has_class = np.zeros((len(subjects), len(data.description.classes)), bool)
     has_class[rows, data.labels[indices]] = True
@@ -94,9 +100,9 @@ def _shuffled(data: LabelledWindows, evaluation: Evaluation) -> list[Fold]:
 
 
 def _within_subjects(data: LabelledWindows, evaluation: Evaluation) -> list[Fold]:
-    """Each subject's windows of each class, in order of time, are cut into blocks. One of each is the test.
+    """Make folds within each subject: cut each class's windows into blocks in time, and test on one block a class.
 
-    A subject with a single class has nothing to tell apart, and is left out.
+    Windows within ``gap_s`` of another side are dropped. A subject with only one class is left out.
     """
     reach = data.description.window_samples + round(evaluation.gap_s * data.description.sfreq)
     positions = data.recordings * (data.starts.max() + reach) + data.starts
@@ -126,6 +132,7 @@ def _within_subjects(data: LabelledWindows, evaluation: Evaluation) -> list[Fold
 
 
 def _near(positions: Indices, others: Indices, reach: int) -> NDArray[np.bool_]:
+    """Whether each position lies less than ``reach`` samples from one of ``others``."""
     bounds = np.concatenate([[-np.inf], np.sort(others), [np.inf]])
     after = np.searchsorted(bounds, positions)
     return np.asarray(np.minimum(bounds[after] - positions, positions - bounds[after - 1]) < reach)
