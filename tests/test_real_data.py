@@ -1,5 +1,7 @@
-"""STEW and EEGMAT, from the archives in EEGOPS_TEST_DATA."""
+"""STEW, EEGMAT and SAM 40, from the archives in EEGOPS_TEST_DATA."""
 
+import csv
+import io
 import json
 from collections import Counter
 
@@ -8,10 +10,11 @@ import pytest
 
 from eegops.config.experiment import Experiment
 from eegops.config.recipe import Recipe
+from eegops.datasets.stew import Stew
 from eegops.preparation.prepare import prepare
 from eegops.preparation.store import Store, write_subset
 from eegops.training.networks import window_probabilities
-from support import call, train_network
+from support import call, train_network, trained
 
 pytestmark = pytest.mark.usefixtures("shared_prefect")
 
@@ -64,3 +67,38 @@ def test_the_flagship_barely_moves_with_the_noise_that_rounding_hides(workspace)
     noisy = windows + np.random.default_rng(0).uniform(-5, 5, windows.shape).astype(np.float32)
     before, after = (window_probabilities(network, each).argmax(axis=1) for each in (windows, noisy))
     assert np.mean(before == after) > 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("electrodes", [["AF3"], ["F7", "F8"], ["AF3", "AF4", "T7", "T8"]], ids=" ".join)
+def test_stew_cut_down_to_a_few_electrodes_trains_promotes_and_predicts(workspace, tmp_path, electrodes):
+    """On subjects 1 to 24, from a manifest whose column `channels` leaves the other electrodes out."""
+    name, channels = f"stew-{len(electrodes)}", [site if site in electrodes else "-" for site in Stew.channels]
+    rows = [
+        f"{workspace}/data/stew/sub{subject:02}_{condition}.txt,{subject},{label},128,{' '.join(channels)}"
+        for subject in range(1, 25)
+        for condition, label in (("lo", "rest"), ("hi", "task"))
+    ]
+    (tmp_path / "list.csv").write_text("\n".join(["path,subject,label,sfreq,channels", *rows]))
+    call(workspace, "data", "add", name, "--manifest", tmp_path / "list.csv")
+    (row,) = trained(workspace, name, "--model", "flagship", "--set", "folds=3")
+    assert row["n_subjects"] == 24
+    call(workspace, "promote", name, "--out", tmp_path / "best")  # refuses a score whose interval includes chance
+    assert set(json.loads((tmp_path / "best/bundle.json").read_text())["channels"]) == set(electrodes)
+
+    options = ("--sfreq", 128, "--channels", ",".join(channels))
+    output = call(workspace, "predict", tmp_path / "best", "data/stew/sub25_hi.txt", *options).stdout
+    labels = Counter(decision["label"] for decision in csv.DictReader(io.StringIO(output)))
+    assert labels.total() == 75
+    assert labels["rest"] + labels["task"] > 60
+
+
+@pytest.mark.slow
+def test_sam40_has_three_task_recordings_to_each_of_rest(real_data, workspace, tmp_path):
+    if not (archive := real_data / "sam40.tar.xz").exists():
+        pytest.skip("EEGOPS_TEST_DATA holds no sam40.tar.xz")
+    call(workspace, "data", "add", "sam40", archive)
+    prepare(Experiment(dataset="sam40"), workspace / "data", tmp_path / "store")
+    store = Store(tmp_path / "store")
+    assert store.windows.shape[1:] == (32, 256)
+    assert (np.bincount(store.labels) / len(set(store.subjects))).tolist() == [36, 108]

@@ -15,9 +15,18 @@ from eegops.runtime.timing import LOWEST_SFREQ, TIME_COLUMNS, Values, check_rate
 _CLOCK = re.compile(
     r"((unix|lsl|epoch|system|device|elapsed|date|eeg)_?)?time_?(stamp)?s?(_(unix|lsl|utc|sec|secs|seconds|ms|us|ns))?"
 )
+_MAYBE_CLOCKS = ("t", "t_s", "t_ms", "sec", "secs", "ms", "millis", "elapsed", "elapsed_s", "elapsed_ms")
+"""Names that other things have too. Such a column is passed over if it does not run as a clock does."""
 _COUNTER = re.compile(r"(eeg_)?counter|(sample|packet|package)_?(index|count|counter|num|number|id)")
 _INDEX = re.compile(r"|index|unnamed_0")
-_PER_SECOND = {"ms": 1e3, "msec": 1e3, "milliseconds": 1e3, "us": 1e6, "μs": 1e6, "microseconds": 1e6, "ns": 1e9}
+_PER_SECOND = {
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e3),
+    **dict.fromkeys(("us", "μs", "usec", "microseconds"), 1e6),
+    **dict.fromkeys(("ns", "nanoseconds"), 1e9),
+    **dict.fromkeys(("min", "minutes"), 1 / 60),
+    **dict.fromkeys(("h", "hours"), 1 / 3600),
+}
+_TO_THE_MINUTE = re.compile(r"\d+[-./]\w+[-./]\d+,?[ T]\d\d?:\d\d(?![\d:.,])", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(r"(?<![\d:])(?:(\d+):)?(\d\d?):(\d\d)(?:[.,:](\d+))?\s*([AP]M)?", re.IGNORECASE)
 _UNIX_TIME = 1e11
 _TELLING_SFREQS = (125, 128, 160, 220, 250, 256, 512, 1024, 2048)
@@ -30,6 +39,7 @@ def time_column(layout: Layout, *, first_release: bool = False) -> int | None:
     found = [i for i, key in enumerate(keys) if key in TIME_COLUMNS]
     if not first_release:  # TestBench's two columns TIME_STAMP are parts of a time, and no clock
         found += [i for i, key in enumerate(keys) if _CLOCK.fullmatch(key) and keys.count(key) == 1]
+        found += [i for i, key in enumerate(keys) if key in _MAYBE_CLOCKS]
     return next(iter(found), None)
 
 
@@ -58,6 +68,8 @@ def clock_seconds(cells: Sequence[str]) -> Values:
 
 
 def _seconds_of_day(cell: str) -> float:
+    if minute := _TO_THE_MINUTE.match(cell):  # after a date, 14:56 is hours and minutes
+        cell = f"{minute[0]}:00{cell[minute.end() :]}"
     if (match := _TIME_OF_DAY.search(cell)) is None:
         return np.nan
     hours = int(match[1] or 0)
@@ -81,12 +93,15 @@ def find_timing(
     measured, stretches, known = None, list[Stretch](), layout.sfreq or given_sfreq
     if clock is not None and known not in (None, 1000) and len(clock[1]) > 1 and (np.diff(clock[1]) == 1).all():
         clock = None if _is_plain(layout, *clock) else clock  # it numbers the samples
+    if clock is not None and _counts_minutes(clock[1]):
+        clock = None
+        notes.append("Its clock shows no seconds, so a pause in the recording would go unseen.")
     if clock is not None:
         try:
             times = _in_seconds(layout, *clock, known, notes)
             measured, stretches = read_timing(times, sfreq=layout.sfreq, counter=counter)
         except UserError:
-            if layout.sfreq is None:
+            if layout.sfreq is None and column_key(layout.columns[clock[0]]) not in _MAYBE_CLOCKS:
                 raise
             notes.append("Its clock does not follow the samples, so a pause in the recording would go unseen.")
     if layout.sfreq is not None:
@@ -103,6 +118,11 @@ def find_timing(
     if counter is not None and not stretches:
         _, stretches = read_timing(None, sfreq=sfreq, counter=counter)
     return sfreq, stretches
+
+
+def _counts_minutes(stamps: Values) -> bool:
+    """Whether the stamps are whole minutes, as a spreadsheet may save them, with rows enough for EEG in each."""
+    return bool((stamps % 60 == 0).all()) and len(stamps) > 30 * LOWEST_SFREQ * len(np.unique(stamps))
 
 
 def _is_plain(layout: Layout, column: int, stamps: Values) -> bool:

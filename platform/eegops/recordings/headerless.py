@@ -4,8 +4,11 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from eegops.recordings import limits
 from eegops.recordings.text import is_number, to_number
+from eegops.runtime.timing import LOWEST_SFREQ
 
 EMOTIV_CHANNELS = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4")
 Rows = Sequence[Sequence[str]]
@@ -14,6 +17,7 @@ _OPENBCI_CHANNELS = re.compile(r"number of channels\s*=\s*(\d+)", re.IGNORECASE)
 _GANGLION_SFREQ = 200
 _OPENBCI_MOTION_COLUMNS = 3
 _NEUROSITY_CLOCK = 10
+_TELLING_ROWS = 20
 # BrainFlow writes a counter, the EEG, other sensors, the time and a marker. The time's position tells the board.
 _BRAINFLOW_BOARDS = {
     2: (1, "Callibri or Sync-Uno"),
@@ -54,8 +58,11 @@ def name_columns(rows: Rows, named_by_user: bool, warnings: list[str]) -> list[s
     """Names for the columns of a table without a header, from what its first rows hold."""
     width, clock = max(map(filled_width, rows)), _clock_column(rows)
     if clock is None:
-        has_index = width == len(EMOTIV_CHANNELS) + 1 and counts_up(rows) and not named_by_user
-        return ["index"] * has_index + unnamed_columns(width - has_index, named_by_user, warnings)
+        first = _first_column(rows) if width > 1 else None
+        return _beside(first, 0, width, named_by_user, warnings) if first else unnamed_columns(width, named_by_user, warnings)
+    if ":" in rows[0][clock] and clock - 1 - _OPENBCI_MOTION_COLUMNS in (4, 8, 16) and _is_counter(rows, 0):
+        warnings.append("No header: read as a file of OpenBCI's GUI.")
+        return old_openbci_columns(rows, "", None)
     if clock == _NEUROSITY_CLOCK == width - 1 and _is_counter(rows, 0):
         warnings.append("No header: read as a Neurosity export. A Crown's channels are CP3,C3,F5,PO3,PO4,F6,C4,CP4.")
         return _device_columns(width, range(1, 9), 0, clock)
@@ -64,9 +71,25 @@ def name_columns(rows: Rows, named_by_user: bool, warnings: list[str]) -> list[s
         n_channels, boards = _BRAINFLOW_BOARDS[clock]
         warnings.append(f"No header: read as BrainFlow's, with {n_channels} EEG channels ({boards}).")
         return _device_columns(width, range(counter == 0, n_channels + (counter == 0)), counter, clock)
+    return _beside("timestamp", clock, width, named_by_user, warnings)
+
+
+def _beside(name: str, position: int, width: int, named_by_user: bool, warnings: list[str]) -> list[str]:
+    """Names for a table in which only the column at ``position`` is known."""
     others = unnamed_columns(width - 1, named_by_user, warnings)
-    others = [f"column {i + 1 + (i >= clock)}" if " " in name else name for i, name in enumerate(others)]
-    return [*others[:clock], "timestamp", *others[clock:]]
+    others = [f"column {i + 1 + (i >= position)}" if " " in other else other for i, other in enumerate(others)]
+    return [*others[:position], name, *others[position:]]
+
+
+def _first_column(rows: Rows) -> str | None:
+    """``time`` if the first column rises evenly in fractions of a second, ``index`` if it counts, else None."""
+    if len(rows) < _TELLING_ROWS or not all(is_number(row[0]) for row in rows):
+        return None
+    steps = np.diff([to_number(row[0]) for row in rows])
+    if np.mean(steps == 1) > 0.9:
+        return "index"
+    usual = np.median(steps)
+    return "time" if 0 < usual < 1 / LOWEST_SFREQ and np.mean(abs(steps - usual) < usual / 2) > 0.9 else None
 
 
 def old_openbci_columns(rows: Rows, preamble: str, sfreq: float | None) -> list[str]:

@@ -20,6 +20,8 @@ _RATE = re.compile(
     re.IGNORECASE,
 )
 _OPENVIBE_TIME = re.compile(r"time\s*:\s*(\d+)\s*hz", re.IGNORECASE)
+_OPENBCI = re.compile(r"openbci|obci sd convert", re.IGNORECASE)
+_ARFF_ATTRIBUTE = re.compile(r"^@attribute\s+['\"]?([^\s'\"]+)", re.IGNORECASE | re.MULTILINE)
 _TESTBENCH_LABELS = re.compile(r"labels\s*:([^,;\t\"]+)", re.IGNORECASE)
 # A row of these is no title: passed over, its samples would be lost without a word.
 _NEARLY_A_NUMBER = re.compile(r"nan|[+-]?\d{1,3}([.,'\s]\d{3})+([.,]\d+)?", re.IGNORECASE)
@@ -53,10 +55,14 @@ def find_layout(head: Sequence[Line], hints: Hints) -> Layout:
     preamble, above = "\n".join(line for _, line in head[:first]), rows[:first]
     is_numbered = first + 1 < len(rows) and _numbers_columns(rows[first], rows[first + 1])
     is_numbered &= not any(names_channel(cell) for cells in above for cell in cells)
+    # OpenBCI's own sample files have a row of zeros in the header's place.
+    is_numbered |= bool(_OPENBCI.search(preamble)) and first + 1 < len(rows) and set(rows[first]) <= {"0", "0.0", ""}
     body = [cells for cells in rows[first + is_numbered :] if _holds_samples(cells, [])] or rows[-1:]
     rate = _RATE.search(preamble) or _OPENVIBE_TIME.search(preamble)
     sfreq, warnings = to_number(rate[1]) if rate else None, list[str]()
     header = _stated_header(above, body, preamble, sfreq)
+    if header is None and not hints.first_release:
+        header = _ARFF_ATTRIBUTE.findall(preamble) or None
     if header is None and hints.first_release:
         header = unnamed_columns(sum(map(bool, body[0])), bool(hints.channels), warnings)
     elif header is None:
@@ -89,7 +95,7 @@ def _stated_header(above: Rows, body: Rows, preamble: str, sfreq: float | None) 
         return [""] * has_row_names + header
     if labels:
         return labels[1].split()
-    if "openbci" in preamble.lower():
+    if _OPENBCI.search(preamble):
         return headerless.old_openbci_columns(body, preamble, sfreq)
     if "headset" in preamble.lower() or "TP9" in preamble.upper():
         raise UserError("the export holds no raw EEG, only other streams. Export it again with raw EEG on.")

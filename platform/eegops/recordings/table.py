@@ -2,7 +2,7 @@
 
 import tempfile
 import weakref
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from pathlib import Path
 
 import numpy as np
@@ -40,13 +40,17 @@ def read_table(path: Path, hints: Hints) -> Recording:
     event_columns = [] if labels or clock is None else table_events.event_columns(layout)
     parser = RowParser(f"{path}, {counted}", layout, choice.positions, [*timing, *labels, *event_columns], clock)
     samples, runs, events = _Spool(len(scales)), table_events.LabelRuns(), list[tuple[str, ...]]()
+    is_empty = np.ones(len(scales), bool)
     for block in parser.blocks(chain((line for line in head if line[0] >= layout.first_line), lines)):
         samples.append(block.eeg * scales)
+        is_empty &= np.isnan(block.eeg).all(axis=0)
         for column, parts in timing.items():
             parts.append(block.numbers(column))
         runs.extend(block.cells[labels[0]] if labels else ())
         events += (cells for cells in zip(*(block.cells[i] for i in event_columns), strict=True) if cells[0])
     notes += [*layout.warnings, *choice.warnings]
+    if empty := " ".join(compress(choice.names, is_empty)):
+        notes.append(f"No values under {empty}, so no window is whole. Leave such a channel out with - in --channels.")
     with about(path):
         if not samples.length:
             raise UserError("its EEG columns are empty. Export it again with raw EEG on.")

@@ -30,7 +30,7 @@ def label_column(layout: Layout, name: str) -> int:
 def event_columns(layout: Layout) -> list[int]:
     """The positions of OpenViBE's codes, dates and durations of events, or none."""
     keys = [column_key(name) for name in layout.columns]
-    return [keys.index(key) for key in _OPENVIBE_COLUMNS] if set(_OPENVIBE_COLUMNS) <= set(keys) else []
+    return [keys.index(key) for key in _OPENVIBE_COLUMNS] if {"epoch", *_OPENVIBE_COLUMNS} <= set(keys) else []
 
 
 class LabelRuns:

@@ -25,6 +25,8 @@ _UNSTEADY_S = 0.035
 """A clock that steps back may step forward as far, up to this. It is less than a Muse packet of 47 ms."""
 _WRAPS_S = (3600, 12 * 3600, 24 * 3600)
 _REFITS = 8
+_FEWEST_SECONDS = 15
+_CREEP_S = 0.1
 
 
 def read_timing(
@@ -59,17 +61,11 @@ def read_timing(
     # A counter that is reset seems to skip more samples than the clock leaves time for.
     is_borne_out = lost * _mean_period(times, np.arange(len(times), dtype=np.float64)) < np.diff(times) + _NEARBY_S
     places = _places(lost * is_borne_out)
-    period, gaps = _first_period(times, places, sfreq), list[int]()
-    for _ in range(_REFITS):
-        if not 0 < period < 1.01 / LOWEST_SFREQ:
-            raise UserError(
-                f"the time column gives {1 / period if period > 0 else 0:.3g} rows a second, too few for EEG. Export "
-                "every sample of the raw signal; if the times are in milliseconds, head the column 'time (ms)'."
-            )
-        before, gaps = period, _gaps(times - period * places, period)
-        period = _fit_period(times, places, sorted({*gaps, *resets}), period)
-        if abs(period - before) < 1e-6 * period:
-            break
+    period, gaps = _period_and_gaps(times, places, resets, _first_period(times, places, sfreq))
+    if lossless := _period_between_losses(times, places, period):
+        period, gaps = _period_and_gaps(times, places, resets, lossless)
+        if period > 1.005 * lossless:  # the losses are too short to be told from jitter one by one
+            period, gaps = lossless, sorted({*gaps, *_creeping_gaps(times - lossless * places, lossless)})
     rate = _rounded(1 / period)
     onsets = _onsets(times, times - period * places, gaps, period)
     cuts = np.unique([*gaps, *resets, *np.flatnonzero(lost) + 1]).astype(np.intp)
@@ -89,10 +85,15 @@ def _seconds(stamps: Values, *, may_reset: bool) -> tuple[Values, list[int]]:
     per_second = next((unit for unit in (1e9, 1e6, 1e3) if stamps[0] > 1e8 * unit), 1.0)
     times, resets = (stamps - stamps[0]) / per_second, []
     steps, shifts = np.diff(times), np.zeros(len(times))
-    for i in np.flatnonzero(steps < -_NEARBY_S).tolist():
-        if wrap := next((s for s in _WRAPS_S if 0 <= steps[i] + s < s / 6 and stamps[i] < s + 3600), 0):
+    restarts = (steps < -_NEARBY_S / 10) & (times[1:] == 0)  # as in a table of short trials
+    for i in np.flatnonzero((abs(steps) > _NEARBY_S) | restarts).tolist():
+        recent = slice(max(0, i - 63), i + 1)
+        if steps[i] > 0:  # jitter can carry the clock back over midnight
+            is_undone = abs(steps[i] - shifts[recent].sum()) < _NEARBY_S and shifts[recent].sum() in _WRAPS_S
+            shifts[i + 1] = -shifts[recent].sum() * is_undone
+        elif wrap := next((s for s in _WRAPS_S if 0 <= steps[i] + s < s / 6 and stamps[i] < s + 3600), 0):
             shifts[i + 1] = wrap
-        elif times[i + 1] < np.median(times[max(0, i - 63) : i + 1]) - _NEARBY_S / 2:  # else one stamp was late
+        elif restarts[i] or times[i + 1] < np.median(times[recent]) - _NEARBY_S / 2:  # else one stamp was late
             if not may_reset:
                 raise UserError(
                     f"the time runs back by {-steps[i]:g} s after sample {i + 1}. "
@@ -129,6 +130,11 @@ def _mean_period(times: Values, places: Values) -> float:
     steps, lag = np.diff(times), min(1024, max(1, len(times) // 4))
     running = steps <= max(1.5 * _NEARBY_S, 2 * np.median(steps))
     mean = float(steps[running].sum() / np.diff(places)[running].sum())
+    for i in np.flatnonzero(~running).tolist() if mean > 0 else ():
+        # After a stall, unlike after a pause, the samples of that time arrive at once.
+        halfway = i + 1 + round(steps[i] / 2 / mean)
+        running[i] = halfway < len(times) and times[halfway] - times[i + 1] < steps[i] / 10
+    mean = float(steps[running].sum() / np.diff(places)[running].sum())
     typical = float(np.median((times[lag:] - times[:-lag]) / (places[lag:] - places[:-lag])))
     return typical if mean <= 0 or 0.9 * mean < typical < mean else mean
 
@@ -145,6 +151,47 @@ def _first_period(times: Values, places: Values, sfreq: float | None) -> float:
         if 0.5 * mean < period < mean and (is_exact or _rounded(1 / period) in _USUAL_SFREQS):
             return period
     return 1 / sfreq if sfreq and 0.9 * mean < 1 / sfreq < 1.02 * mean else mean
+
+
+def _period_and_gaps(times: Values, places: Values, resets: list[int], period: float) -> tuple[float, list[int]]:
+    """Find the gaps with the period and fit the period between the gaps, in turn, until it settles."""
+    gaps = list[int]()
+    for _ in range(_REFITS):
+        if not 0 < period < 1.01 / LOWEST_SFREQ:
+            raise UserError(
+                f"the time column gives {1 / period if period > 0 else 0:.3g} rows a second, too few for EEG. Export "
+                "every sample of the raw signal; if the times are in milliseconds, head the column 'time (ms)'."
+            )
+        before, gaps = period, _gaps(times - period * places, period)
+        period = _fit_period(times, places, sorted({*gaps, *resets}), period)
+        if abs(period - before) < 1e-6 * period:
+            break
+    return period, gaps
+
+
+def _period_between_losses(times: Values, places: Values, fitted: float) -> float | None:
+    """The period of a usual rate above the fitted one, if many single seconds keep to it and hardly any is faster.
+
+    Losses that were not found as gaps lengthen the fitted period, but leave the seconds between them as they are.
+    """
+    size = round(_NEARBY_S / fitted)
+    if size < 1 or (n_seconds := len(times) // size) < _FEWEST_SECONDS:
+        return None
+    is_usual = _rounded(1 / fitted) in _USUAL_SFREQS
+    for period in (1 / sfreq for sfreq in _USUAL_SFREQS if 0.7 * fitted < 1 / sfreq < 0.993 * fitted):
+        delay = (times - period * places)[: n_seconds * size].reshape(n_seconds, size)
+        earliest = delay.argmin(axis=1) + size * np.arange(n_seconds)
+        excess = np.diff(times[earliest]) / np.diff(places[earliest]) / period - 1
+        n_keeping, n_as_fitted = (np.count_nonzero(abs(excess - at) < 3.5e-3) for at in (0, fitted / period - 1))
+        if n_keeping > max(n_seconds / 4, 3 * n_as_fitted * is_usual, 5 * np.count_nonzero(excess < -0.015)):
+            return period
+    return None
+
+
+def _creeping_gaps(delay: Values, period: float) -> list[int]:
+    """The samples by which small losses have added up to another ``_CREEP_S``."""
+    floor = _lowest_ahead(delay, round(_CATCH_UP_S / period))[: -round(_NEARBY_S / period)]
+    return [int(i) + 1 for i in np.flatnonzero(np.diff((floor - floor[0]) // _CREEP_S) > 0)]
 
 
 def _gaps(delay: Values, period: float) -> list[int]:

@@ -11,67 +11,9 @@ from eegops.recordings.hints import Hints
 from eegops.recordings.layouts import EMOTIV_CHANNELS
 from eegops.recordings.reading import read_recording
 from support import call
+from text_exports import EEG, EXPORTS, MUSE
 
-EEG = np.random.default_rng(0).normal(800, 20, (14, 600)).round(2)
-MUSE = ("TP9", "AF7", "AF8", "TP10")
-
-
-def rows(n_channels, before, after="", separator=","):
-    return [separator.join([before(i), *map(str, x)]) + after for i, x in enumerate(EEG[:n_channels].T)]
-
-
-def joined(prefix, names):
-    return ",".join(prefix + name for name in names)
-
-
-OPENBCI = ["%OpenBCI Raw EEG Data", "%Number of channels = 8", "%Sample Rate = 250 Hz"]
-LAYOUTS = {
-    "emotivpro": (
-        [
-            "title:x, headset type:EPOCX, headset serial:E0001, sampling rate:eeg_128;mot_64, channels:31",
-            f"Timestamp,EEG.Counter,{joined('EEG.', EMOTIV_CHANNELS)},{joined('CQ.', EMOTIV_CHANNELS)},MOT.Q0",
-            *rows(14, lambda i: f"{1.7e9 + i / 128:.6f},{i % 128}", ",4" * 14 + ","),
-        ],
-        EMOTIV_CHANNELS,
-        128,
-    ),
-    "testbench": (
-        [
-            f"title:x, sampling:128, labels:COUNTER {' '.join(EMOTIV_CHANNELS)} GYROX MARKER, chan:17, units:emotiv",
-            *rows(14, lambda i: str(i % 129), ", 1700, 0", ", "),
-        ],
-        EMOTIV_CHANNELS,
-        128,
-    ),
-    "muse-lsl": (
-        [f"timestamps,{joined('', MUSE)},Right AUX", *rows(4, lambda i: f"{1.7e9 + i / 256:.3f}", ",0")],
-        MUSE,
-        256,
-    ),
-    "mind monitor": (
-        [
-            f"TimeStamp,Alpha_TP9,{joined('RAW_', MUSE)},AUX_RIGHT,HSI_TP9,Elements",
-            "2026-01-01 10:00:00.000,,,,,,,,/muse/event/connected",
-            *rows(4, lambda i: f"2026-01-01 10:00:{i / 256:06.3f},0.5", ",700,1,"),
-        ],
-        MUSE,
-        256,
-    ),
-    "openbci": (
-        [
-            *OPENBCI,
-            f"Sample Index, {joined(' EXG Channel ', '01234567')}, Accel Channel 0, Timestamp (Formatted)",
-            *rows(8, lambda i: str(i % 256), ", 0.1, 2026-01-01 10:00:00.000", ", "),
-        ],
-        tuple(f"Ch{n}" for n in range(8)),
-        250,
-    ),
-    "old openbci": (
-        [*OPENBCI, *rows(8, lambda i: str(i % 256), ", 0.1, 0.2, 0.3, 10:00:00.000", ", ")],
-        tuple(f"Ch{n}" for n in range(8)),
-        250,
-    ),
-}
+WITH_A_CLOCK = [name for name, export in EXPORTS.items() if export.lines() != export.lines(pause_s=1)]
 
 
 def saved(tmp_path, lines):
@@ -79,24 +21,63 @@ def saved(tmp_path, lines):
     return tmp_path / "export.csv"
 
 
-@pytest.mark.parametrize("device", LAYOUTS)
+def gaps_of(recording):
+    return [(gap.after_sample, gap.duration_s) for gap in inspect_recording(recording).gaps]
+
+
+@pytest.mark.parametrize("device", EXPORTS)
 def test_only_the_eeg_is_read(tmp_path, device):
-    lines, channels, sfreq = LAYOUTS[device]
-    recording = read_recording(saved(tmp_path, lines))
-    assert (recording.channels, recording.sfreq, len(recording.stretches)) == (channels, sfreq, 1)
-    np.testing.assert_array_equal(recording.data_uv, EEG[: len(channels)])
+    export = EXPORTS[device]
+    recording = read_recording(saved(tmp_path, export.lines()))
+    assert (recording.channels, recording.sfreq, len(recording.stretches)) == (export.channels, export.sfreq, 1)
+    np.testing.assert_array_equal(recording.data_uv, EEG[: len(export.channels)])
+    assert [export.notice in warning for warning in recording.warnings] == [True] * bool(export.notice), recording.warnings
 
 
-@pytest.mark.parametrize("device", LAYOUTS)
+@pytest.mark.parametrize("device", EXPORTS)
 def test_lost_samples_are_a_gap(tmp_path, device):
-    lines, _, sfreq = LAYOUTS[device]
-    (gap,) = inspect_recording(read_recording(saved(tmp_path, lines[:-300] + lines[-250:]))).gaps
-    assert (gap.after_sample, gap.duration_s) == (300, pytest.approx(50 / sfreq, abs=0.005))
+    recording = read_recording(saved(tmp_path, EXPORTS[device].lines(lost=range(300, 350))))
+    assert gaps_of(recording) == [(300, pytest.approx(50 / EXPORTS[device].sfreq, abs=0.005))]
+
+
+@pytest.mark.parametrize("device", WITH_A_CLOCK)
+def test_a_pause_that_only_the_clock_shows_is_a_gap(tmp_path, device):
+    recording = read_recording(saved(tmp_path, EXPORTS[device].lines(pause_s=26)))
+    assert (recording.sfreq, gaps_of(recording)) == (EXPORTS[device].sfreq, [(300, pytest.approx(26, abs=0.005))])
+
+
+@pytest.mark.parametrize(("burst", "pause_s"), [(1, 0), (4, 0), (1, 5)])
+def test_a_muse_over_bluetooth_runs_at_256_hz(tmp_path, burst, pause_s):
+    packets, rng = np.arange(430), np.random.default_rng(0)
+    late_s = rng.uniform(0, 0.045, 430) + (burst - 1 - packets % burst) * 12 / 256 + pause_s * (packets >= 200)
+    rows = np.column_stack([1.7e9 + np.arange(5160) / 256 + late_s.repeat(12), rng.normal(0, 20, (5160, 4))])
+    np.savetxt(tmp_path / "muse.csv", rows, "%.3f", ",", header=f"timestamps,{','.join(MUSE)}", comments="")
+    recording = read_recording(tmp_path / "muse.csv")
+    assert (recording.channels, recording.sfreq, recording.n_samples) == (MUSE, 256, 5160)
+    assert gaps_of(recording) == [(2400, pytest.approx(5, abs=0.05))] * (pause_s > 0)
+
+
+def test_an_export_of_other_streams_is_refused(tmp_path):
+    lines = ["title:x, headset type:EPOCX, sampling rate:mot_32;pow_8", "Timestamp,MOT.AccX,POW.AF3.Theta"]
+    with pytest.raises(UserError, match="no raw EEG"):
+        read_recording(saved(tmp_path, lines + [f"{1.7e9 + i / 32},0.94,1.25" for i in range(64)]))
+
+
+def test_openbci_in_a_language_with_decimal_commas(tmp_path):
+    lines = EXPORTS["openbci 3"].lines()
+    lines[2:] = [line.replace(".", ",", 11) for line in lines[2:]]
+    np.testing.assert_array_equal(read_recording(saved(tmp_path, lines)).data_uv, EEG[:8])
+
+
+def test_openvibes_stimulations_are_annotations(tmp_path):
+    lines = EXPORTS["openvibe"].lines()
+    lines[129] = lines[129].removesuffix(",,,") + ",769:32779,1.0:1.002,0:2.5"
+    assert read_recording(saved(tmp_path, lines)).annotations == ((1, 0, "769"), (1.002, 2.5, "32779"))
 
 
 def test_numbered_channels_take_the_users_names(tmp_path):
     hints = Hints(channels=("fp1", "-", "T3", "-", "-", "-", "-", "O2"))
-    recording = read_recording(saved(tmp_path, LAYOUTS["openbci"][0]), hints)
+    recording = read_recording(saved(tmp_path, EXPORTS["openbci"].lines()), hints)
     assert recording.channels == ("Fp1", "T7", "O2")
     np.testing.assert_array_equal(recording.data_uv, EEG[[0, 2, 7]])
 
