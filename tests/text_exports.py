@@ -111,7 +111,9 @@ EXPORTS = {
         250,
         ", ",
     ),
-    "openbci 4": Export(openbci(250.0, _EIGHT), "{byte}, {eeg}, 0.1, 0.2, 0.3, {day}, {unix_ms}", numbered(8), 250, ", "),
+    "openbci 4": Export(
+        openbci(250.0, _EIGHT), "{byte}, {eeg}, 0.1, 0.2, 0.3, {day}, {unix_ms}", numbered(8), 250, ", "
+    ),
     "openbci 3": Export(openbci(250.0), "{byte}, {eeg}, 0.1, 0.2, 0.3, {day}", numbered(8), 250, ", "),
     "openbci 2": Export(openbci(250.0, "%"), "{byte}, {eeg}, 0.1, 0.2, 0.3", numbered(8), 250, ", "),
     "openbci ganglion": Export(openbci(200.0), "{byte}, {eeg}, 0.1, 0.2, 0.3, {day}", numbered(4), 200, ", "),

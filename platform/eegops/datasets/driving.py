@@ -9,7 +9,7 @@ from eegops.datasets.trials import Session, label_trials
 from eegops.errors import UserError
 from eegops.recordings.archives import collect
 from eegops.recordings.reading import read_recording
-from eegops.recordings.sheets import read_records
+from eegops.recordings.sheets import read_named_rows
 from eegops.recordings.text import is_number, to_number
 
 # The files also hold A1, A2 and the vehicle's position, which gives the label away.
@@ -64,10 +64,10 @@ def _sessions(folder: Path) -> list[tuple[Path, str, Path]]:
 
 def read_trials(path: Path) -> list[tuple[float, float]]:
     events = []
-    for record in read_records(path, ("onset", "value")):
-        onset, value = record.cells.get("onset", ""), record.cells.get("value", "")
+    for row in read_named_rows(path, ("onset", "value")):
+        onset, value = row.cells.get("onset", ""), row.cells.get("value", "")
         if not is_number(onset):
-            raise UserError(f"{path}, line {record.line}: the onset '{onset}' is not a number. Restore it.")
+            raise UserError(f"{path}, line {row.line}: the onset '{onset}' is not a number. Restore it.")
         if is_number(value):
             events.append((to_number(onset), to_number(value)))
     return list(_pair(sorted(events)))

@@ -6,7 +6,7 @@ from pathlib import Path
 from eegops.datasets.base import Entry, Listing, Selection, Span
 from eegops.datasets.paired import RestAndTask
 from eegops.errors import UserError
-from eegops.recordings.sheets import read_records
+from eegops.recordings.sheets import read_named_rows
 from eegops.runtime.recording import Recording
 
 PADDING_S = 2
@@ -39,8 +39,8 @@ class Eegmat(RestAndTask):
             return listing
         column, condition, classes = _TRAITS[selection.labelling]
         values = {
-            record.cells.get("subject", "").casefold(): record.cells.get(column, "").upper()
-            for record in read_records(folder / SUBJECT_INFO, ("subject", column))
+            row.cells.get("subject", "").casefold(): row.cells.get(column, "").upper()
+            for row in read_named_rows(folder / SUBJECT_INFO, ("subject", column))
         }
         entries = []
         for entry in (entry for entry in listing.entries if entry.spans[0].label == condition):

@@ -10,7 +10,7 @@ from eegops.datasets.base import Dataset, Listing, Selection
 from eegops.datasets.trials import Session, label_trials
 from eegops.errors import UserError
 from eegops.recordings.reading import read_recording, trigger_events
-from eegops.recordings.sheets import read_records
+from eegops.recordings.sheets import read_named_rows
 from eegops.recordings.text import to_number
 from eegops.runtime.recording import Annotation
 
@@ -79,15 +79,15 @@ def _read_reaction_times(path: Path) -> dict[str, dict[tuple[int, int], float]]:
     if not path.is_file():
         raise UserError(f"{path} is missing. Write it, with the columns {', '.join(columns)}.")
     times: dict[str, dict[tuple[int, int], float]] = {}
-    for record in read_records(path, columns):
+    for row in read_named_rows(path, columns):
         try:
-            task, trial, seconds = (to_number(record.cells[name]) for name in columns[1:])
-            own = times.setdefault(record.cells["subject"], {})
+            task, trial, seconds = (to_number(row.cells[name]) for name in columns[1:])
+            own = times.setdefault(row.cells["subject"], {})
         except (KeyError, ValueError):
             raise UserError(
-                f"{path}, line {record.line}: it needs a subject, and numbers for the rest. Correct it."
+                f"{path}, line {row.line}: it needs a subject, and numbers for the rest. Correct it."
             ) from None
         if (key := (int(task), int(trial))) in own:
-            raise UserError(f"{path}, line {record.line}: this trial is listed twice. Keep one line.")
+            raise UserError(f"{path}, line {row.line}: this trial is listed twice. Keep one line.")
         own[key] = seconds
     return times

@@ -71,7 +71,7 @@ def _describe(root: Path, path: Path) -> tuple[Item, Events | None]:
 
 
 def _read_participants(table: Path) -> list[dict[str, str]]:
-    return [record.cells for record in read_table(table, ("participant_id",))] if table.is_file() else []
+    return [row.cells for row in read_table(table, ("participant_id",))] if table.is_file() else []
 
 
 def _label_whole(labelled: list[tuple[Item, str | None]], label: str, problems: Problems) -> list[Item]:

@@ -10,7 +10,7 @@ from eegops.errors import UserError
 from eegops.importing.items import Item
 from eegops.importing.problems import Problems
 from eegops.recordings.hints import Hints, split_names
-from eegops.recordings.sheets import NamedRow, column_key, read_records, tidy
+from eegops.recordings.sheets import NamedRow, column_key, read_named_rows, tidy
 from eegops.recordings.text import is_number, to_number
 
 _ALIASES = {
@@ -28,23 +28,23 @@ _LABELLING = ("label", "annotation", "label_column")
 
 def read_manifest(path: Path, problems: Problems) -> list[Item]:
     """An item for each row. What is wrong with a row goes to ``problems``."""
-    records = read_records(path, ("path", "subject"), _ALIASES)
-    filled = {column for record in records for column in record.cells}
-    if not records:
+    rows = read_named_rows(path, ("path", "subject"), _ALIASES)
+    filled = {column for row in rows for column in row.cells}
+    if not rows:
         raise UserError(f"{path} lists no recording. Add a row for each.")
     if not filled & {*_LABELLING, "gender", "age"}:
         raise UserError(
             f"{path} has no labels. Fill a column label, or one of annotation, label_column, gender and age."
         )
     items = []
-    for record in records:
-        with problems.noting(where := f"{path}, line {record.line}"):
-            items.append(_item(where, record, path.parent, needs_label=bool(filled & {*_LABELLING})))
+    for row in rows:
+        with problems.noting(where := f"{path}, line {row.line}"):
+            items.append(_item(where, row, path.parent, needs_label=bool(filled & {*_LABELLING})))
     return items
 
 
-def _item(where: str, record: NamedRow, folder: Path, *, needs_label: bool) -> Item:
-    cells = {column: tidy(cell) for column, cell in record.cells.items()}
+def _item(where: str, row: NamedRow, folder: Path, *, needs_label: bool) -> Item:
+    cells = {column: tidy(cell) for column, cell in row.cells.items()}
     if "annotation" in cells:
         cells.setdefault("label", cells["annotation"])
     elif "label_column" in cells:
@@ -77,7 +77,7 @@ def _item(where: str, record: NamedRow, folder: Path, *, needs_label: bool) -> I
     )
     return Item(
         where,
-        _locate(folder, record.cells["path"]),
+        _locate(folder, row.cells["path"]),
         cells["subject"],
         {labelling: label for labelling, label in labels.items() if label},
         hints,

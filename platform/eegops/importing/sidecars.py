@@ -36,7 +36,7 @@ def find_sidecars(root: Path, recording: Path, ending: str) -> list[Path]:
 def with_sidecars(item: Item, root: Path) -> Item:
     """Add what ``channels.tsv`` and ``eeg.json`` say: which channels are EEG, which are bad, rate and unit."""
     tables = find_sidecars(root, item.path, "channels.tsv")
-    rows = [record.cells for record in read_table(tables[0], ("name", "type"))] if tables else []
+    rows = [row.cells for row in read_table(tables[0], ("name", "type"))] if tables else []
     names = [row.get("name", "") for row in rows]
     eeg = {name: row for name, row in zip(names, rows, strict=True) if row.get("type", "").upper() == "EEG"}
     standard = dict(zip(eeg, standard_names(list(eeg)), strict=True))

@@ -32,13 +32,13 @@ def read_edf(path: Path, hints: Hints) -> Recording:
     sfreq = length / header.record_s
     if slower := [name for name, signal in zip(choice.names, kept, strict=True) if signal.n_samples < length]:
         warnings.append(f"{' '.join(slower)}: recorded at a lower rate, and resampled to {sfreq:g} Hz.")
-    calibrations = [signal.calibration() for signal in kept]
+    gains_and_offsets = [signal.gain_and_offset() for signal in kept]
     margin = -(-_FILTER_SAMPLES // min(signal.n_samples for signal in kept)) if slower else 0
 
     def read(start: int, stop: int) -> Samples:
         first, last = max(0, start // length - margin), min(header.n_records, -(-stop // length) + margin)
         records, samples = _records(path, header, first, last), np.empty((len(kept), stop - start))
-        for row, signal, (gain, offset) in zip(samples, kept, calibrations, strict=True):
+        for row, signal, (gain, offset) in zip(samples, kept, gains_and_offsets, strict=True):
             values = _upsampled(_integers(records, signal, header) * gain + offset, signal.n_samples, length)
             row[:] = values[start - first * length : stop - first * length]
         return samples

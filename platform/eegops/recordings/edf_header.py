@@ -22,7 +22,7 @@ class Signal(NamedTuple):
     def holds_annotations(self) -> bool:
         return self.label in ("EDF Annotations", "BDF Annotations")
 
-    def calibration(self) -> tuple[float, float]:
+    def gain_and_offset(self) -> tuple[float, float]:
         """The gain and the offset that turn stored integers into ``unit``."""
         low, high, digital_low, digital_high = (float(text.replace(",", ".")) for text in self.ranges)
         if digital_high == digital_low:

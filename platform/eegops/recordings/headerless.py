@@ -59,7 +59,11 @@ def name_columns(rows: Rows, named_by_user: bool, warnings: list[str]) -> list[s
     width, clock = max(map(filled_width, rows)), _clock_column(rows)
     if clock is None:
         first = _first_column(rows) if width > 1 else None
-        return _beside(first, 0, width, named_by_user, warnings) if first else unnamed_columns(width, named_by_user, warnings)
+        return (
+            _beside(first, 0, width, named_by_user, warnings)
+            if first
+            else unnamed_columns(width, named_by_user, warnings)
+        )
     if ":" in rows[0][clock] and clock - 1 - _OPENBCI_MOTION_COLUMNS in (4, 8, 16) and _is_counter(rows, 0):
         warnings.append("No header: read as a file of OpenBCI's GUI.")
         return old_openbci_columns(rows, "", None)

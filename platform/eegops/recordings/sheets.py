@@ -22,9 +22,6 @@ class NamedRow:
     cells: dict[str, str]
 
 
-Record = NamedRow
-
-
 def column_key(heading: str) -> str:
     """A heading in lower case with underscores, for comparing: ``Onset (s)`` gives ``onset_s``."""
     return re.sub(r"[\W_]+", "_", heading.casefold()).strip("_")
@@ -35,7 +32,7 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "").split())
 
 
-def read_records(path: Path, required: Collection[str], aliases: Mapping[str, str] | None = None) -> list[NamedRow]:
+def read_named_rows(path: Path, required: Collection[str], aliases: Mapping[str, str] | None = None) -> list[NamedRow]:
     """The rows under the first that names all ``required`` columns. Title rows above it are passed over."""
     rows = _read_workbook(path) if is_workbook(path) else read_rows(path)
     headers = [[(aliases or {}).get(key, key) for key in map(column_key, row.cells)] for row in rows[:50]]

@@ -18,7 +18,7 @@ _OTHER_STEMS = """
     contact impedance headband element gyro acc quat motion magnet compass orient mark event trigger
     status label target condition subject participant session gender annot comment stimul ecg ekg eog emg ppg
     pleth pulse heart resp breath airflow flow thor abdo snore temp light optic audio photo aux analog digital
-    reserved duration onset position
+    reserved duration onset position config sampling validat indicator
 """
 _OTHER = re.compile(rf"(?:{'|'.join(_OTHER_WORDS.split())})$|{'|'.join(_OTHER_STEMS.split())}")
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")

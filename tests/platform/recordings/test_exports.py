@@ -31,7 +31,9 @@ def test_only_the_eeg_is_read(tmp_path, device):
     recording = read_recording(saved(tmp_path, export.lines()))
     assert (recording.channels, recording.sfreq, len(recording.stretches)) == (export.channels, export.sfreq, 1)
     np.testing.assert_array_equal(recording.data_uv, EEG[: len(export.channels)])
-    assert [export.notice in warning for warning in recording.warnings] == [True] * bool(export.notice), recording.warnings
+    assert [export.notice in warning for warning in recording.warnings] == [True] * bool(export.notice), (
+        recording.warnings
+    )
 
 
 @pytest.mark.parametrize("device", EXPORTS)

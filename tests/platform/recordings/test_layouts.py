@@ -85,7 +85,7 @@ def test_a_workbooks_dates_are_its_clock_and_its_sheet_can_be_chosen(tmp_path):
     workbook(path := tmp_path / "a.xlsx", TABLE[["F3"]].assign(Time=moments))
     recording = read_recording(path, Hints(variable="EEG"))
     assert (recording.sfreq, recording.stretches[1]) == (250, pytest.approx((100, 256, 3.4)))
-    with pytest.raises(UserError, match="no sheet 'Raw'. Choose from: About, EEG"):
+    with pytest.raises(UserError, match=r"no sheet 'Raw'\. Choose from: About, EEG"):
         read_recording(path, Hints(variable="Raw"))
 
 
