@@ -96,6 +96,8 @@ class FitSummary(BaseModel):
     scores: dict[str, float] = {}
     subjects: dict[str, list[str]] = {}
     """The subjects on each side of the fold."""
+    stress_counts: dict[str, list[int]] = {}
+    """Of a sample of the test windows, how many of each class were right under each disturbance."""
 
 
 class Costs(BaseModel):
@@ -124,6 +126,10 @@ class RunRecord(BaseModel):
     """The time of all fits added up, however many ran at once."""
     typical_rest: list[float] | None = None
     costs: Costs | None = None
+    stress: dict[str, float] = {}
+    """Balanced accuracy on the test windows when ``clean`` and under each disturbance. Empty in older records."""
+    max_lost_channels: int = 0
+    """How many flat or absent electrodes the model was trained for and held its score with."""
 
     def metrics(self) -> dict[str, float]:
         low, high = self.ci95
