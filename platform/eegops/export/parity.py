@@ -2,19 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
+from scipy.special import softmax
 
 from eegops.errors import UserError
 from eegops.preparation.windows import Indices, LabelledWindows
 from eegops.runtime.bundle import Bundle
+from eegops.runtime.spiking import simulate
 from eegops.training.features import Features
 from eegops.training.loop import predict
 from eegops.training.networks import window_probabilities
-from eegops_models.contract import Network
+from eegops_models.contract import Network, SpikingNetwork
 
 TOLERANCE = 1e-4
 GPU_TOLERANCE = 2e-2
@@ -67,6 +70,14 @@ def check_parity(bundle: Bundle, network: Network, data: LabelledWindows) -> Par
     windows = data.sample(N_WINDOWS)
     reference = Reference(windows, window_probabilities(network, windows))
     return _check(bundle, reference, TOLERANCE, "the trained network's")
+
+
+def from_raw_windows(network: Network) -> Predict:
+    """Run a network as its bundle would: from raw windows, and a spiking one in the runtime's simulator."""
+    if not isinstance(network, SpikingNetwork):
+        return partial(window_probabilities, network)
+    exported = network.export()
+    return lambda windows: softmax(simulate(exported.kind, exported.arrays, exported.constants, windows), axis=1)
 
 
 def difference(run: Predict, reference: Reference, batch_size: int = BATCH_SIZES[-1]) -> float:
