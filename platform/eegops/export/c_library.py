@@ -1,39 +1,105 @@
-"""Writing a feed-forward spiking network as a C library, and checking it with this machine's compiler."""
+"""Writing a trained network as a C99 library that takes samples and gives decisions and flags."""
 
-import shutil
-import subprocess
-import tempfile
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from eegops.errors import UserError
+from eegops.export.c_dense import LOGITS_PER_SCORE, translate_dense
+from eegops.export.c_source import CSource, NotCovered, float_literal
 from eegops.export.integer import IntegerNetwork
-from eegops.preparation.windows import Description
-from eegops_models.contract import SpikingExport
+from eegops.runtime.cleaning import needs_whole_recording
+from eegops.runtime.flags import LARGEST_SWING_UV, SMALLEST_SWING_UV
+from eegops_models.contract import Network, SpikingExport
+from eegops_models.spiking.encoder import LEVELS_PER_UV
 
 C_FOLDER = "c"
-SOURCES = Path(__file__).with_name("c")
-LIBRARY = ("eegops.c", "eegops_model.c")
-STRICT = ("-std=c99", "-O2", "-Wall", "-Wextra")
-_TIMEOUT_S = 300
+_FLAT_UV = 1e-3
+_OVERFLOW_UV = 1e9
+"""A larger swing could overflow float32 in the front, so its window is flagged as too large."""
 
 
-def write_c_library(folder: Path, exported: SpikingExport, data: Description) -> None:
-    folder.mkdir()
-    for name in ("eegops.h", "eegops.c", "example.c"):
-        shutil.copyfile(SOURCES / name, folder / name)
-    integer, constants = IntegerNetwork.of(exported, data.window_samples), exported.constants
+@dataclass(frozen=True)
+class CLibrary:
+    """A library on disk, and what a caller must know to feed it and to read its results."""
+
+    folder: Path
+    dense: bool
+    """Whether it takes float microvolts. A spiking library takes whole numbers of 1/64 µV."""
+    logits_per_score: float
+    table_bytes: int
+    """The size of its constant tables: a lower bound on its flash."""
+    buffer_bytes: int
+    """The size of its large buffers: a lower bound on its RAM."""
+
+
+def write_c_library(folder: Path, network: Network | SpikingExport, manifest: Mapping[str, Any]) -> CLibrary:
+    """Create ``folder`` with the C library of a trained network. No compiler is needed.
+
+    Parameters
+    ----------
+    folder : Path
+        Where to write. It must not exist yet.
+    network : Network or SpikingExport
+        A trained dense network, or what a spiking one exports.
+    manifest : mapping
+        The content of its ``bundle.json``, which gives the names and the rules of the flags.
+
+    Raises
+    ------
+    NotCovered
+        If the C code cannot compute this model. Nothing is written then.
+    """
+    if needs_whole_recording(manifest["cleaning"]):
+        raise NotCovered("The model cleans whole recordings before it cuts windows, and the C code does not.")
+    source, dense = CSource(), not isinstance(network, SpikingExport)
+    source.macros |= {
+        "CHANNELS": len(manifest["channels"]),
+        "SFREQ": f"{manifest['sfreq']:.15g}",
+        "WINDOW_SAMPLES": manifest["window_samples"],
+        "CLASSES": len(manifest["classes"]),
+        "LEVELS_A_MICROVOLT": LEVELS_PER_UV,
+        "DENSE": int(dense),
+    }
+    source.strings("channel_names", manifest["channels"])
+    source.strings("class_names", manifest["classes"])
+    _add_flags(source, manifest, dense=dense)
+    if isinstance(network, SpikingExport):
+        logits_per_score = _add_spiking(source, network, manifest["window_samples"])
+    else:
+        translate_dense(source, network)
+        source.include("dense.c")
+        source.buffer_bytes += 4 * len(manifest["channels"]) * manifest["window_samples"]
+        logits_per_score = LOGITS_PER_SCORE
+    source.write(folder)
+    return CLibrary(folder, dense, logits_per_score, source.table_bytes, source.buffer_bytes)
+
+
+def _add_flags(source: CSource, manifest: Mapping[str, Any], *, dense: bool) -> None:
+    """Give the runtime's limits on a channel's swing in the library's unit, rounded so that they flag the same."""
+    lower_uv = {"FLAT_SWING": _FLAT_UV, "SMALLEST_SWING": SMALLEST_SWING_UV}
+    upper_uv = {
+        "ARTEFACT_SWING": min(manifest["cleaning"]["reject_uv"] or _OVERFLOW_UV, _OVERFLOW_UV),
+        "LARGEST_SWING": LARGEST_SWING_UV,
+        "OVERFLOW_SWING": _OVERFLOW_UV,
+    }
+    for limits, to_whole in ((lower_uv, math.ceil), (upper_uv, math.floor)):
+        for name, uv in limits.items():
+            source.macros[name] = float_literal(uv) if dense else f"INT64_C({to_whole(uv * LEVELS_PER_UV)})"
+    source.array("may_be_flat", np.isin(manifest["channels"], manifest["flat_channels"]).astype(np.uint8))
+    source.include("flags.c")
+
+
+def _add_spiking(source: CSource, exported: SpikingExport, window_samples: int) -> float:
+    """Add a spiking network in its 8-bit form, and return the logit that a score of 1 stands for."""
+    if exported.kind != "feedforward":
+        raise NotCovered("Of the spiking networks, the C code covers only the feed-forward ones.")
+    integer, constants = IntegerNetwork.of(exported, window_samples), exported.constants
     filters = exported.arrays.get("filters")
-    macros = {
-        "CHANNELS": len(data.channels),
-        "SFREQ": f"{data.sfreq:g}",
-        "WINDOW_SAMPLES": data.window_samples,
-        "CLASSES": len(data.classes),
-        "LEVELS_A_MICROVOLT": constants["levels_per_uv"],
+    source.macros |= {
         "LOGITS_A_SCORE": repr(float(integer.logits_a_score)),
         "NEURONS": len(integer.decay),
         "RESET_TO_ZERO": int(constants["reset"] == "zero"),
@@ -42,78 +108,10 @@ def write_c_library(folder: Path, exported: SpikingExport, data: Description) ->
         "BANDS": 0 if filters is None else len(filters),
         **{k.upper(): constants[k] for k in ("filter_bits", "largest_slope", "average_reference") if k in constants},
     }
-    tables: dict[str, NDArray[Any]] = {
-        "input_weight": integer.input_weight,
-        "threshold": integer.threshold,
-        "decay": integer.decay,
-        "output_weight": integer.output_weight,
-        "output_bias": integer.output_bias,
-        "may_be_flat": np.isin(data.channels, data.flat_channels).astype(np.uint8),
-        **({} if filters is None else {"filters": filters}),
-    }
-    definitions = {declaration(f"eegops_{name}", table): initialiser(table) for name, table in tables.items()}
-    for name, texts in {"channel_names": data.channels, "class_names": data.classes}.items():
-        definitions[f"const char *const eegops_{name}[{len(texts)}]"] = f"{{{', '.join(map(_literal, texts))}}}"
-    header = [
-        "/* The trained model's sizes and constants, written by eegops. */",
-        "#ifndef EEGOPS_MODEL_H\n#define EEGOPS_MODEL_H\n\n#include <stdint.h>\n",
-        *(f"#define EEGOPS_{name} {value}" for name, value in macros.items()),
-        '\n#ifdef __cplusplus\nextern "C" {\n#endif',
-        *(f"extern {declared};" for declared in definitions),
-        "#ifdef __cplusplus\n}\n#endif\n#endif\n",
-    ]
-    body = [
-        '#include "eegops_model.h"',
-        *(f"{declared} = {value};" for declared, value in definitions.items()),
-    ]
-    (folder / "eegops_model.h").write_text("\n".join(header), encoding="ascii")
-    (folder / "eegops_model.c").write_text("\n\n".join(body) + "\n", encoding="ascii")
-
-
-def declaration(name: str, table: NDArray[Any]) -> str:
-    return f"const {table.dtype}_t {name}{''.join(f'[{size}]' for size in table.shape)}"
-
-
-def initialiser(table: NDArray[Any]) -> str:
-    if table.ndim > 1:
-        return "{\n" + "".join(f"    {initialiser(row)},\n" for row in table) + "}"
-    lines = (", ".join(map(str, table[start : start + 64].tolist())) for start in range(0, len(table), 64))
-    return "{" + ",\n     ".join(lines) + "}"
-
-
-def _literal(text: str) -> str:
-    """All but plain characters as octal escapes, so that no label can end the string or form a trigraph."""
-    plain = b" -_.+"
-    return '"' + "".join(chr(b) if bytes([b]).isalnum() or b in plain else f"\\{b:03o}" for b in text.encode()) + '"'
-
-
-def run_tool(*command: str | Path, folder: Path, given: str = "") -> str:
-    """What a compiler, an emulator or a built program prints."""
-    try:
-        done = subprocess.run(
-            command,
-            cwd=folder,
-            input=given,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            timeout=_TIMEOUT_S,
-        )
-    except subprocess.TimeoutExpired as error:
-        raise UserError(f"{Path(command[0]).name} did not end within {_TIMEOUT_S} s. Check that tool.") from error
-    if done.returncode:
-        raise UserError(f"{Path(command[0]).name} failed on the C library: {done.stderr.strip()[:600]}")
-    return done.stdout + done.stderr
-
-
-def scores_on_host(folder: Path, windows: NDArray[np.float32], flags: Sequence[str] = ()) -> NDArray[np.int64] | None:
-    """What the bundle's example prints for these windows, or None without a compiler."""
-    if not (compiler := shutil.which("cc") or shutil.which("gcc") or shutil.which("clang")):
-        return None
-    samples = "\n".join(" ".join(map(repr, row)) for row in np.hstack(list(windows)).T.tolist())
-    with tempfile.TemporaryDirectory() as temporary:
-        program = Path(temporary, "example")
-        run_tool(compiler, *STRICT, *flags, *LIBRARY, "example.c", "-lm", "-o", program, folder=folder)
-        lines = run_tool(program, folder=folder, given=samples).splitlines()
-    n_classes = int((folder / "eegops_model.h").read_text().partition("EEGOPS_CLASSES")[2].split()[0])
-    return np.array([line.split()[:n_classes] for line in lines], dtype=np.int64)
+    for name in ("input_weight", "threshold", "decay", "output_weight", "output_bias"):
+        source.array(name, getattr(integer, name))
+    if filters is not None:
+        source.array("filters", filters)
+    source.include("spiking.c")
+    source.buffer_bytes += 8 * len(integer.decay)
+    return float(integer.logits_a_score)

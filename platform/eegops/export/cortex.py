@@ -1,53 +1,72 @@
-"""Building the C library for a Cortex-M4, and counting its instructions under QEMU."""
+"""Building a C library for a Cortex-M4, and measuring it on QEMU's mps2-an386 board."""
 
 import shutil
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.export.c_library import LIBRARY, SOURCES, STRICT, declaration, initialiser, run_tool
+from eegops.export.c_host import HARNESS, OBJECTS, STRICT, Results, ToolError, read_results, run_tool, write_samples
+from eegops.export.c_library import CLibrary
+from eegops.export.c_source import LIBRARY
 
 TOOLS = ("arm-none-eabi-gcc", "arm-none-eabi-size", "qemu-system-arm")
-_TARGET = ("-mcpu=cortex-m4", "-mthumb", "-ffreestanding")
-_PLACES = ("-Wl,--section-start=.vectors=0", "-Wl,-Ttext=0x100", "-Wl,-Tbss=0x20000000", "-Wl,--entry=start")
+_TARGET = ("-mcpu=cortex-m4", "-mthumb", "-ffreestanding", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard")
+_LAYOUT = ("-Wl,--section-start=.vectors=0", "-Wl,-Ttext=0x100", "-Wl,-Tbss=0x20000000", "-Wl,--entry=start")
 _BOARD = ("-M", "mps2-an386", "-display", "none", "-serial", "none", "-monitor", "none", "-nic", "none")
-# With shift=0 an instruction takes a nanosecond, and the board's SysTick runs at 25 MHz.
-_INSTRUCTIONS_A_TICK = 40
+_BOARD_BYTES = 4_100_000  # of flash and of RAM: 4 MiB, less room for the harness and the stack
+# With shift=0 an instruction takes a nanosecond of emulated time, and the board's timer ticks at 25 MHz.
+_INSTRUCTIONS_PER_TICK = 40
 
 
 @dataclass(frozen=True)
 class Emulated:
-    scores: NDArray[np.int64]
+    """A library's results on the emulated board, and what it took."""
+
+    results: Results
     instructions: float
-    """The mean over the windows."""
+    """For one window: the mean over the windows."""
     most_in_a_sample: int
+    """The instructions of the slowest call."""
     flash_bytes: int
+    """Code and tables, with the compiler's helper routines."""
     ram_bytes: int
-    """The state, and the library's stack frames all added up."""
+    """The state, plus the sum of all the library's stack frames, which no chain of calls can exceed."""
 
 
 def missing_tools() -> list[str]:
+    """Those of ``TOOLS`` that are not on the PATH."""
     return [tool for tool in TOOLS if not shutil.which(tool)]
 
 
-def emulate(library: Path, windows_uv: NDArray[np.float32], levels_per_uv: int) -> Emulated:
-    compiler, size, qemu = TOOLS
-    samples = np.rint(np.hstack(list(windows_uv)).T.astype(np.float64) * levels_per_uv).astype(np.int32)
+def emulate(library: CLibrary, windows_uv: NDArray[np.float32], options: Sequence[str] = ()) -> Emulated:
+    """Build the library without a C runtime, and run it on ``[windows, channels, samples]`` in µV."""
+    compiler, _, qemu = TOOLS
+    build = (compiler, *_TARGET, *options, "-nostdlib")
     with tempfile.TemporaryDirectory() as temporary:
-        folder = shutil.copytree(library, Path(temporary, "build"))
-        (folder / "samples.h").write_text(f"static {declaration('samples', samples)} = {initialiser(samples)};\n")
-        run_tool(compiler, *STRICT, *_TARGET, "-fstack-usage", "-c", *LIBRARY, folder=folder)
-        objects = [name.replace(".c", ".o") for name in LIBRARY]
-        linking = (*_PLACES, "-I.", str(SOURCES / "cortex_m4.c"), *objects, "-nostdlib", "-lgcc", "-o", "run.elf")
-        run_tool(compiler, "-O2", *_TARGET, *linking, folder=folder)
-        flash = int(run_tool(size, "--totals", *objects, folder=folder).splitlines()[-1].split()[0])
-        state = int(run_tool(size, "run.elf", folder=folder).splitlines()[-1].split()[2])
-        stack = sum(int(line.split()[-2]) for line in (folder / "eegops.su").read_text().splitlines())
-        output = run_tool(qemu, *_BOARD, "-semihosting", "-icount", "shift=0", "-kernel", "run.elf", folder=folder)
-    lines = [line.split() for line in output.splitlines() if line.startswith("0000")]
-    rows = np.array([[int(word, 16) for word in line] for line in lines], np.uint64).view(np.int64)
-    total, most = _INSTRUCTIONS_A_TICK * rows[:, :2].T
-    return Emulated(rows[:, 2:], float(total.mean()), int(most.max()), flash, state + stack)
+        folder = shutil.copytree(library.folder, Path(temporary, "build"))
+        write_samples(folder, library, windows_uv)
+        run_tool(*build, *STRICT, "-fstack-usage", "-c", *LIBRARY, folder=folder)
+        run_tool(*build, "-r", *OBJECTS, "-lgcc", "-o", "library.o", folder=folder)
+        run_tool(*build, "-O2", "-DON_BOARD", "-I.", "-c", HARNESS, folder=folder)
+        (flash_bytes, _), (_, state_bytes) = _sizes(folder / "library.o"), _sizes(folder / "harness.o")
+        if max(flash_bytes, state_bytes) > _BOARD_BYTES:
+            raise ToolError(
+                f"the library takes {flash_bytes:,} bytes of flash and {state_bytes:,} of RAM, "
+                "and the emulated board has 4 MiB of each."
+            )
+        stack_bytes = sum(int(line.split()[-2]) for line in (folder / "eegops.su").read_text().splitlines())
+        run_tool(*build, *_LAYOUT, "harness.o", "library.o", "-o", "run.elf", folder=folder)
+        run_tool(qemu, *_BOARD, "-semihosting", "-icount", "shift=0", "-kernel", "run.elf", folder=folder)
+        results = read_results(folder, library, len(windows_uv))
+    whole, slowest = _INSTRUCTIONS_PER_TICK * results.ticks.T
+    return Emulated(results, float(whole.mean()), int(slowest.max()), flash_bytes, state_bytes + stack_bytes)
+
+
+def _sizes(path: Path) -> tuple[int, int]:
+    """The bytes of flash and of static RAM that an object file takes."""
+    text, data, bss = map(int, run_tool(TOOLS[1], path.name, folder=path.parent).splitlines()[-1].split()[:3])
+    return text + data, data + bss

@@ -1,4 +1,5 @@
-/* A spiking network for EEG, fed one sample at a time. C99, integers only, no heap, no dependencies. */
+/* An EEG classifier that takes one sample at a time and gives one decision a window.
+ * C99, no heap, no other library. A spiking network uses integers only; a dense model uses float. */
 #ifndef EEGOPS_H
 #define EEGOPS_H
 
@@ -10,11 +11,22 @@
 extern "C" {
 #endif
 
-/* All that a stream remembers. Its members are private. */
+#if EEGOPS_DENSE
+typedef float eegops_value; /* microvolts */
+#else
+typedef int32_t eegops_value; /* 1/EEGOPS_LEVELS_A_MICROVOLT microvolt */
+#endif
+
+/* All the memory of one stream. Make it static: it may be too large for the stack. Its members are private. */
 typedef struct {
     int32_t step;
+    uint8_t missing;
+    eegops_value lowest[EEGOPS_CHANNELS], highest[EEGOPS_CHANNELS];
+#if EEGOPS_DENSE
+    float window[EEGOPS_CHANNELS * EEGOPS_WINDOW_SAMPLES];
+    float work[EEGOPS_WORK_FLOATS];
+#else
     int32_t previous[EEGOPS_CHANNELS];
-    uint8_t moved[EEGOPS_CHANNELS];
 #if EEGOPS_BANDS
     int32_t slope[2][EEGOPS_CHANNELS];
     struct {
@@ -32,23 +44,51 @@ typedef struct {
 #endif
     int64_t output[EEGOPS_CLASSES];
     int64_t total[EEGOPS_CLASSES];
+#endif
 } eegops_state;
 
-#define EEGOPS_FLAT (-1)
+/* Why a window has no class. eegops_flag_names holds the names that the Python runtime uses. */
+enum {
+    EEGOPS_USABLE,
+    EEGOPS_FLAG_MISSING,   /* a sample was missing */
+    EEGOPS_FLAG_TOO_SMALL, /* too small for EEG: check the unit */
+    EEGOPS_FLAG_TOO_LARGE, /* too large for EEG: check the unit and the electrodes */
+    EEGOPS_FLAG_FLAT,      /* a channel never moved */
+    EEGOPS_FLAG_ARTEFACT,  /* a channel swung by more than the model's cleaning allows */
+    EEGOPS_FLAGS
+};
+extern const char *const eegops_flag_names[EEGOPS_FLAGS];
+
+/* The label of every flagged window, whatever its flag. The two names mean the same. */
+#define EEGOPS_FLAGGED (-1)
+#define EEGOPS_FLAT EEGOPS_FLAGGED
+
+/* Give this to eegops_push in place of a value that was lost. */
+#define EEGOPS_MISSING_SAMPLE INT32_MIN
 
 typedef struct {
-    /* An index into eegops_class_names, or EEGOPS_FLAT if a channel never moved in the window. */
+    /* An index into eegops_class_names, or EEGOPS_FLAGGED. */
     int label;
     /* Times EEGOPS_LOGITS_A_SCORE these are logits, whose softmax gives the probabilities. */
     int64_t scores[EEGOPS_CLASSES];
+    /* EEGOPS_USABLE, or the reason for EEGOPS_FLAGGED. Do not act on the scores of a flagged window. */
+    int flag;
+#if EEGOPS_DENSE
+    float probabilities[EEGOPS_CLASSES];
+#endif
 } eegops_result;
 
-/* Call before the first sample, and after a gap in the signal. */
+/* Start a new window. Call it after a gap in the signal, and before the first sample unless the state is zero. */
 void eegops_reset(eegops_state *state);
 
 /* Give one sample of each channel, in the order of eegops_channel_names, EEGOPS_SFREQ times a second, in
  * units of 1/EEGOPS_LEVELS_A_MICROVOLT microvolt. Returns 1 and fills *result at the end of each window. */
 int eegops_push(eegops_state *state, const int32_t sample[EEGOPS_CHANNELS], eegops_result *result);
+
+#if EEGOPS_DENSE
+/* The same for samples in microvolts, which are not rounded. A value that was lost is NaN. */
+int eegops_push_uv(eegops_state *state, const float sample_uv[EEGOPS_CHANNELS], eegops_result *result);
+#endif
 
 #ifdef __cplusplus
 }

@@ -1,6 +1,4 @@
-#include "eegops.h"
-
-#include <stddef.h>
+/* A feed-forward spiking network and its spike encoder, in integers. */
 
 #define FRACTION 256
 #define DECAY_BITS 15
@@ -17,12 +15,13 @@ static int32_t clamped(int64_t value, int32_t largest) {
     return value > largest ? largest : value < -largest ? -largest : (int32_t)value;
 }
 
+/* Add one input spike to the current of each neuron. */
 static void receive(eegops_state *state, int input) {
     const int8_t *weight = eegops_input_weight[input];
     for (int neuron = 0; neuron < EEGOPS_NEURONS; neuron++) state->current[neuron] += weight[neuron];
 }
 
-/* One step of all neurons, on the spikes received since the last. */
+/* Update all neurons and outputs by one time step, with the spikes received since the last step. */
 static void advance(eegops_state *state) {
     int32_t drive[EEGOPS_CLASSES];
     for (int label = 0; label < EEGOPS_CLASSES; label++) drive[label] = 0;
@@ -53,7 +52,7 @@ static void advance(eegops_state *state) {
 }
 
 #if EEGOPS_BANDS
-/* Level crossings of the filtered bands. */
+/* Filter each band, and fire a spike whenever it has risen or fallen by a step. */
 static void encode(eegops_state *state, const int32_t sample[EEGOPS_CHANNELS]) {
     int32_t slope[EEGOPS_CHANNELS], sum = 0;
     for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) {
@@ -84,8 +83,8 @@ static void encode(eegops_state *state, const int32_t sample[EEGOPS_CHANNELS]) {
     advance(state);
 }
 #else
-/* Peaks under the average reference. A flat top spikes in its middle, which is known only once it has ended,
- * so the neurons run at the end of the window. */
+/* Fire a spike at each peak under the average reference. A flat top spikes in its middle, which is known only
+ * once the top has ended, so the neurons run at the end of the window. */
 static void encode(eegops_state *state, const int32_t sample[EEGOPS_CHANNELS]) {
     int64_t sum = 0;
     for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) sum += sample[channel];
@@ -115,22 +114,18 @@ void eegops_reset(eegops_state *state) {
 }
 
 int eegops_push(eegops_state *state, const int32_t sample[EEGOPS_CHANNELS], eegops_result *result) {
-    if (state->step == 0)
-        for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) state->previous[channel] = sample[channel];
-    encode(state, sample);
     for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) {
-        if (sample[channel] != state->previous[channel]) state->moved[channel] = 1;
-        state->previous[channel] = sample[channel];
+        if (state->step == 0) state->previous[channel] = sample[channel];
+        if (sample[channel] == EEGOPS_MISSING_SAMPLE) state->missing = 1;
     }
+    watch_sample(state, sample);
+    encode(state, sample);
+    for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) state->previous[channel] = sample[channel];
     if (++state->step < EEGOPS_WINDOW_SAMPLES) return 0;
 
-    result->label = 0;
-    for (int label = 0; label < EEGOPS_CLASSES; label++) {
+    for (int label = 0; label < EEGOPS_CLASSES; label++)
         result->scores[label] = state->total[label] + eegops_output_bias[label];
-        if (result->scores[label] > result->scores[result->label]) result->label = label;
-    }
-    for (int channel = 0; channel < EEGOPS_CHANNELS; channel++)
-        if (!state->moved[channel] && !eegops_may_be_flat[channel]) result->label = EEGOPS_FLAT;
+    decide(state, result);
     eegops_reset(state);
     return 1;
 }

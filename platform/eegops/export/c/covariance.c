@@ -1,0 +1,95 @@
+/* Covariances between channels and their matrix logarithms. A symmetric matrix [n][n] uses its upper triangle. */
+
+/* Replace a positive definite matrix A by the upper triangular R for which R'R = A. */
+static void cholesky(float *matrix, int n) {
+    for (int i = 0; i < n; i++) {
+        float *row = matrix + i * n;
+        const float scale = inverse_sqrt(row[i] > 1e-12f ? row[i] : 1e-12f);
+        for (int j = 0; j < n; j++) row[j] = j < i ? 0 : row[j] * scale;
+        for (int k = i + 1; k < n; k++) {
+            const float share = row[k];
+            for (int j = k; j < n; j++) matrix[k * n + j] -= share * row[j];
+        }
+    }
+}
+
+/* Rotate pairs of rows until all are orthogonal (one-sided Jacobi), and give their squared lengths. */
+static void orthogonalise_rows(float *matrix, int n, float *squares) {
+    for (int sweep = 0, rotated = 1;; sweep++) {
+        for (int i = 0; i < n; i++) squares[i] = dot(matrix + i * n, matrix + i * n, n);
+        if (!rotated || sweep == 30) return;
+        rotated = 0;
+        for (int i = 0; i < n; i++) {
+            for (int j = i + 1; j < n; j++) {
+                float *a = matrix + i * n, *b = matrix + j * n;
+                const float overlap = dot(a, b, n);
+                if (!(overlap * overlap > 1e-12f * squares[i] * squares[j])) continue;
+                const float ratio = (squares[j] - squares[i]) / (2 * overlap), square = 1 + ratio * ratio;
+                const float root = square * inverse_sqrt(square), tangent = 1 / (ratio + (ratio < 0 ? -root : root));
+                const float cosine = inverse_sqrt(1 + tangent * tangent), sine = cosine * tangent;
+                for (int k = 0; k < n; k++) {
+                    const float x = a[k], y = b[k];
+                    a[k] = cosine * x - sine * y;
+                    b[k] = sine * x + cosine * y;
+                }
+                squares[i] -= tangent * overlap;
+                squares[j] += tangent * overlap;
+                rotated = 1;
+            }
+        }
+    }
+}
+
+/* Write the upper triangle of log(A) + shift I row by row, destroying A. scratch holds n floats.
+ * The orthogonalised rows of A's Cholesky factor are its eigenvectors, times the roots of its eigenvalues.
+ * This route keeps small eigenvalues accurate in float, and their logarithms weigh most. */
+static void matrix_log(float *matrix, int n, float shift, float *triangle, float *scratch) {
+    cholesky(matrix, n);
+    orthogonalise_rows(matrix, n, scratch);
+    for (int k = 0; k < n; k++) scratch[k] = logarithm(scratch[k]) / scratch[k];
+    for (int i = 0; i < n; i++) {
+        for (int j = i; j < n; j++) {
+            float sum = 0;
+            for (int k = 0; k < n; k++) sum += scratch[k] * matrix[k * n + i] * matrix[k * n + j];
+            *triangle++ = i == j ? sum + shift : sum;
+        }
+    }
+}
+
+/* Compute the covariance of n listed channels in a band, and add a floor to its diagonal. `band` points to the
+ * band's first bin in coefficients [channels][n_bins][2]. */
+static void band_covariance(const float *band, int band_bins, int n_bins, const int32_t *channels, int n, float floor,
+                            float *matrix) {
+    for (int i = 0; i < n; i++) {
+        const float *row = band + 2 * n_bins * channels[i];
+        for (int j = i; j < n; j++) matrix[i * n + j] = dot(row, band + 2 * n_bins * channels[j], 2 * band_bins);
+        matrix[i * n + i] += floor;
+    }
+}
+
+/* Turn a covariance into n (n + 1) / 2 features: the logarithm of the matrix, shrunk toward a multiple of the
+ * identity. scratch holds n floats. */
+static void log_covariance(float *matrix, int n, float shrinkage, float *features, float *scratch) {
+    float trace = 0;
+    for (int i = 0; i < n; i++) trace += matrix[i * n + i];
+    for (int i = 0; i < n; i++) {
+        for (int j = i; j < n; j++) matrix[i * n + j] *= (1 - shrinkage) / trace;
+        matrix[i * n + i] += shrinkage / (float)n;
+    }
+    matrix_log(matrix, n, logarithm(trace), features, scratch);
+}
+
+/* Turn a covariance into n (n + 3) / 2 features: the logarithm of the shrunk correlation matrix over n, then
+ * each channel's log power. scratch holds n floats. */
+static void log_correlation(float *matrix, int n, float *features, float *scratch) {
+    const float shrinkage = 0.01f;
+    for (int i = 0; i < n; i++) {
+        features[n * (n + 1) / 2 + i] = logarithm(matrix[i * n + i]);
+        scratch[i] = inverse_sqrt(matrix[i * n + i]);
+    }
+    for (int i = 0; i < n; i++) {
+        matrix[i * n + i] = 1;
+        for (int j = i + 1; j < n; j++) matrix[i * n + j] *= (1 - shrinkage) * scratch[i] * scratch[j];
+    }
+    matrix_log(matrix, n, -logarithm((float)n), features, scratch);
+}

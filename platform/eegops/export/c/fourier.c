@@ -1,0 +1,89 @@
+/* Fourier coefficients of windows of any length. A complex number is two floats: real, then imaginary. */
+
+/* One Stockham pass that splits each of `stride` interleaved transforms into two. */
+static void halve_transforms(const float *in, float *out, int n, int stride, const float *twiddles) {
+    for (int start = 0; start < n / 2; start += stride) {
+        const float w_re = twiddles[2 * start], w_im = twiddles[2 * start + 1];
+        const float *a = in + 2 * start, *b = a + n;
+        float *sum = out + 4 * start, *difference = sum + 2 * stride;
+        for (int i = 0; i < 2 * stride; i += 2) {
+            const float a_re = a[i], a_im = a[i + 1], b_re = b[i], b_im = b[i + 1];
+            sum[i] = a_re + b_re;
+            sum[i + 1] = a_im + b_im;
+            difference[i] = (a_re - b_re) * w_re - (a_im - b_im) * w_im;
+            difference[i + 1] = (a_re - b_re) * w_im + (a_im - b_im) * w_re;
+        }
+    }
+}
+
+/* The same pass for any prime factor of the length. */
+static void split_transforms(const float *in, float *out, int n, int stride, int factor, const float *twiddles) {
+    const int part = n / factor;
+    for (int i = 0; i < part; i++) {
+        const int start = i - i % stride;
+        for (int k = 0; k < factor; k++) {
+            float re = 0, im = 0;
+            for (int from = i, turn = 0; from < n; from += part) {
+                re += in[2 * from] * twiddles[2 * turn] - in[2 * from + 1] * twiddles[2 * turn + 1];
+                im += in[2 * from] * twiddles[2 * turn + 1] + in[2 * from + 1] * twiddles[2 * turn];
+                turn += k * part;
+                if (turn >= n) turn -= n;
+            }
+            const float *w = twiddles + 2 * start * k;
+            float *to = out + 2 * (start * factor + k * stride + i - start);
+            to[0] = re * w[0] - im * w[1];
+            to[1] = re * w[1] + im * w[0];
+        }
+    }
+}
+
+/* Transform n complex values, using both buffers. Returns the one that holds the result.
+ * twiddles[k] is exp(-2 pi i k / n). */
+static const float *fft(float *values, float *spare, int n, const float *twiddles) {
+    for (int stride = 1, factor = 2; stride < n; stride *= factor) {
+        while (n / stride % factor) factor++;
+        if (factor == 2) halve_transforms(values, spare, n, stride, twiddles);
+        else split_transforms(values, spare, n, stride, factor, twiddles);
+        float *const result = spare;
+        spare = values;
+        values = result;
+    }
+    return values;
+}
+
+/* Compute coefficients [EEGOPS_CHANNELS][n_bins][2] of the n samples that start at `samples` in each row of a
+ * window, times a taper. Two channels share a transform, as its real and imaginary part. scratch holds 4 n floats. */
+static void fourier_coefficients(const float *samples, int n, const float *taper, const float *twiddles,
+                                 const int32_t *bins, int n_bins, float *coefficients, float *scratch) {
+    for (int channel = 0; channel < EEGOPS_CHANNELS; channel += 2) {
+        const int paired = channel + 1 < EEGOPS_CHANNELS;
+        const float *row = samples + channel * EEGOPS_WINDOW_SAMPLES;
+        for (int t = 0; t < n; t++) {
+            scratch[2 * t] = taper[t] * row[t];
+            scratch[2 * t + 1] = paired ? taper[t] * row[EEGOPS_WINDOW_SAMPLES + t] : 0;
+        }
+        const float *both = fft(scratch, scratch + 2 * n, n, twiddles);
+        for (int i = 0; i < n_bins; i++) {
+            const float *bin = both + 2 * bins[i], *mirror = both + 2 * (n - bins[i]);
+            float *out = coefficients + 2 * (channel * n_bins + i);
+            out[0] = 0.5f * (bin[0] + mirror[0]);
+            out[1] = 0.5f * (bin[1] - mirror[1]);
+            if (!paired) continue;
+            out[2 * n_bins] = 0.5f * (bin[1] + mirror[1]);
+            out[2 * n_bins + 1] = 0.5f * (mirror[0] - bin[0]);
+        }
+    }
+}
+
+/* Compute each channel's log power in groups of bins, less its mean, as features [EEGOPS_CHANNELS][n_groups]. */
+static void relative_spectrum(const float *coefficients, int n_bins, const int32_t *group_of_bin, int n_groups,
+                              float *features) {
+    for (int channel = 0; channel < EEGOPS_CHANNELS; channel++, features += n_groups) {
+        for (int group = 0; group < n_groups; group++) features[group] = 1e-4f;
+        for (int i = 0; i < n_bins; i++, coefficients += 2)
+            features[group_of_bin[i]] += dot(coefficients, coefficients, 2);
+        for (int group = 0; group < n_groups; group++) features[group] = logarithm(features[group]);
+        const float mean = mean_of(features, n_groups);
+        for (int group = 0; group < n_groups; group++) features[group] -= mean;
+    }
+}
