@@ -7,6 +7,7 @@ import numpy as np
 from eegops.errors import UserError
 from eegops.evaluation.guard import checked_folds
 from eegops.evaluation.splits import make_folds
+from eegops.export.parity import Reference
 from eegops.files import write_text
 from eegops.pipeline.jobs import CHECKPOINT_FILE, FIT_FILE, PROBABILITIES_FILE, PROGRESS_FILE, Job
 from eegops.preparation.store import Store
@@ -14,6 +15,7 @@ from eegops.records import NETWORK_FILE, FitSummary
 from eegops.training import fronts
 from eegops.training.checkpoint import Checkpoint
 from eegops.training.folds import FinishedFit, RecipeFitter
+from eegops.training.front_contract import check_front
 from eegops.training.networks import build_network, save_weights
 
 
@@ -27,10 +29,10 @@ def why_unsuitable(job: Job) -> str | None:
 
 
 def set_up(job: Job) -> int:
-    """Check the store, the options and each fold. Returns the number of folds."""
+    """Check the store, the options, the front and each fold. Returns the number of folds."""
     store = Store(job.store)
     store.verify()
-    build_network(job.spec.recipe, store.description)
+    check_front(job.spec.recipe, store)
     return len(checked_folds(store, job.spec.evaluation))
 
 
@@ -49,8 +51,11 @@ def fit_fold(job: Job, number: int) -> FitSummary:
 
 
 def fit_final(job: Job, folds: list[FitSummary]) -> FitSummary:
-    """Train on all subjects."""
-    return _save(_fitter(job, folder := job.fit_folder(None)).fit_final(folds), folder)
+    """Train on all subjects, and keep some of the model's outputs for its export to match."""
+    fitter = _fitter(job, folder := job.fit_folder(None))
+    fit = fitter.fit_final(folds)
+    np.save(folder / PROBABILITIES_FILE, Reference.of(fit.network, fitter.features[0], fitter.data).probabilities)
+    return _save(fit, folder)
 
 
 def _fitter(job: Job, folder: Path) -> RecipeFitter:

@@ -8,14 +8,13 @@ from eegops.config.protocols import HELD_OUT
 from eegops.evaluation.splits import make_folds
 from eegops.evaluation.summary import PooledScores, pool_folds
 from eegops.export.bundle import write_bundle
-from eegops.export.parity import check_parity
 from eegops.files import write_json
 from eegops.pipeline.jobs import PROBABILITIES_FILE, Job
+from eegops.pipeline.job_parity import check_final, check_folds
 from eegops.preparation.store import Store
 from eegops.preparation.windows import Indices
 from eegops.records import NETWORK_FILE, RECORD_FILE, FitSummary, RunRecord, fold_network_file
 from eegops.reports.run_tables import write_tables
-from eegops.runtime.bundle import Bundle
 from eegops.targets.operations import count_costs
 from eegops.training.networks import count_parameters, load_network
 from eegops_models.contract import Network
@@ -27,6 +26,7 @@ def write_results(job: Job, folds: list[FitSummary], final: FitSummary | None, r
     for folder in (job.results, job.bundle):
         shutil.rmtree(folder, ignore_errors=True)
     tests, pooled = _pool(job, store, folds)
+    check_folds(job, store, tests)
     network = _network(job, store, None if final else 1)
     record = RunRecord(
         spec=spec,
@@ -49,7 +49,7 @@ def write_results(job: Job, folds: list[FitSummary], final: FitSummary | None, r
             (target := job.results / fold_network_file(number)).parent.mkdir(exist_ok=True)
             shutil.copy(job.fit_folder(number) / NETWORK_FILE, target)
         write_bundle(job.bundle, network, store, record)
-        check_parity(Bundle(job.bundle), network, store)
+        check_final(job, store, network)
     return record
 
 
