@@ -1,40 +1,93 @@
 """Predicting from a file, with a bundle or a registered model."""
 
 import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from eegops.errors import UserError, about
 from eegops.recordings.hints import Hints
-from eegops.recordings.reading import read_recording
+from eegops.recordings.reading import read_recording, trigger_events
+from eegops.recordings.sheets import read_records
+from eegops.recordings.text import is_number, to_number
 from eegops.recordings.units import check_amplitudes
-from eegops.runtime.bundle import Bundle, Decider, classify_recording
-from eegops.runtime.decisions import REST_S
-from eegops.runtime.predictions import Predictions, select
+from eegops.runtime.bundle import Bundle, classify_recording, match_channels
+from eegops.runtime.decider import Decider, split_off
+from eegops.runtime.decisions import CALIBRATION_S
+from eegops.runtime.predictions import Predictions
+from eegops.runtime.trials import Events
 from eegops_flows.workspace.layout import registry_of_here
 
 
-def predict_file(model: str, file: Path, hints: Hints, *, smooth_s: float, rest_file: Path | None) -> Predictions:
-    """If ``rest_file`` is ``file`` itself, its start calibrates and is left out."""
-    bundle = _load(model)
-    own = _classify(bundle, file, hints)
+def predict_file(
+    model: str,
+    file: Path,
+    hints: Hints,
+    *,
+    smooth_s: float = 0.0,
+    step_s: float | None = None,
+    rest_file: Path | None = None,
+    task_files: Sequence[Path] = (),
+    events: str | None = None,
+    bad_channels: Sequence[str] = (),
+    allow_unfamiliar: bool = False,
+) -> Predictions:
+    """Classify a file's windows.
+
+    Each time that ``rest_file`` or one of ``task_files`` is ``file`` itself, its next 30 s calibrate and get no rows.
+    """
+    bundle = load_bundle(model)
+    own = classify_file(
+        bundle, file, hints, step_s=step_s, events=events, bad_channels=bad_channels, allow_unfamiliar=allow_unfamiliar
+    )
+    if task_files and rest_file is None:
+        raise UserError("--calibrate-task needs the same person's rest too. Give that with --calibrate.")
     if rest_file is None:
-        return Decider(bundle, smooth_s, None).decide(own)
-    if rest_file.resolve() == file.resolve():
-        rest, own = select(own, own.onset_s < REST_S), select(own, own.onset_s >= REST_S)
-    else:
-        rest = _classify(bundle, rest_file, hints)
+        return Decider(bundle.manifest, smooth_s).decide(own)
+    examples, used_s = [], 0.0
+    for path in (rest_file, *task_files):
+        if path.resolve() == file.resolve():
+            with about(file):
+                example, own = split_off(own, used_s := used_s + CALIBRATION_S)
+        elif bundle.trial_start_s is not None:
+            raise UserError("this model takes trials, so another file cannot calibrate it. Leave out --calibrate.")
+        else:
+            example = classify_file(bundle, path, hints, bad_channels=bad_channels)
+        examples.append(example)
+    if task_files:
+        return Decider(bundle.manifest, smooth_s, examples[0], examples[1:]).decide(own)
     with about(rest_file):
-        return Decider(bundle, smooth_s, rest).decide(own)
+        return Decider(bundle.manifest, smooth_s, examples[0]).decide(own)
 
 
-def _classify(bundle: Bundle, file: Path, hints: Hints) -> Predictions:
-    recording = read_recording(file, hints)
+def classify_file(
+    bundle: Bundle,
+    file: Path,
+    hints: Hints,
+    *,
+    step_s: float | None = None,
+    events: str | None = None,
+    bad_channels: Sequence[str] = (),
+    allow_unfamiliar: bool = False,
+) -> Predictions:
+    """Each window's own decision, unsmoothed and uncalibrated."""
+    recording, stimuli = read_recording(file, hints), None if events is None else _read_events(events)
+    if stimuli is not None and not recording.annotations:
+        recording = replace(recording, annotations=tuple(trigger_events(file)))
     with about(file):
-        check_amplitudes(recording.pick(bundle.channels))
-        return classify_recording(bundle, recording)
+        check_amplitudes(match_channels(bundle, recording, bad_channels).apply(recording))
+        return classify_recording(
+            bundle,
+            recording,
+            step_s=step_s,
+            events=stimuli,
+            bad_channels=bad_channels,
+            allow_unfamiliar=allow_unfamiliar,
+        )
 
 
-def _load(model: str) -> Bundle:
+def load_bundle(model: str) -> Bundle:
+    """The bundle in a folder, or at a registry address such as ``models:/stew@champion``."""
     if not model.startswith(("models:/", "runs:/")):
         if not Path(model).is_dir():
             raise UserError(f"{model} is not a folder. Give a bundle's folder, or models:/EXPERIMENT@ALIAS.")
@@ -44,3 +97,15 @@ def _load(model: str) -> Bundle:
     with tempfile.TemporaryDirectory() as temporary, registry_of_here() as tracking:
         fetch_bundle(tracking, model, Path(temporary, "bundle"))
         return Bundle(Path(temporary, "bundle"))
+
+
+def _read_events(given: str) -> Events:
+    """The times in a table's column ``onset``, or else the names of markers, separated by commas."""
+    if (path := Path(given)).suffix.lower() not in (".csv", ".tsv", ".txt", ".xlsx"):
+        return [name.strip() for name in given.split(",")]
+    times = []
+    for record in read_records(path, ("onset",)):
+        if not is_number(onset := record.cells.get("onset", "")):
+            raise UserError(f"{path}, line {record.line}: the onset '{onset}' is not a number. Give it in seconds.")
+        times.append(to_number(onset))
+    return sorted(times)

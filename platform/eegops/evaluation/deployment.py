@@ -20,8 +20,8 @@ def smoothed(data: LabelledWindows, indices: Indices, probabilities: Probabiliti
 
 
 def typical_rest(data: LabelledWindows, indices: Indices, probabilities: Probabilities) -> list[float] | None:
-    """The mean over people of their level at rest, or None if nobody rests long enough."""
-    levels = [decisions.rest_level(probabilities[rest]) for _, rest in _first_rests(data, indices)]
+    """The mean over people of their mean logits at rest, or None if nobody rests long enough."""
+    levels = [decisions.mean_logits(probabilities[rest]) for _, rest in _first_rests(data, indices)]
     return np.mean(levels, axis=0).tolist() if levels else None
 
 
@@ -34,18 +34,47 @@ def calibrated(
     """
     result, scored = probabilities.copy(), np.zeros(len(indices), bool)
     for own, rest in _first_rests(data, indices):
-        result[own] = decisions.calibrate(result[own], decisions.rest_level(result[rest]), typical[own])
+        result[own] = decisions.calibrate(result[own], decisions.offset_from_rest(result[rest], typical[own]))
         scored[own] = np.isfinite(typical[own]).all(axis=1)
         scored[rest] = False
-    if len(np.unique(data.labels[indices[scored]])) < len(data.description.classes):
-        return None
-    return Outcome.of(data, indices[scored], result[scored])
+    return Outcome.of(data, indices[scored], result[scored]) if _has_every_class(data, indices[scored]) else None
+
+
+def calibrated_on_classes(
+    data: LabelledWindows, indices: Indices, probabilities: Probabilities, seconds: float = decisions.CALIBRATION_S
+) -> tuple[Indices, Probabilities] | None:
+    """Calibrate each person on their first ``seconds`` of each class, and return only their later windows.
+
+    The result is those windows' indices and probabilities, or None if a class has none left. People with
+    less than ``seconds`` of a class are left out.
+    """
+    n, labels = _n_windows(data, seconds), data.labels[indices]
+    result, scored = probabilities.copy(), np.zeros(len(indices), bool)
+    for own in _people(data, indices):
+        examples = [own[labels[own] == label][:n] for label in range(len(data.description.classes))]
+        if min(map(len, examples)) == n:
+            offset = decisions.offset_from_classes([probabilities[rows] for rows in examples])
+            result[own] = decisions.calibrate(probabilities[own], offset)
+            scored[np.setdiff1d(own, np.concatenate(examples))] = True
+    return (indices[scored], result[scored]) if _has_every_class(data, indices[scored]) else None
+
+
+def _has_every_class(data: LabelledWindows, indices: Indices) -> bool:
+    return len(np.unique(data.labels[indices])) == len(data.description.classes)
+
+
+def _n_windows(data: LabelledWindows, seconds: float) -> int:
+    return max(1, int(seconds * data.description.sfreq / data.description.window_samples))
+
+
+def _people(data: LabelledWindows, indices: Indices) -> list[Indices]:
+    """Each person's positions in ``indices``, in the order of their recordings and of time."""
+    subjects = data.subjects[indices]
+    order = np.lexsort((data.starts[indices], data.recordings[indices], subjects))
+    return np.split(order, np.flatnonzero(subjects[order][1:] != subjects[order][:-1]) + 1)
 
 
 def _first_rests(data: LabelledWindows, indices: Indices) -> list[tuple[Indices, Indices]]:
     """For each person with enough rest, their positions in ``indices``, and those of their first rest."""
-    n = max(1, int(decisions.REST_S * data.description.sfreq / data.description.window_samples))
-    subjects, resting = data.subjects[indices], data.at_rest[indices]
-    order = np.lexsort((data.starts[indices], data.recordings[indices], subjects))
-    people = np.split(order, np.flatnonzero(subjects[order][1:] != subjects[order][:-1]) + 1)
-    return [(own, own[resting[own]][:n]) for own in people if resting[own].sum() >= n]
+    n, resting = _n_windows(data, decisions.CALIBRATION_S), data.at_rest[indices]
+    return [(own, own[resting[own]][:n]) for own in _people(data, indices) if resting[own].sum() >= n]

@@ -73,13 +73,16 @@ def score(outcome: Outcome) -> dict[str, float]:
         "f1": f1,
         "kappa": kappa,
         "auc": np.mean(aucs) if aucs else np.nan,
-        "calibration_error": calibration_error(outcome),
+        "calibration_error": confidence_error(outcome),
     }
     return {name: float(value) for name, value in scores.items() if np.isfinite(value)}
 
 
-def calibration_error(outcome: Outcome) -> float:
-    """The mean distance between confidence and accuracy over ten bins, with classes weighted equally."""
+def confidence_error(outcome: Outcome) -> float:
+    """The mean distance between confidence and accuracy over ten bins, with classes weighted equally.
+
+    Runs store it as ``calibration_error``, the literature's name. In this code, calibration is always to a person.
+    """
     confidence, weights = outcome.probabilities.max(axis=1), 1 / np.bincount(outcome.labels)[outcome.labels]
     bins = np.minimum(confidence * _CONFIDENCE_BINS, _CONFIDENCE_BINS - 1).astype(int)
     excess = np.bincount(bins, weights * (confidence - (outcome.predicted == outcome.labels)))

@@ -49,4 +49,7 @@ def _deployment_scores(
         "smoothed": deployment.smoothed(data, indices, outcome.probabilities, smooth_s),
         "calibrated": deployment.calibrated(data, indices, outcome.probabilities, typical),
     }
+    if later := deployment.calibrated_on_classes(data, indices, outcome.probabilities):
+        outcomes["calibrated_task"] = Outcome.of(data, *later)
+        outcomes["calibrated_task_smoothed"] = deployment.smoothed(data, *later, smooth_s)
     return {f"balanced_accuracy_{name}": found.balanced_accuracy for name, found in outcomes.items() if found}

@@ -3,8 +3,9 @@
 Each registered model carries a copy of this package under another name, so its imports are relative.
 """
 
-from .bundle import Bundle, Stream
+from .bundle import Bundle
 from .errors import UserError
 from .predictions import Predictions
+from .stream import Stream
 
 __all__ = ["Bundle", "Predictions", "Stream", "UserError"]

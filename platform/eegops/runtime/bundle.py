@@ -1,196 +1,301 @@
 """A bundle: a folder without pickles that holds an exported model and what it expects."""
 
-import hashlib
-import json
+import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import decisions
-from .channels import find_channels
 from .cleaning import clean, needs_whole_recording
+from .decider import Decider, Task
+from .electrodes import ChannelMap, as_names, map_channels
 from .engines import onnx_engine, spiking_engine
-from .errors import UserError, check_format_version
-from .flags import ADVICE, flag_windows
-from .predictions import Predictions, join, select
-from .recording import Recording, Samples
+from .errors import UserError
+from .flags import ADVICE, FLAT_UV, UNFAMILIAR
+from .from_raw import events_of_raw, is_mne, recording_of_raw
+from .manifest import MANIFEST, read_manifest, sha256
+from .predictions import Predictions, join, lost_note
+from .recording import Recording, as_samples
+from .screening import Screen
+from .stream import Stream
+from .trials import Events, event_times, trial_windows
 from .windowing import Windower, Windows, cut_windows
 
-FORMAT_VERSION = 1
-MANIFEST = "bundle.json"
+__all__ = ["MANIFEST", "ONNX_FILE", "WEIGHTS_FILE", "Bundle", "classify_recording", "match_channels", "sha256"]
+
 ONNX_FILE = "model.onnx"
 WEIGHTS_FILE = "weights.safetensors"
 _BATCH = 256
+_LARGEST_SWING_V = 0.01
 
 
 class Bundle:
-    """An exported model, loaded from its folder after checking its checksums. It runs on one thread."""
+    """An exported model. It is checked against its checksums when it is loaded, and runs on one thread.
+
+    Parameters
+    ----------
+    folder : str or Path
+        A folder that ``eegops promote`` or ``EEGClassifier.export`` wrote.
+
+    Attributes
+    ----------
+    channels : tuple of str
+        The electrodes that the model takes.
+    sfreq : float
+        The model's sampling rate in Hz. Recordings at other rates are resampled.
+    window_samples : int
+        The length of a window at that rate.
+    classes : tuple of str
+        The classes, in the order of the probabilities.
+    manifest : dict
+        The content of ``bundle.json``.
+
+    Examples
+    --------
+    >>> bundle = Bundle("bundle")
+    >>> bundle.classes, bundle.window_samples / bundle.sfreq
+    (('rest', 'task'), 2.0)
+    """
 
     def __init__(self, folder: str | Path) -> None:
         folder = Path(folder)
-        self.manifest = manifest = _read_manifest(folder)
+        self.manifest = manifest = read_manifest(folder)
         self.channels: tuple[str, ...] = tuple(manifest["channels"])
         self.sfreq: float = manifest["sfreq"]
         self.window_samples: int = manifest["window_samples"]
         self.classes: tuple[str, ...] = tuple(manifest["classes"])
-        self._cleaning = manifest["cleaning"]
-        self._may_be_flat = [self.channels.index(name) for name in manifest["flat_channels"]]
+        self.screen = Screen.from_manifest(manifest)
+        self.trial_start_s: float | None = manifest.get("trial_start_s")
         spiking = manifest.get("spiking")
         self.engine = spiking_engine(folder / WEIGHTS_FILE, spiking) if spiking else onnx_engine(folder / ONNX_FILE)
 
+    def __repr__(self) -> str:
+        window = f"{self.window_samples / self.sfreq:g} s at {self.sfreq:g} Hz"
+        note = f". {self.manifest['note']}" if self.manifest.get("note") else ""
+        return f"<Bundle: {', '.join(self.classes)} from {window} of {' '.join(self.channels)}{note}>"
+
+    def predict(
+        self,
+        data_uv: ArrayLike | Any,
+        channels: Sequence[str] | None = None,
+        sfreq: float | None = None,
+        *,
+        smooth_s: float = 0.0,
+        step_s: float | None = None,
+        rest: Predictions | None = None,
+        task: Task | None = None,
+        events: Events | None = None,
+        bad_channels: Sequence[str] = (),
+        allow_unfamiliar: bool = False,
+    ) -> Predictions:
+        """Classify each window of a recording.
+
+        Parameters
+        ----------
+        data_uv : mne.io.Raw, or array of shape (n_channels, n_samples)
+            An array is in µV. A ``Raw`` is in volts, as MNE keeps it, and brings its own names, rate and bad
+            channels. No window touches an annotation of it that starts with ``BAD`` or marks a boundary.
+        channels : sequence of str
+            For an array, the name of each row, in any order and spelling.
+        sfreq : float
+            For an array, its sampling rate in Hz.
+        smooth_s : float
+            Average each decision with those of the last so many seconds.
+        step_s : float, optional
+            The seconds from one window to the next. By default windows lie back to back.
+        rest : Predictions, optional
+            Calibrate to a person: what ``predict`` gave, unsmoothed and uncalibrated, for 30 s of them at rest.
+        task : Predictions or list of Predictions, optional
+            With ``rest``, the same for 30 s of them at the task; with more classes, one for each other class.
+        events : array of float, str or list of str, optional
+            For a model that was trained on trials, the stimuli in seconds. With a ``Raw`` they may also be the
+            texts of its annotations, or MNE's array of events.
+        bad_channels : sequence of str
+            Electrodes to treat as lost.
+        allow_unfamiliar : bool
+            Give probabilities for windows that are flagged ``unfamiliar``. They keep their flag.
+
+        Returns
+        -------
+        Predictions
+            One row a window. If an electrode was lost, a warning names it too.
+
+        Raises
+        ------
+        UserError
+            If the recording does not fit the model, or has no usable window.
+
+        Examples
+        --------
+        >>> bundle = Bundle("bundle")
+        >>> noise_uv = np.random.default_rng(0).normal(0, 10, (8, 1000))
+        >>> bundle.predict(noise_uv, bundle.channels, sfreq=250).labels.tolist()
+        ['flagged:unfamiliar', 'flagged:unfamiliar']
+        """
+        decider = Decider(self.manifest, smooth_s, rest, task)
+        if is_mne(data_uv):
+            if channels is not None or sfreq is not None:
+                raise UserError("a Raw brings its own channels and rate. Leave out channels and sfreq.")
+            recording = recording_of_raw(data_uv)
+            events = events_of_raw(data_uv, recording, events)
+        elif channels is None or sfreq is None:
+            raise UserError("give an mne.io.Raw, or an array in µV with its channels and sfreq.")
+        else:
+            recording = Recording.of(as_samples(data_uv, channels), channels, sfreq)
+        own = classify_recording(
+            self, recording, step_s=step_s, events=events, bad_channels=bad_channels, allow_unfamiliar=allow_unfamiliar
+        )
+        if any(own.lost_channels[own.flags == ""]):
+            warnings.warn(lost_note(own), stacklevel=2)
+        return decider.decide(own)
+
+    def stream(
+        self,
+        channels: Sequence[str],
+        sfreq: float,
+        *,
+        smooth_s: float = 0.0,
+        step_s: float | None = None,
+        rest: Predictions | None = None,
+        task: Task | None = None,
+        bad_channels: Sequence[str] = (),
+        allow_unfamiliar: bool = False,
+    ) -> Stream:
+        """A :class:`Stream`, for a signal that arrives in chunks. Parameters and rows are those of :meth:`predict`."""
+        if needs_whole_recording(self.manifest["cleaning"]):
+            raise UserError("this model cleans whole recordings, so it cannot stream. Use predict.")
+        if self.trial_start_s is not None:
+            raise UserError("this model was trained on trials, so it cannot stream. Use predict, with their events.")
+        return Stream(
+            channels,
+            sfreq,
+            map_channels(list(channels), self.channels, bad=as_names(bad_channels), max_lost=self.screen.max_lost),
+            partial(Windower, sfreq, self.sfreq, self.window_samples, step_s=step_s),
+            partial(_classify, self, allow_unfamiliar=allow_unfamiliar),
+            Decider(self.manifest, smooth_s, rest, task),
+        )
+
+    def classify_windows(self, windows_uv: ArrayLike, *, allow_unfamiliar: bool = False) -> Predictions:
+        """Flags and probabilities of windows that are already cut, and cleaned if the model's recipe cleans.
+
+        ``windows_uv`` is ``[windows, channels, window_samples]`` in µV, with the model's channels in its order.
+        Onsets are counted as if the windows lay back to back.
+        """
+        windows = self._checked(windows_uv)
+        onset_s = np.arange(len(windows)) * (self.window_samples / self.sfreq)
+        return _classify(self, Windows(onset_s, windows), allow_unfamiliar=allow_unfamiliar)
+
     def predict_windows(self, windows_uv: ArrayLike) -> NDArray[np.float32]:
-        """The bare model: probabilities of ``[windows, channels, window_samples]``, without any flags."""
+        """The bare model's probabilities for ``[windows, channels, window_samples]`` in µV. Nothing is flagged."""
+        windows = self._checked(windows_uv)
+        if not np.isfinite(windows).all():
+            raise UserError("a window has a missing value. Leave it out, or use predict, which flags it.")
+        if self.manifest["format_version"] > 1 and 0 < np.ptp(windows, axis=2).max() < _LARGEST_SWING_V:
+            raise UserError(f"the signal {ADVICE['too-small']}.")
+        return np.concatenate([self.engine(windows[i : i + _BATCH]) for i in range(0, len(windows), _BATCH)])
+
+    def _checked(self, windows_uv: ArrayLike) -> NDArray[np.float32]:
         windows = np.asarray(windows_uv, dtype=np.float32)
         if windows.shape[1:] != (len(self.channels), self.window_samples) or not len(windows):
             raise UserError(
                 f"the windows have shape {windows.shape}. "
                 f"Give (n, {len(self.channels)}, {self.window_samples}), with n of 1 or more."
             )
-        if not np.isfinite(windows).all():
-            raise UserError("a window has a missing value. Leave it out, or use predict, which flags it.")
-        return np.concatenate([self.engine(windows[i : i + _BATCH]) for i in range(0, len(windows), _BATCH)])
-
-    def predict(
-        self,
-        data_uv: ArrayLike,
-        channels: Sequence[str],
-        sfreq: float,
-        *,
-        smooth_s: float = 0.0,
-        rest: Predictions | None = None,
-    ) -> Predictions:
-        """Classify each window of a recording ``[channels, samples]``, in any channel order, at any rate.
-
-        ``smooth_s`` averages each decision with those of the last seconds. ``rest`` calibrates to a person:
-        it is what ``predict`` gave, without either option, for 30 s of them at rest.
-        """
-        recording = Recording.of(_samples(data_uv, channels), channels, sfreq)
-        return Decider(self, smooth_s, rest).decide(classify_recording(self, recording))
-
-    def stream(
-        self, channels: Sequence[str], sfreq: float, *, smooth_s: float = 0.0, rest: Predictions | None = None
-    ) -> "Stream":
-        """A predictor for a signal that arrives in chunks. Its rows are those that ``predict`` gives."""
-        if needs_whole_recording(self._cleaning):
-            raise UserError("this model cleans whole recordings, so it cannot stream. Use predict.")
-        return Stream(self, channels, sfreq, Decider(self, smooth_s, rest))
-
-    def _classify(self, windows: Windows) -> Predictions:
-        flags = flag_windows(windows.data_uv, reject_uv=self._cleaning["reject_uv"], may_be_flat=self._may_be_flat)
-        probabilities = np.full((len(flags), len(self.classes)), np.nan, np.float32)
-        if (usable := flags == "").any():
-            probabilities[usable] = self.predict_windows(windows.data_uv[usable])
-        return Predictions(windows.onset_s, probabilities, flags, self.classes)
+        return windows
 
 
-def classify_recording(bundle: Bundle, recording: Recording) -> Predictions:
-    """Each window's own decision. A recording without one usable window is refused."""
-    recording = recording.pick(bundle.channels)
+def classify_recording(
+    bundle: Bundle,
+    recording: Recording,
+    *,
+    step_s: float | None = None,
+    events: Events | None = None,
+    bad_channels: Sequence[str] = (),
+    allow_unfamiliar: bool = False,
+) -> Predictions:
+    """Each window's own decision, unsmoothed and uncalibrated.
+
+    A recording in which no window passes the checks of amplitude is refused.
+    """
     longest_s = max(stop - start for start, stop, _ in recording.stretches) / max(recording.sfreq, 1)
-    window_s = bundle.window_samples / bundle.sfreq
-    if needs_whole_recording(bundle._cleaning) and longest_s >= window_s:
-        recording = clean(recording, bundle._cleaning, bundle.sfreq).recording
-    cut = cut_windows(recording, recording.stretches, sfreq=bundle.sfreq, window_samples=bundle.window_samples)
-    predictions = join([bundle._classify(windows) for windows in cut], bundle.classes)
+    window_s, channel_map = bundle.window_samples / bundle.sfreq, match_channels(bundle, recording, bad_channels)
+    onsets_s = _trial_onsets(bundle, recording, events, step_s)
+    if needs_whole_recording(bundle.manifest["cleaning"]) and longest_s >= window_s:
+        recording = _cleaned(bundle, channel_map.apply(recording), list(channel_map.rows))
+    else:
+        recording = channel_map.apply(recording)
+    cut = _cut(bundle, recording, onsets_s, step_s)
+    predictions = join([_classify(bundle, part, allow_unfamiliar=allow_unfamiliar) for part in cut], bundle.classes)
     if not len(predictions):
         raise UserError(
             f"the recording lasts {longest_s:g} s without a gap, less than one window of {window_s:g} s. "
             "Use a longer recording."
         )
-    if (predictions.flags != "").all():
+    if not np.isin(predictions.flags, ["", UNFAMILIAR]).any():
         ((commonest, _),) = Counter(predictions.flags).most_common(1)
-        raise UserError(f"no window is usable: the signal {ADVICE[commonest]}.")
+        limit = f" {lost_note(predictions)} This model can do without {bundle.screen.max_lost or 'none'}."
+        raise UserError(f"no window is usable: the signal {ADVICE[commonest]}.{limit * (commonest == 'flat')}")
     return predictions
 
 
-class Decider:
-    """Calibrates and smooths windows' own decisions, remembering the last few between calls."""
-
-    def __init__(self, bundle: Bundle, smooth_s: float, rest: Predictions | None) -> None:
-        if not smooth_s >= 0:
-            raise UserError(f"smoothing over {smooth_s:g} s is not possible. Give 0 seconds or more.")
-        self._smooth_s, self._recent = smooth_s, join([], bundle.classes)
-        self._levels = None if rest is None else _rest_levels(bundle, rest)
-
-    def decide(self, own: Predictions) -> Predictions:
-        if self._levels:
-            own = replace(own, probabilities=decisions.calibrate(own.probabilities, *self._levels))
-        if not (self._smooth_s and len(own)):
-            return own
-        both = join([self._recent, own], own.classes)
-        self._recent = select(both, both.onset_s > both.onset_s[-1] - self._smooth_s)
-        smoothed = decisions.smooth(both.probabilities, both.onset_s, self._smooth_s)
-        return replace(own, probabilities=smoothed[-len(own) :])
+def match_channels(bundle: Bundle, recording: Recording, bad_channels: Sequence[str] = ()) -> ChannelMap:
+    """Where the recording holds the model's channels. Too many absent or bad ones are an error."""
+    # A file's marks are ignored by a bundle of version 1, and by a recipe that repairs bad channels itself.
+    heeds_marks = bundle.manifest["format_version"] > 1 and not bundle.manifest["cleaning"]["bad_channels"]
+    bad = (*as_names(bad_channels), *(recording.bad_channels if heeds_marks else ()))
+    return map_channels(recording.channels, bundle.channels, bad=bad, max_lost=bundle.screen.max_lost)
 
 
-class Stream:
-    """Made by ``Bundle.stream``."""
-
-    def __init__(self, bundle: Bundle, channels: Sequence[str], sfreq: float, decider: Decider) -> None:
-        self._bundle, self._channels, self._decider = bundle, channels, decider
-        self._rows = find_channels(channels, bundle.channels)
-        self._windower = Windower(sfreq, bundle.sfreq, bundle.window_samples)
-
-    def push(self, chunk_uv: ArrayLike) -> Predictions:
-        """Take ``[channels, samples]`` of any length, and give the windows that it completes."""
-        return self._decide(self._windower.push(_samples(chunk_uv, self._channels)[self._rows]))
-
-    def finish(self) -> Predictions:
-        """At the signal's end, the window that resampling still held back, if any."""
-        return self._decide(self._windower.finish())
-
-    def _decide(self, windows: list[Windows]) -> Predictions:
-        return self._decider.decide(join(list(map(self._bundle._classify, windows)), self._bundle.classes))
-
-
-def _rest_levels(bundle: Bundle, rest: Predictions) -> tuple[ArrayLike, ArrayLike]:
-    if (typical := bundle.manifest["typical_rest"]) is None:
-        raise UserError(
-            "this model was not scored on held-out people at rest, so it cannot be calibrated. "
-            "Train it on recordings with a label named rest."
-        )
+def _classify(bundle: Bundle, windows: Windows, *, allow_unfamiliar: bool) -> Predictions:
+    flags, lost, data_uv = bundle.screen.check(windows.data_uv)
+    probabilities = np.full((len(flags), len(bundle.classes)), np.nan, np.float32)
+    if (judged := (flags == "") | ((flags == UNFAMILIAR) & allow_unfamiliar)).any():
+        probabilities[judged] = bundle.predict_windows(data_uv[judged])
+    names = np.array([" ".join(bundle.channels[i] for i in np.flatnonzero(row)) for row in lost] if lost.any() else [])
     window_s = bundle.window_samples / bundle.sfreq
-    usable = rest.probabilities[rest.flags == ""][: max(1, int(decisions.REST_S / window_s))]
-    if len(usable) * window_s < decisions.REST_S / 2:
+    return Predictions(windows.onset_s, probabilities, flags, bundle.classes, names, window_s)
+
+
+def _trial_onsets(
+    bundle: Bundle, recording: Recording, events: Events | None, step_s: float | None
+) -> NDArray[np.float64] | None:
+    """When each trial's window starts, or None for a model that takes continuous windows."""
+    if (start_s := bundle.trial_start_s) is None:
+        if events is not None:
+            raise UserError("this model was not trained on trials, so it takes no events. Leave them out.")
+        return None
+    if events is None:
         raise UserError(
-            f"the rest holds only {len(usable) * window_s:g} s of usable signal. Give {decisions.REST_S:g} s."
+            f"this model was trained on trials that start {start_s:+g} s from a stimulus, and knows no other windows. "
+            "Give the stimuli: --events on the command line, events= in Python, or a column `event` in a table."
         )
-    return decisions.rest_level(usable), typical
+    if step_s is not None:
+        raise UserError("this model takes one window for each event. Leave out the step.")
+    return event_times(recording, events) + start_s
 
 
-def _samples(data_uv: ArrayLike, channels: Sequence[str]) -> Samples:
-    data = np.asarray(data_uv, dtype=np.float64)
-    if data.ndim != 2 or len(data) != len(channels):
-        raise UserError(f"the data has shape {data.shape}. Give ({len(channels)} channels, samples).")
-    return data
+def _cut(
+    bundle: Bundle, recording: Recording, onsets_s: NDArray[np.float64] | None, step_s: float | None
+) -> Iterator[Windows]:
+    sfreq, length = bundle.sfreq, bundle.window_samples
+    if onsets_s is None:
+        return cut_windows(recording, recording.stretches, sfreq=sfreq, window_samples=length, step_s=step_s)
+    return trial_windows(recording, onsets_s, sfreq=sfreq, window_samples=length)
 
 
-def sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def manifest_checksum(manifest: Mapping[str, Any]) -> str:
-    """Covers the manifest itself: with two classes swapped, a model would be confidently wrong."""
-    content = {key: value for key, value in manifest.items() if key != "own_checksum"}
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
-
-
-def _read_manifest(folder: Path) -> dict[str, Any]:
-    damaged = f"{folder / MANIFEST} is missing or damaged. Give a folder that `eegops promote` wrote."
-    try:
-        manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_bytes())
-        check_format_version(manifest["format_version"], FORMAT_VERSION, folder / MANIFEST)
-    except (OSError, json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:
-        raise UserError(damaged) from error
-    if manifest.get("own_checksum") != manifest_checksum(manifest):
-        raise UserError(damaged)
-    for name, checksum in manifest["checksums"].items():
-        if not (folder / name).is_file() or sha256(folder / name) != checksum:
-            raise UserError(f"{folder / name} is missing or damaged. Copy or promote the bundle again.")
-    return manifest
+def _cleaned(bundle: Bundle, recording: Recording, usable: list[str]) -> Recording:
+    """Clean the usable electrodes alone. A new reference would make a lost one look alive."""
+    settings = bundle.manifest["cleaning"]
+    if bundle.manifest["format_version"] > 1 and not settings["bad_channels"]:
+        recording = Recording.of(data := recording.data_uv, recording.channels, recording.sfreq, recording.stretches)
+        dead = {name for name, row in zip(bundle.channels, data, strict=True) if np.ptp(row) < FLAT_UV}
+        dead -= {*bundle.manifest["flat_channels"], settings["reference"]}
+        usable = [name for name in usable if name not in dead]
+    if len(bundle.channels) - len(usable) > bundle.screen.max_lost:
+        return recording  # every window will be flagged
+    cleaned = clean(recording.pick(usable), settings, bundle.sfreq).recording
+    return ChannelMap(bundle.channels, {name: row for row, name in enumerate(usable)}).apply(cleaned)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .channels import find_channels
 from .errors import UserError
 from .recording import Recording, Samples, Stretch
 from .resampling import Resampler
@@ -21,6 +22,8 @@ _FEWEST_FOR_MAPS = 4
 
 @dataclass
 class Cleaned:
+    """A cleaned recording, and what was done to it."""
+
     recording: Recording
     interpolated: list[str] = field(default_factory=list)
     n_ocular: int = 0
@@ -51,13 +54,19 @@ def clean(recording: Recording, settings: Settings, sfreq: float) -> Cleaned:
         if settings["bad_channels"]:
             _interpolate(raw, result)
         if reference := settings["reference"]:
-            if reference != "average" and reference not in recording.channels:
-                raise UserError(f"the reference {reference} is not a channel. Name one, or use average.")
-            raw.set_eeg_reference(reference if reference == "average" else [reference])
+            raw.set_eeg_reference(reference if reference == "average" else [_reference_channel(recording, reference)])
         if settings["ica"]:
             _remove_components(raw, result)
     cleaned = Recording.of(raw.get_data() * 1e6, recording.channels, sfreq, stretches)
     return replace(result, recording=cleaned)
+
+
+def _reference_channel(recording: Recording, reference: str) -> str:
+    """The recording's own spelling of the reference."""
+    try:
+        return recording.channels[find_channels(recording.channels, [reference])[0]]
+    except UserError as error:
+        raise UserError(f"the reference {reference} is not a channel. Name one, or use average.") from error
 
 
 def _resampled_pieces(recording: Recording, sfreq: float) -> tuple[list[Samples], list[Stretch]]:

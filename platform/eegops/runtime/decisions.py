@@ -1,12 +1,16 @@
 """Smoothing decisions over time, and calibrating them to a person. Evaluation and inference share this."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Probabilities = NDArray[np.float32]
-REST_S = 30.0
+CALIBRATION_S = 30.0
+"""The seconds of rest, or of each class, that calibration uses."""
 # One stretch of rest is a noisy measure of a person, so half of their apparent offset is taken off.
-_TRUST = 0.5
+_TRUST_IN_REST = 0.5
+_TRUST_IN_CLASSES = 1.0
 
 
 def smooth(probabilities: Probabilities, onset_s: NDArray[np.float64], seconds: float) -> Probabilities:
@@ -23,15 +27,25 @@ def smooth(probabilities: Probabilities, onset_s: NDArray[np.float64], seconds: 
     return np.where(usable, means, np.nan).astype(np.float32)
 
 
-def rest_level(probabilities: Probabilities) -> NDArray[np.float64]:
-    """A person's mean logits ``[classes]`` over windows of rest."""
+def mean_logits(probabilities: Probabilities) -> NDArray[np.float64]:
+    """The mean over windows of the logits ``[classes]``, each window's centred on zero."""
     logits = _logits(probabilities)
     return np.asarray((logits - logits.mean(axis=1, keepdims=True)).mean(axis=0))
 
 
-def calibrate(probabilities: Probabilities, own_rest: ArrayLike, typical_rest: ArrayLike) -> Probabilities:
-    """Shift the logits so that this person's rest moves toward that of the people the model knows."""
-    odds = np.exp(_logits(probabilities) - _TRUST * np.subtract(own_rest, typical_rest))
+def offset_from_rest(rest: Probabilities, typical_rest: ArrayLike) -> NDArray[np.float64]:
+    """A person's offset in logits, from how their rest differs from that of the people the model was scored on."""
+    return np.asarray(_TRUST_IN_REST * np.subtract(mean_logits(rest), typical_rest))
+
+
+def offset_from_classes(examples: Sequence[Probabilities]) -> NDArray[np.float64]:
+    """A person's offset in logits, from some windows of each class: the midpoint of the classes' mean logits."""
+    return np.asarray(_TRUST_IN_CLASSES * np.mean([mean_logits(own) for own in examples], axis=0))
+
+
+def calibrate(probabilities: Probabilities, offset: ArrayLike) -> Probabilities:
+    """Take a person's offset off the logits."""
+    odds = np.exp(np.subtract(_logits(probabilities), offset))
     return np.asarray(odds / odds.sum(axis=1, keepdims=True), dtype=np.float32)
 
 

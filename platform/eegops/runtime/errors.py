@@ -5,10 +5,11 @@ class UserError(ValueError):
     """Bad input. The message names the file or setting, the cause and the fix."""
 
 
-def check_format_version(found: object, supported: int, where: object) -> None:
-    """Refuse stored data that this release cannot read."""
-    if str(found) != str(supported):
+def check_format_version(found: object, supported: int, where: object, *, oldest: int | None = None) -> None:
+    """Refuse stored data whose version is not ``supported``, or between ``oldest`` and ``supported``."""
+    if str(found) not in map(str, range(oldest or supported, supported + 1)):
+        readable = f"versions {oldest} to {supported}" if oldest else f"version {supported}"
         raise UserError(
-            f"{where} has format_version {found}, and this eegops reads version {supported}. "
+            f"{where} has format_version {found}, and this eegops reads {readable}. "
             "Upgrade eegops if a newer release wrote it."
         )

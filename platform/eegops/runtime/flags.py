@@ -1,4 +1,4 @@
-"""Windows that no model should give an opinion on."""
+"""The reasons for which a window gets no label, and the checks that need no training data."""
 
 from collections.abc import Sequence
 
@@ -8,33 +8,39 @@ from numpy.typing import NDArray
 FLAT_UV = 1e-3  # not 0, since resampling leaves a ripple of rounding
 SMALLEST_SWING_UV = 0.5
 LARGEST_SWING_UV = 20_000
+UNFAMILIAR = "unfamiliar"
 ADVICE = {
     "missing": "has missing values. Fill them, or export it again",
-    "too-small": "is too small for EEG in microvolts, and may be in volts. Convert it",
+    "too-small": "is too small for EEG in microvolts, and may be in volts. Multiply volts by 1e6",
     "too-large": "is too large for EEG in microvolts. Convert it, or check the electrodes",
     "flat": "has a flat channel. Check the electrodes and the export",
     "artefact": "swings by more than the model's cleaning allows. Check the electrodes",
+    UNFAMILIAR: "is unlike the EEG that the model was trained on. Check the headset, the channels' names and the unit",
 }
+"""What to tell the user about each flag. A window gets the first one that applies."""
 
 
 def flat_electrodes(windows_uv: NDArray[np.float32]) -> NDArray[np.bool_]:
     """Which channels ``[windows, channels]`` are constant throughout a window."""
-    return np.asarray(np.ptp(windows_uv, axis=2) < FLAT_UV)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.asarray(np.ptp(windows_uv, axis=2) < FLAT_UV)
 
 
 def flag_windows(
-    windows_uv: NDArray[np.float32], *, reject_uv: float | None, may_be_flat: Sequence[int] = ()
+    windows_uv: NDArray[np.float32], *, reject_uv: float | None, may_be_flat: Sequence[int] = (), max_lost: int = 0
 ) -> NDArray[np.str_]:
-    """For each window, a key of ``ADVICE``, or an empty string if it is usable."""
+    """Each window's flag by its amplitudes alone, or an empty string.
+
+    A window is ``flat`` if more than ``max_lost`` channels are constant, not counting those in ``may_be_flat``.
+    """
     with np.errstate(invalid="ignore", over="ignore"):
         swings = np.ptp(windows_uv, axis=2)
         typical = np.median(swings, axis=1)
-    flat = np.delete(swings, may_be_flat, axis=1) < 1e-3  # resampling leaves a ripple of rounding
-    reasons = [
-        ~np.isfinite(swings).all(axis=1),
-        (typical > 0) & (typical < SMALLEST_SWING_UV),
-        typical > LARGEST_SWING_UV,
-        flat.any(axis=1),
-        swings.max(axis=1) > (reject_uv or np.inf),
-    ]
-    return np.select(reasons, list(ADVICE), "")
+    reasons = {
+        "missing": ~np.isfinite(swings).all(axis=1),
+        "too-small": (typical > 0) & (typical < SMALLEST_SWING_UV),
+        "too-large": typical > LARGEST_SWING_UV,
+        "flat": (np.delete(swings, may_be_flat, axis=1) < FLAT_UV).sum(axis=1) > max_lost,
+        "artefact": swings.max(axis=1) > (reject_uv or np.inf),
+    }
+    return np.select(list(reasons.values()), list(reasons), "")

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .channels import find_channels
+from .errors import UserError
 
 Samples = NDArray[np.float64]
 _CHUNK_VALUES = 2**22
@@ -81,3 +82,14 @@ class Recording:
             if start + skipped < last:
                 parts.append(Stretch(start + skipped, int(last), first_s + skipped / self.sfreq))
         return parts
+
+
+def as_samples(data_uv: ArrayLike, channels: Sequence[str]) -> Samples:
+    """A user's array as ``[channels, samples]``, or an error that says what is wrong with it."""
+    try:
+        data = np.asarray(data_uv, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise UserError(f"the data is not an array of numbers ({error}). Give (channels, samples) in µV.") from error
+    if data.ndim != 2 or len(data) != len(channels):
+        raise UserError(f"the data has shape {data.shape}. Give ({len(channels)} channels, samples).")
+    return data

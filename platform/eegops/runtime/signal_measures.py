@@ -96,7 +96,7 @@ def _spectra(windows_uv: NDArray[np.float32], sfreq: float) -> tuple[NDArray[np.
 def _rereference(
     spectra: NDArray[np.complex64], live: NDArray[np.bool_]
 ) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
-    """An average reference in which a loud electrode counts for less, and those weights. A lone electrode keeps its own."""
+    """An average reference in which loud electrodes count for less, and its weights. A lone one is left as it is."""
     mask = live[..., None].astype(np.float32)
     several = mask.sum(axis=1, keepdims=True) > 1
 

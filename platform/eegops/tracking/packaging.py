@@ -19,9 +19,9 @@ BUNDLE_IN_MODEL = "data/bundle"
 
 
 def save_model(bundle: Path, target: Path, run_id: str) -> None:
-    """The model carries a copy of ``eegops.runtime``, so upgrading eegops cannot change its answers.
+    """Save a bundle as an MLflow model, with a copy of ``eegops.runtime`` so that upgrades cannot change its answers.
 
-    The copy is named after its content: models from different releases can share a process.
+    The copy is named after its content, so that models from different releases can share a process.
     """
     sources = sorted(Path(runtime.__file__).parent.glob("*.py"))
     package = f"eegops_runtime_{hashlib.sha256(b''.join(p.read_bytes() for p in sources)).hexdigest()[:12]}"
@@ -48,5 +48,6 @@ def _signature(bundle: Bundle) -> ModelSignature:
     """Inputs are left open: MLflow would insist on one spelling of each channel and drop a time column."""
     outputs = [ColSpec("double", "onset_s"), ColSpec("string", "label")]
     outputs += [ColSpec("float", f"p_{name}") for name in bundle.classes]
-    params = ParamSchema([ParamSpec(name, "double", 0.0) for name in PARAMS])
-    return ModelSignature(outputs=Schema([*outputs]), params=params)
+    outputs += [ColSpec("string", "lost_channels", required=False)]
+    params = [*(ParamSpec(name, "double", 0.0) for name in PARAMS), ParamSpec("allow_unfamiliar", "boolean", False)]
+    return ModelSignature(outputs=Schema([*outputs]), params=ParamSchema(params))

@@ -98,7 +98,7 @@ def test_the_registered_model_smooths_and_calibrates_as_the_bundle_does(bundle):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [({"classes": ["task", "rest"]}, "damaged"), ({"format_version": 2}, "Upgrade eegops")]
+    ("change", "message"), [({"classes": ["task", "rest"]}, "damaged"), ({"format_version": 3}, "Upgrade eegops")]
 )
 def test_an_altered_or_newer_manifest_is_refused(folder, tmp_path, change, message):
     manifest = shutil.copytree(folder, tmp_path / "bundle") / "bundle.json"

@@ -1,0 +1,65 @@
+"""Matching a recording's channels to a model's, when some are absent or marked as bad."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .channels import channel_key, find_channels, standard_names
+from .errors import UserError
+from .recording import Recording, Samples
+
+
+@dataclass(frozen=True)
+class ChannelMap:
+    """Where a recording holds each of a model's channels. Those that it lacks become rows of zeros."""
+
+    channels: tuple[str, ...]
+    """The model's."""
+    rows: dict[str, int]
+    """The recording's row for each of ``channels`` that can be used."""
+
+    def arrange(self, data_uv: Samples) -> Samples:
+        """The recording's ``[channels, samples]`` as a new array in the model's order."""
+        if len(self.rows) == len(self.channels):
+            return data_uv[list(self.rows.values())]
+        arranged = np.zeros((len(self.channels), data_uv.shape[1]))
+        arranged[[self.channels.index(name) for name in self.rows]] = data_uv[list(self.rows.values())]
+        return arranged
+
+    def apply(self, recording: Recording) -> Recording:
+        """The recording with the model's channels."""
+        return replace(
+            recording,
+            channels=self.channels,
+            read=lambda start, stop: self.arrange(recording.read(start, stop)),
+            bad_channels=(),
+        )
+
+
+def as_names(names: str | Sequence[str]) -> tuple[str, ...]:
+    """One name or several, as a tuple. A lone name would otherwise be taken letter by letter."""
+    return (names,) if isinstance(names, str) else tuple(names)
+
+
+def map_channels(
+    available: Sequence[str], wanted: Sequence[str], *, bad: Sequence[str] = (), max_lost: int = 0
+) -> ChannelMap:
+    """Find the ``wanted`` channels, of which up to ``max_lost`` may be absent or named in ``bad``."""
+    known = {channel_key(name) for name in (*available, *standard_names(available))}
+    present = [name for name in wanted if channel_key(name) in known]
+    if len(wanted) - len(present) > max_lost:
+        try:
+            find_channels(available, wanted)
+        except UserError as error:
+            raise UserError(f"{error}{f' This model can do without {max_lost}.' * (max_lost > 0)}") from None
+    rows = dict(zip(present, find_channels(available, present), strict=True))
+    bad_rows = {available.index(name) if name in available else find_channels(available, [name])[0] for name in bad}
+    usable = {name: row for name, row in rows.items() if row not in bad_rows}
+    if len(wanted) - len(usable) > max_lost:
+        raise UserError(
+            f"channels {' '.join(name for name in wanted if name not in usable)} are marked as bad"
+            f"{' or missing' * (len(rows) < len(wanted))}, and this model can do without {max_lost or 'none'}. "
+            "Interpolate them, or remove the mark if they are sound."
+        )
+    return ChannelMap(tuple(wanted), usable)

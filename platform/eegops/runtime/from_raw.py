@@ -1,0 +1,50 @@
+"""An ``mne.io.Raw`` as a recording. MNE itself is never imported here."""
+
+from typing import Any
+
+import numpy as np
+
+from .breaks import cut_at_breaks
+from .errors import UserError
+from .recording import Annotation, Recording, Stretch
+from .trials import Events
+
+
+def is_mne(data: object) -> bool:
+    """Whether this is one of MNE's containers of signals."""
+    return hasattr(data, "get_channel_types") and hasattr(data, "get_data")
+
+
+def recording_of_raw(raw: Any) -> Recording:
+    """The EEG channels in µV, with a gap at each boundary and bad span. Data on disk stays there until it is read."""
+    if not hasattr(raw, "first_samp"):
+        raise UserError(
+            f"this is {type(raw).__name__}, not a continuous recording. "
+            "Give a Raw, or give the windows in µV to classify_windows."
+        )
+    picks = [row for row, kind in enumerate(raw.get_channel_types()) if kind == "eeg"]
+    if not picks:
+        raise UserError("the Raw has no channel of type eeg. Set the types with raw.set_channel_types.")
+    names = tuple(raw.ch_names[row] for row in picks)
+    recording = Recording(
+        names,
+        float(raw.info["sfreq"]),
+        (Stretch(0, int(raw.n_times), 0.0),),
+        lambda start, stop: 1e6 * np.asarray(raw.get_data(picks, int(start), int(stop), verbose="error"), np.float64),
+        tuple(
+            Annotation(float(note["onset"] - raw.first_time), float(note["duration"]), str(note["description"]))
+            for note in raw.annotations
+        ),
+        bad_channels=tuple(name for name in names if name in raw.info["bads"]),
+    )
+    return cut_at_breaks(recording)
+
+
+def events_of_raw(raw: Any, recording: Recording, events: Events | None) -> Events | None:
+    """MNE's array of events ``[events, 3]`` as times in ``recording``. Any other form is returned as given."""
+    if events is None or np.shape(events)[1:] != (3,):
+        return events
+    samples = np.asarray(events)[:, 0] - raw.first_samp
+    starts, _, onsets_s = np.array(recording.stretches).T
+    part = np.maximum(np.searchsorted(starts, samples, "right") - 1, 0)
+    return np.asarray(onsets_s[part] + (samples - starts[part]) / recording.sfreq)

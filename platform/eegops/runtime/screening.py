@@ -1,0 +1,55 @@
+"""Deciding which windows a model may judge, and which of its electrodes are lost in them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import unfamiliar
+from .flags import UNFAMILIAR, flag_windows, flat_electrodes
+
+
+class Screened(NamedTuple):
+    flags: NDArray[np.str_]
+    """For each window, a key of ``flags.ADVICE`` or an empty string."""
+    lost: NDArray[np.bool_]
+    """``[windows, channels]``: the electrodes that carry no signal."""
+    windows_uv: NDArray[np.float32]
+    """The windows as the network takes them, with zeros for lost electrodes."""
+
+
+@dataclass(frozen=True)
+class Screen:
+    """The checks that stand before a model."""
+
+    reject_uv: float | None = None
+    may_be_flat: tuple[int, ...] = ()
+    """The channels that were flat in training too, such as a reference. They never count as lost."""
+    max_lost: int = 0
+    detector: unfamiliar.Detector | None = None
+
+    @classmethod
+    def from_manifest(cls, manifest: Mapping[str, Any]) -> "Screen":
+        stored = manifest.get("unfamiliar")
+        return cls(
+            manifest["cleaning"]["reject_uv"],
+            tuple(manifest["channels"].index(name) for name in manifest["flat_channels"]),
+            manifest.get("max_lost_channels", 0),
+            unfamiliar.Detector.from_json(stored) if stored else None,
+        )
+
+    def check(self, windows_uv: NDArray[np.float32]) -> Screened:
+        """Screen ``[windows, channels, samples]`` in µV. The input is not changed."""
+        flags = flag_windows(windows_uv, reject_uv=self.reject_uv, may_be_flat=self.may_be_flat, max_lost=self.max_lost)
+        # In volts every channel looks flat, which says nothing about the electrodes.
+        lost = flat_electrodes(windows_uv) & (flags != "too-small")[:, None]
+        lost[:, list(self.may_be_flat)] = False
+        if lost.any():
+            windows_uv = np.where(lost[..., None], np.float32(0), windows_uv)
+        if self.detector and (usable := flags == "").any():
+            strange = np.zeros(len(flags), bool)
+            strange[usable] = unfamiliar.flag(self.detector, windows_uv[usable])
+            flags = np.where(strange, UNFAMILIAR, flags)
+        return Screened(flags, lost, windows_uv)
