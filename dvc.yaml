@@ -1,25 +1,22 @@
 # `dvc repro` runs these stages for the experiments and models under `pipeline` in params.yaml.
 # Outputs persist because each step replaces them itself, and only once it has succeeded.
-vars:
-  - code:
-      platform: platform/eegops
-      models: models/eegops_models
-      flows: flows/eegops_flows
-
 stages:
+  inputs:
+    desc: Write down each stage's settings and a hash of its code, so that DVC reruns the stages that a change affects.
+    cmd: eegops stage inputs
+    always_changed: true
+    params:
+      - params.yaml: []
+    outs:
+      - .eegops/inputs: {cache: false, persist: true}
+
   prepare:
     foreach: ${pipeline.experiments}
     do:
       cmd: eegops stage prepare ${key}
       deps:
         - data/${item}
-        - ${code.platform}/config/experiment.py
-        - ${code.platform}/datasets
-        - ${code.platform}/preparation
-        - ${code.platform}/recordings
-        - ${code.platform}/runtime
-      params:
-        - experiments.${key}
+        - .eegops/inputs/prepare/${key}.json
       outs:
         - prepared/${key}: {persist: true}
 
@@ -30,24 +27,7 @@ stages:
     cmd: eegops stage train ${item.experiment} ${item.model}
     deps:
       - prepared/${item.experiment}
-      - ${code.flows}/steps/training.py
-      - ${code.models}
-      - ${code.platform}/config/schema.py
-      - ${code.platform}/edge/export.py
-      - ${code.platform}/edge/manifest.py
-      - ${code.platform}/edge/onnx_graph.py
-      - ${code.platform}/edge/operations.py
-      - ${code.platform}/edge/parity.py
-      - ${code.platform}/evaluation
-      - ${code.platform}/preparation/store.py
-      - ${code.platform}/reports
-      - ${code.platform}/runtime
-      - ${code.platform}/tracking
-      - ${code.platform}/train.py
-      - ${code.platform}/training
-    params:
-      - models.${item.model}
-      - evaluation
+      - .eegops/inputs/train/${item.experiment}/${item.model}.json
     outs:
       - results/${item.experiment}/${item.model}/record.json: {persist: true}
     metrics:
@@ -66,12 +46,6 @@ stages:
       cmd: eegops stage promote ${key}
       deps:
         - results/${key}
-        - ${code.flows}/steps/promotion.py
-        - ${code.platform}/edge
-        - ${code.platform}/promote.py
-        - ${code.platform}/reports
-        - ${code.platform}/tracking
-      params:
-        - promotion
+        - .eegops/inputs/promote.json
       outs:
         - bundles/${key}: {persist: true}

@@ -14,26 +14,22 @@ deployments:
     entrypoint: eegops_flows.flows.pipeline
     work_pool: {name: eegops}
     parameters: {experiment: stew}
-  - name: train-eegmat
-    entrypoint: eegops_flows.flows.pipeline
-    work_pool: {name: eegops}
-    parameters: {experiment: eegmat}
-  - name: train-driving
-    entrypoint: eegops_flows.flows.pipeline
-    work_pool: {name: eegops}
-    parameters: {experiment: driving}
-  - name: train-phydaa
-    entrypoint: eegops_flows.flows.pipeline
-    work_pool: {name: eegops}
-    parameters: {experiment: phydaa}
   - name: train-stew-levels
     entrypoint: eegops_flows.flows.pipeline
     work_pool: {name: eegops}
     parameters: {experiment: stew-levels}
+  - name: train-eegmat
+    entrypoint: eegops_flows.flows.pipeline
+    work_pool: {name: eegops}
+    parameters: {experiment: eegmat}
   - name: train-eegmat-quality
     entrypoint: eegops_flows.flows.pipeline
     work_pool: {name: eegops}
     parameters: {experiment: eegmat-quality}
+  - name: train-sam40
+    entrypoint: eegops_flows.flows.pipeline
+    work_pool: {name: eegops}
+    parameters: {experiment: sam40}
   - name: train-gender
     entrypoint: eegops_flows.flows.pipeline
     work_pool: {name: eegops}
@@ -42,3 +38,11 @@ deployments:
     entrypoint: eegops_flows.flows.pipeline
     work_pool: {name: eegops}
     parameters: {experiment: age}
+  - name: train-driving
+    entrypoint: eegops_flows.flows.pipeline
+    work_pool: {name: eegops}
+    parameters: {experiment: driving}
+  - name: train-phydaa
+    entrypoint: eegops_flows.flows.pipeline
+    work_pool: {name: eegops}
+    parameters: {experiment: phydaa}

@@ -170,12 +170,18 @@ def snapshot(folder):
     }
 
 
+class _Sections(dict):
+    def __missing__(self, key):
+        return self.setdefault(key, _Sections())
+
+
 @contextmanager
 def editing_params(folder):
+    """The content of params.yaml, which is written back. A section that the file lacks appears when it is used."""
     yaml = YAML()
-    params = yaml.load(folder / "params.yaml")
+    params = json.loads(json.dumps(yaml.load(folder / "params.yaml")), object_hook=_Sections)
     yield params
-    yaml.dump(params, folder / "params.yaml")
+    yaml.dump(json.loads(json.dumps(params)), folder / "params.yaml")
 
 
 def quicken(folder):

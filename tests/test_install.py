@@ -18,7 +18,7 @@ def test_the_wheel_and_a_git_url_install_the_same_files_and_they_run_the_pipelin
 
     run(tmp_path, "eegops", "init", "study", env=env)
     workspace = tmp_path / "study"
-    assert {link.resolve().parent for link in (workspace / ".eegops/code").iterdir()} == {site}
+    assert {"eegops-dvc.pth", "eegops_dvc_hook.py"} <= {path.name for path in site.iterdir()}
     quicken(workspace)
     with editing_params(workspace) as params:
         params["pipeline"]["models"] = ["snn-bands"]

@@ -1,6 +1,8 @@
 """The commands in dvc.yaml. DVC orders them, so they need Prefect only to reach a cluster."""
 
+import os
 from contextlib import nullcontext
+from typing import TYPE_CHECKING
 
 from cyclopts import App
 
@@ -8,23 +10,42 @@ from eegops.files import remove_partials
 from eegops_flows.cli.output import notes, print_promotion
 from eegops_flows.cli.running import flows_ready
 
+if TYPE_CHECKING:
+    from eegops_flows.workspace.layout import WorkspaceFolder
+
 app = App(name="stage", help="Run one stage of dvc.yaml.", show=False)
 
 
 @app.command
-def link() -> None:
-    from eegops_flows.workspace.creation import link_code
-    from eegops_flows.workspace.layout import WorkspaceFolder
+def inputs() -> None:
+    """Write the settings and code hashes that the other stages depend on."""
+    from eegops_flows.workspace.migration import remove_code_links
+    from eegops_flows.workspace.params_file import restore_comments
 
-    link_code(WorkspaceFolder.find())
+    workspace = _ready_workspace()
+    if "DVC_EXP_NAME" in os.environ:
+        restore_comments(workspace)
+    remove_code_links(workspace)
+
+
+@app.command
+def migrate() -> None:
+    """Update a dvc.yaml of release 0.1.0, or say what to change in it."""
+    _workspace()
+
+
+@app.command
+def link() -> None:
+    """Migrate a dvc.yaml of release 0.1.0, whose first stage this is."""
+    _workspace().state("code").mkdir(exist_ok=True)
 
 
 @app.command
 def prepare(experiment: str, /) -> None:
+    """Cut an experiment's recordings into windows, in prepared/."""
     from eegops.preparation.prepare import prepare
-    from eegops_flows.workspace.layout import WorkspaceFolder
 
-    workspace = WorkspaceFolder.find()
+    workspace = _ready_workspace()
     experiment_settings = workspace.params().experiment(experiment)
     remove_partials(workspace.prepared)
     for notice in prepare(experiment_settings, workspace.data, workspace.prepared / experiment).notices:
@@ -33,9 +54,8 @@ def prepare(experiment: str, /) -> None:
 
 @app.command
 def train(experiment: str, model: str, /) -> None:
-    from eegops_flows.workspace.layout import WorkspaceFolder
-
-    workspace = WorkspaceFolder.find()
+    """Score, fit and register one model, and write its scores to results/."""
+    workspace = _ready_workspace()
     with flows_ready(workspace) if workspace.params().compute.cluster else nullcontext():
         from eegops_flows.steps.training import train_stage
 
@@ -44,9 +64,26 @@ def train(experiment: str, model: str, /) -> None:
 
 @app.command
 def promote(experiment: str, /) -> None:
+    """Promote an experiment's best version, and write its bundle to bundles/."""
     from eegops_flows.steps.promotion import promote_best
-    from eegops_flows.workspace.layout import WorkspaceFolder
 
-    workspace = WorkspaceFolder.find()
+    workspace = _ready_workspace()
     out = workspace.bundles / experiment
     print_promotion(promote_best(workspace, experiment, notes, out=out, within_dvc=True))
+
+
+def _workspace() -> "WorkspaceFolder":
+    """The current workspace. A dvc.yaml that cannot be migrated stops the stage."""
+    from eegops_flows.workspace import migration
+    from eegops_flows.workspace.layout import WorkspaceFolder
+
+    migration.migrate(workspace := WorkspaceFolder.find())
+    return workspace
+
+
+def _ready_workspace() -> "WorkspaceFolder":
+    """The same, with fresh inputs. ``dvc repro --single-item`` skips the first stage, but must record what it used."""
+    from eegops_flows.workspace.stage_inputs import write_inputs
+
+    write_inputs(workspace := _workspace())
+    return workspace

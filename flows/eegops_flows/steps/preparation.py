@@ -10,9 +10,10 @@ from eegops.files import remove_partials
 from eegops.preparation.listing import list_recordings
 from eegops.preparation.prepare import prepare
 from eegops.records import digest
-from eegops_flows.workspace.creation import link_code
 from eegops_flows.workspace.layout import WorkspaceFolder
+from eegops_flows.workspace.migration import migrate
 from eegops_flows.workspace.raw_data import add_dataset, pin_dataset, pull_dataset
+from eegops_flows.workspace.stage_inputs import write_prepare_inputs
 from eegops_flows.workspace.versions import dvc_project
 
 
@@ -32,8 +33,9 @@ def require_data(workspace: WorkspaceFolder, experiment_settings: Experiment, co
 def prepared_store(
     workspace: WorkspaceFolder, name: str, experiment_settings: Experiment, scratch: Path, *, within_dvc: bool = False
 ) -> Path:
-    """The DVC pipeline's store, brought up to date, which it already is when ``dvc repro`` is the caller.
+    """Return the folder of the experiment's prepared windows, and prepare them first if they are stale.
 
+    ``within_dvc`` says that ``dvc repro`` is the caller, and has prepared them already.
     An experiment that is not in the pipeline, or that has other windows for this run, is prepared in
     ``scratch``, so that ``prepared/`` always matches params.yaml.
     """
@@ -46,12 +48,19 @@ def prepared_store(
     target, stage = workspace.prepared / name, f"{workspace.root / 'dvc.yaml'}:prepare@{name}"
     if within_dvc:
         return target
-    link_code(workspace)
+    migrate(workspace)
+    write_prepare_inputs(workspace, params, name)
     with dvc_project(workspace) as repo:
         if repo.status(stage):
             remove_partials(workspace.prepared)
             prepare(experiment_settings, workspace.data, target)
             pin_dataset(workspace, repo, experiment_settings.dataset)
-            with repo.scm_context(quiet=True):
-                repo.commit(stage, force=True)
+            if experiment_settings.dataset != Simulated.name or not _is_unused_checkout(workspace):
+                with repo.scm_context(quiet=True):
+                    repo.commit(stage, force=True)
     return target
+
+
+def _is_unused_checkout(workspace: WorkspaceFolder) -> bool:
+    """Whether this is a clone of eegops itself with no dvc.lock yet. The demo must leave no new file in it."""
+    return (workspace.root / "flows/eegops_flows").is_dir() and not (workspace.root / "dvc.lock").exists()

@@ -7,10 +7,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from rich.console import Console
 
-import eegops
-import eegops_flows
-import eegops_models
-from eegops.config.loading import DEFAULTS, load_params
+from eegops.config.loading import DEFAULTS, parse_yaml
 from eegops.datasets.simulated import Simulated
 from eegops.errors import UserError
 from eegops.files import write_text
@@ -18,6 +15,7 @@ from eegops.recordings.text import read_text
 from eegops_flows.workspace.layout import PARAMS_FILE, WorkspaceFolder
 
 _TEMPLATES = {
+    PARAMS_FILE: "params.yaml",
     "dvc.yaml": "dvc.yaml",
     "prefect.yaml": "prefect.yaml",
     ".dvcignore": "dvcignore",
@@ -28,21 +26,19 @@ _TEMPLATES = {
 
 
 def workspace_files(*, checkout: bool = False, git: bool = True) -> dict[str, str]:
-    """The text of each file. The eegops checkout has the code itself; other workspaces link to it."""
+    """The text of each file of a new workspace, by name. The eegops ``checkout`` has git ignore more."""
     templates = Environment(
         loader=PackageLoader(__package__),
         undefined=StrictUndefined,
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    params = DEFAULTS.read_text(encoding="utf-8")
-    values = {"checkout": checkout, "git": git, "experiments": list(load_params(DEFAULTS).experiments)}
-    return {PARAMS_FILE: params} | {
-        name: templates.get_template(f"{template}.jinja").render(values) for name, template in _TEMPLATES.items()
-    }
+    values = {"checkout": checkout, "git": git, "defaults": parse_yaml(read_text(DEFAULTS))}
+    return {name: templates.get_template(f"{template}.jinja").render(values) for name, template in _TEMPLATES.items()}
 
 
 def create_workspace(folder: Path, console: Console) -> WorkspaceFolder:
+    """Write a workspace's files to ``folder``, make it a git repository, and add the simulated recordings."""
     from eegops_flows.workspace.raw_data import add_dataset
 
     workspace = WorkspaceFolder(folder.expanduser().resolve())
@@ -57,17 +53,5 @@ def create_workspace(folder: Path, console: Console) -> WorkspaceFolder:
         files[".gitignore"] = f"{read_text(ignored)}\n{files['.gitignore']}"
     for name, text in files.items():
         write_text(workspace.root / name, text)
-    link_code(workspace)
     add_dataset(workspace, Simulated.name, None, console)
     return workspace
-
-
-def link_code(workspace: WorkspaceFolder) -> None:
-    """Point ``.eegops/code`` at the installed packages, so that DVC sees when a step's code changes."""
-    folder = workspace.state("code")
-    folder.mkdir(exist_ok=True)
-    for package in (eegops, eegops_models, eegops_flows):
-        link, target = folder / package.__name__, Path(package.__path__[0]).resolve()
-        if link.resolve() != target:
-            link.unlink(missing_ok=True)
-            link.symlink_to(target, target_is_directory=True)

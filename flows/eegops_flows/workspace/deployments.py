@@ -1,4 +1,4 @@
-"""Registering a Prefect deployment for each experiment."""
+"""Registering the workspace's Prefect deployments."""
 
 import os
 import subprocess
@@ -10,33 +10,39 @@ from eegops.config.loading import parse_yaml
 from eegops.errors import UserError, about
 from eegops.files import write_json
 from eegops.recordings.text import read_text
+from eegops_flows.workspace.creation import workspace_files
 from eegops_flows.workspace.layout import WorkspaceFolder
 
 POOL = "eegops"
 
 
 def wanted_deployments(workspace: WorkspaceFolder) -> dict[str, Any]:
-    """prefect.yaml, with a deployment like its first for each experiment that it does not list."""
+    """The content of prefect.yaml, with the deployments that it does not list added.
+
+    Those are one for each experiment, and any that a new workspace of this release would have. They use the work
+    pool of the file's first deployment.
+    """
     experiments, path = workspace.params().experiments, workspace.root / "prefect.yaml"
     text = read_text(path)
     with about(path):
         content = parse_yaml(text)
         try:
             listed = {deployment["name"] for deployment in content["deployments"]}
-            model = {key: content["deployments"][0][key] for key in ("entrypoint", "work_pool")}
-        except (KeyError, IndexError, TypeError) as error:
+            first = min(content["deployments"], key=lambda deployment: not deployment["name"].startswith("train-"))
+            entrypoint, pool = first["entrypoint"], first["work_pool"]
+        except (KeyError, ValueError, TypeError, AttributeError) as error:
             raise UserError(
                 "it needs deployments with a name, an entrypoint and a work_pool. Restore it from git."
             ) from error
-    content["deployments"] += [
-        {**model, "name": f"train-{name}", "parameters": {"experiment": name}}
-        for name in experiments
-        if f"train-{name}" not in listed
-    ]
+    built_in = parse_yaml(workspace_files()["prefect.yaml"])["deployments"]
+    training = [{"name": f"train-{n}", "entrypoint": entrypoint, "parameters": {"experiment": n}} for n in experiments]
+    wanted = {deployment["name"]: deployment for deployment in (*built_in, *training)}
+    content["deployments"] += [{**each, "work_pool": pool} for name, each in wanted.items() if name not in listed]
     return dict(content)
 
 
 def register_deployments(workspace: WorkspaceFolder, content: dict[str, Any], environment: Mapping[str, str]) -> None:
+    """Create the work pool and the deployments in ``content`` on the server that ``environment`` names."""
     file, log = workspace.state("prefect.yaml"), workspace.state("deploy.log")
     write_json(file, content)
     commands = (

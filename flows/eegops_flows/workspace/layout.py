@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,22 +20,37 @@ if TYPE_CHECKING:
 
 PARAMS_FILE = "params.yaml"
 _IN_USE = ".in-use"
+_DVC_COPIES = (".dvc", "tmp", "exps")
 
 
 @dataclass(frozen=True)
 class WorkspaceFolder:
+    """The folders and files of the workspace at ``root``."""
+
     root: Path
 
     @classmethod
     def find(cls) -> "WorkspaceFolder":
-        """The workspace that the current folder is in."""
+        """The workspace that holds the current folder. One from an earlier release is migrated if possible."""
+        from eegops_flows.workspace.migration import migrate
+
         for folder in (Path.cwd(), *Path.cwd().parents):
             if (folder / PARAMS_FILE).is_file() and (folder / ".dvc").is_dir():
+                with suppress(UserError, OSError):  # the steps that need DVC try again, and report the cause
+                    migrate(cls(folder))
                 return cls(folder)
         raise UserError(
             f"{Path.cwd()} is not in a workspace, a folder with {PARAMS_FILE} and .dvc. "
             "Change to one, or make one with `eegops init DIR`."
         )
+
+    @property
+    def original(self) -> "WorkspaceFolder":
+        """This workspace or, inside ``dvc exp run --temp`` and ``--queue``, the one that DVC copied it from."""
+        for folder in self.root.parents:
+            if folder.parts[-3:] == _DVC_COPIES:
+                return WorkspaceFolder(folder.parents[len(_DVC_COPIES) - 1])
+        return self
 
     @property
     def data(self) -> Path:
@@ -66,9 +81,10 @@ class WorkspaceFolder:
         return self.root / ".eegops" / name
 
     def tracking(self) -> "Tracking":
+        """Connect to MLflow. DVC deletes its temporary copies, so their runs go to the original workspace."""
         from eegops.tracking.connection import Tracking
 
-        return Tracking(self.root, self.state("mlflow.lock"))
+        return Tracking(self.original.root, self.original.state("mlflow.lock"))
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:
@@ -91,7 +107,7 @@ class WorkspaceFolder:
 
 @contextmanager
 def registry_of_here() -> "Iterator[Tracking]":
-    """The workspace's registry. One on a server needs no workspace."""
+    """Connect to the server in ``MLFLOW_TRACKING_URI``, or else to the current workspace's own MLflow store."""
     with tempfile.TemporaryDirectory() as temporary:
         yield (WorkspaceFolder(Path(temporary)) if shared_uri() else WorkspaceFolder.find()).tracking()
 

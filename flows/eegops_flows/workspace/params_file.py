@@ -1,4 +1,4 @@
-"""Adding experiments to params.yaml, keeping its comments."""
+"""Editing params.yaml without losing its comments."""
 
 import io
 from collections.abc import Iterator, Mapping
@@ -7,10 +7,16 @@ from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap
+from ruamel.yaml.error import YAMLError
 
+from eegops.config.loading import parse_yaml
+from eegops.config.schema import Params
 from eegops.files import write_text
 from eegops.recordings.text import read_text
 from eegops_flows.workspace.layout import PARAMS_FILE, WorkspaceFolder
+
+SECTIONS = tuple(name for name in Params.model_fields if name != "format_version")
+_COMMENTED_COPY = "params-with-comments.yaml"
 
 
 def enable_experiment(workspace: WorkspaceFolder, name: str) -> bool:
@@ -18,47 +24,80 @@ def enable_experiment(workspace: WorkspaceFolder, name: str) -> bool:
     params = workspace.params()
     if name in params.pipeline.experiments or name not in params.experiments:
         return False
-    experiment = params.experiments[name]
     with _editing(workspace) as content:
-        # DVC reads the file itself, and so needs to find there what eegops would take from its defaults.
-        if name not in (experiments := _section(content, "experiments")):
-            experiments.insert(0, name, _one_line(experiment.model_dump(mode="json", exclude_defaults=True)))
-        _section(_section(content, "pipeline"), "experiments").insert(0, name, experiment.dataset)
+        _section(_section(content, "pipeline"), "experiments").insert(0, name, params.experiments[name].dataset)
     return True
 
 
 def define_experiment(workspace: WorkspaceFolder, name: str, settings: Mapping[str, Any]) -> None:
-    """An experiment that is there already keeps its window and its cleaning."""
+    """Add an experiment. One that exists gets the new dataset and labelling, and keeps its other settings."""
     with _editing(workspace) as content:
-        experiments, enabled = (
-            _section(content, "experiments"),
-            (content.get("pipeline") or {}).get("experiments"),
-        )
-        if name in experiments:
+        experiments = _section(content, "experiments")
+        if experiments.get(name):
             experiments[name].update({key: settings[key] for key in ("dataset", "labelling")})
         else:
-            experiments.insert(0, name, _one_line(settings))
-        if enabled and name in enabled:
+            experiments.insert(0, name, line := CommentedMap(settings))
+            line.fa.set_flow_style()
+        if name in (enabled := (content.get("pipeline") or {}).get("experiments") or {}):
             enabled[name] = settings["dataset"]
+
+
+def save_comments(workspace: WorkspaceFolder) -> None:
+    """Keep a copy of params.yaml, which ``dvc exp run`` is about to write again without comments."""
+    write_text(workspace.state(_COMMENTED_COPY), read_text(workspace.root / PARAMS_FILE))
+
+
+def restore_comments(workspace: WorkspaceFolder) -> None:
+    """Give params.yaml the comments and layout of the copy that ``save_comments`` kept. No value changes."""
+    path, copy = workspace.root / PARAMS_FILE, workspace.original.state(_COMMENTED_COPY)
+    if not copy.is_file() or "#" in (written := read_text(path)):
+        return
+    values = {key: value for key, value in parse_yaml(written).items() if value != {}}
+    try:
+        _update(content := load_commented(read_text(copy)), values)
+    except YAMLError:
+        return
+    if parse_yaml(text := dump_commented(content)) == values:  # unequal if an anchor shares a changed value
+        write_text(path, text)
+
+
+def load_commented(text: str) -> Any:
+    """Parse YAML into mappings and lists that remember its comments and layout."""
+    return _round_trip().load(text)
+
+
+def dump_commented(content: Any) -> str:
+    """The text of what ``load_commented`` returned."""
+    _round_trip().dump(content, text := io.StringIO())
+    return text.getvalue()
+
+
+def _round_trip() -> YAML:
+    yaml = YAML()
+    yaml.preserve_quotes, yaml.width = True, 4096
+    yaml.indent(mapping=2, sequence=4, offset=2)
+    yaml.representer.add_representer(type(None), lambda r, _: r.represent_scalar("tag:yaml.org,2002:null", "null"))
+    return yaml
+
+
+def _update(content: Any, values: Mapping[str, Any]) -> None:
+    for key in set(content) - set(values):
+        del content[key]
+    for key, value in values.items():
+        if isinstance(value, dict) and isinstance(content.get(key), dict):
+            _update(content[key], value)
+        elif key not in content or content[key] != value:
+            content[key] = value
 
 
 @contextmanager
 def _editing(workspace: WorkspaceFolder) -> Iterator[Any]:
-    path, yaml = workspace.root / PARAMS_FILE, YAML()
-    yaml.preserve_quotes, yaml.width = True, 4096
-    yaml.representer.add_representer(type(None), lambda r, _: r.represent_scalar("tag:yaml.org,2002:null", "null"))
-    yield (content := yaml.load(read_text(path)))
-    yaml.dump(content, text := io.StringIO())
-    write_text(path, text.getvalue())
+    path = workspace.root / PARAMS_FILE
+    yield (content := load_commented(read_text(path)))
+    write_text(path, dump_commented(content))
 
 
 def _section(content: Any, name: str) -> Any:
     if not content.get(name):
         content[name] = CommentedMap()
     return content[name]
-
-
-def _one_line(settings: Mapping[str, Any]) -> CommentedMap:
-    line = CommentedMap(settings)
-    line.fa.set_flow_style()
-    return line

@@ -23,6 +23,8 @@ def _check_range(limits: Range | None) -> Range | None:
 
 
 class Cleaning(Section):
+    """The steps that clean a whole recording before it is cut into windows. All are off by default."""
+
     band_hz: Range | None = None
     filter_window: Literal["hamming", "hann", "blackman"] = "hamming"
     filter_s: PositiveFloat | None = None
@@ -41,6 +43,8 @@ class Cleaning(Section):
 
 
 class Experiment(Section):
+    """Which recordings are read, how they are labelled and cleaned, and how they are cut into windows."""
+
     dataset: Name
     labelling: str = "condition"
     window_s: PositiveFloat = 2.0
@@ -69,9 +73,10 @@ class Experiment(Section):
         return self
 
     def same_windows(self, other: "Experiment") -> bool:
+        """Whether both experiments prepare the same windows and labels."""
         return self.model_dump(exclude={"models"}) == other.model_dump(exclude={"models"})
 
     def labelled(self) -> str:
-        """What decides which spans get which labels. Scores are comparable only where this is the same."""
+        """The settings that choose the people and their labels, as text. Scores compare only if it is equal."""
         chosen = self.model_dump(include={"start_s", "reaction_limits_s", "subjects"}, exclude_defaults=True)
         return " ".join([self.labelling, *(f"{key}={json.dumps(value)}" for key, value in chosen.items())])[:4000]

@@ -5,17 +5,19 @@ from typing import Any
 
 from eegops.config.evaluation import Evaluation
 from eegops.config.experiment import Cleaning, Experiment
-from eegops.config.loading import parse_yaml
+from eegops.config.loading import Content, parse_yaml
 from eegops.config.recipe import WINDOW_SETTINGS, Training
 from eegops.config.schema import Compute, Params
 from eegops.config.section import validate
 from eegops.errors import UserError, about, require_known
 
-Content = dict[str, Any]
-
 
 def override(params: Params, settings: Sequence[str], *, experiment: str, models: Sequence[str]) -> Params:
-    """A short key stands for this run's experiment or models."""
+    """Apply the models' variants for this experiment, and then each ``key=value`` in ``settings``.
+
+    A key may be a full path, such as ``models.snn.training.epochs``. A short one, such as ``epochs`` or
+    ``window_s``, applies to each of ``models`` or to ``experiment``.
+    """
     content = params.model_dump()
     for model in models:
         recipe = content["models"][model]

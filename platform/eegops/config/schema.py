@@ -12,11 +12,13 @@ from eegops.config.section import Name, Section
 from eegops.errors import UserError, about, require_known
 from eegops_models.catalogue import FAMILIES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ALL_MODELS = "all"
 
 
 class Compute(Section):
+    """Where fits run, and how many at once."""
+
     device: Literal["auto", "cpu", "cuda"] = "auto"
     workers: PositiveInt | None = None
     threads: PositiveInt = 1
@@ -32,6 +34,8 @@ class Pipeline(Section):
 
 
 class Params(Section):
+    """All settings of a workspace, with the defaults filled in."""
+
     format_version: int
     pipeline: Pipeline = Pipeline()
     experiments: dict[Name, Experiment]
@@ -54,6 +58,7 @@ class Params(Section):
         return self
 
     def experiment(self, name: str) -> Experiment:
+        """The experiment of this name. An unknown name raises a ``UserError`` with a suggestion."""
         require_known("experiment", name, self.experiments)
         return self.experiments[name]
 

@@ -1,4 +1,4 @@
-"""The base of all settings, and validation errors put in a user's words."""
+"""The base class of all settings, and readable messages for invalid ones."""
 
 from collections.abc import Collection, Mapping
 from types import NoneType
@@ -15,6 +15,8 @@ Name = Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
 
 
 class Section(BaseModel):
+    """A group of settings. It is immutable, and refuses unknown keys and numbers that are not finite."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 

@@ -1,4 +1,4 @@
-"""Where runs are tracked. Knowing that does not take the seconds that importing MLflow does."""
+"""The address of the MLflow store. This module does not import MLflow, which takes seconds."""
 
 import os
 from pathlib import Path
