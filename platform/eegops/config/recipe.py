@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt
 
 from eegops.config.experiment import Cleaning, Experiment
 from eegops.config.section import Name, Section, one_of, validate
-from eegops_models.catalogue import FAMILIES
+from eegops.errors import require_known
+from eegops_models.catalogue import FAMILIES, is_import_path
 
 WINDOW_SETTINGS = ("window_s", "sfreq", "cleaning")
 Family = Annotated[str, one_of("family", FAMILIES)]
@@ -29,10 +30,16 @@ class Training(Section):
     teacher: Family | None = None
 
 
+def _family_or_import_path(name: str) -> str:
+    if not is_import_path(name):
+        require_known("family", name, FAMILIES)
+    return name
+
+
 class Recipe(Section):
     """A model: a family, its options and how it is trained. A window or cleaning replaces the experiment's."""
 
-    family: Family
+    family: Annotated[str, AfterValidator(_family_or_import_path)]
     options: dict[str, Any] = Field(default_factory=dict)
     training: Training = Training()
     window_s: PositiveFloat | None = None
