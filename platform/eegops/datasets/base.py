@@ -58,6 +58,8 @@ class Dataset(ABC):
     credit: str
     labellings: tuple[str, ...] = ("condition",)
     """The ways to label the recordings. The first is the default."""
+    has_trials: bool = False
+    """Whether windows start ``Selection.start_s`` from a stimulus. Its models must then be given events."""
     url: str | None = None
     """A folder on the web with a ``SHA256SUMS.txt``, where the download is open."""
 

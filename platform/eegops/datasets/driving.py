@@ -27,6 +27,7 @@ class Driving(Dataset):
     name = "driving"
     credit = "Driving: Cao et al. 2019, figshare 6427334 and 7666055, CC BY 4.0"
     labellings = ("attention",)
+    has_trials = True
 
     def destination(self, member: PurePosixPath) -> str | None:
         match = _FILE.fullmatch(member.name)

@@ -26,6 +26,7 @@ class Phydaa(Dataset):
     name = "phydaa"
     credit = "PhyDAA: Delvigne et al. 2021, Zenodo 4558990, under its licence agreement"
     labellings = ("attention",)
+    has_trials = True
 
     def destination(self, member: PurePosixPath) -> str | None:
         if member.name == REACTION_TIMES:
