@@ -13,7 +13,7 @@ from cyclopts import App, Parameter
 
 from eegops.errors import UserError, describe
 from eegops.startup import collect_garbage_seldom
-from eegops_flows.cli import data, models, prediction, registry, research, services, stages
+from eegops_flows.cli import data, models, prediction, registry, research, services, settings, stages
 from eegops_flows.cli.output import notes
 
 app = App(
@@ -26,7 +26,7 @@ app = App(
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
     *(data.init, data.inspect, models.train, research.compare, research.sweep, research.tune),
-    research.reproduce,
+    *(research.reproduce, settings.settings),
     *(registry.promote, registry.rollback, registry.history, registry.lineage, registry.retrain),
     *(prediction.predict, services.up, services.down, services.worker, services.doctor, models.demo),
 )

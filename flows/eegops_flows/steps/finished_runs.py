@@ -32,7 +32,7 @@ def train_unfinished(
 def finished_runs(workspace: WorkspaceFolder, plan: Plan, console: Console) -> dict[str, RunRecord]:
     """The record of each request that was trained before, by the request's name. Each is announced."""
     datasets = {request.experiment_settings.dataset for request in plan.requests}
-    tracked = shared_uri() or (workspace.root / DATABASE).exists()
+    tracked = shared_uri() or (workspace.original.root / DATABASE).exists()
     if plan.force or not tracked or not all((workspace.data / name).is_dir() for name in datasets):
         return {}
     from eegops.tracking.reuse import find_same_run
