@@ -1,13 +1,14 @@
-"""A training step of the spiking kernel beside snnTorch, and beside SpikingJelly if it is installed.
+"""A training step of the spiking kernel beside snnTorch, and beside SpikingJelly if it can be imported.
 
 Each side runs in a process of its own, from the same weights on the same spike trains. It is timed
 with one thread and with all, and its faster time counts.
 Memory is the growth of the process's peak resident size over its first two training steps.
 """
 
-import importlib.util
+import importlib
 import multiprocessing
 import statistics
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -90,19 +91,31 @@ def compare(size_name: str, sides: list[str], data: Path | None) -> dict[str, An
     return summary | results
 
 
+def why_no_spikingjelly() -> str | None:
+    """The error that importing SpikingJelly's neurons gives, if any."""
+    try:
+        importlib.import_module("spikingjelly.activation_based.neuron")
+    except Exception as error:  # a missing dependency, or one that was built for another PyTorch
+        return f"{type(error).__name__}: {error}"
+    return None
+
+
 def main() -> None:
     options = parser(__doc__)
     options.add_argument("--compiled", action="store_true", help="also SpikingJelly under torch.compile (slow)")
     arguments = options.parse_args()
-    has_jelly = importlib.util.find_spec("spikingjelly") is not None
-    sides = [side for side in SIDES if has_jelly or not side.startswith("spikingjelly")]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        no_jelly = process.submit(why_no_spikingjelly).result()
+    if no_jelly:
+        print(f"SpikingJelly is skipped, because it cannot be imported ({no_jelly}).", file=sys.stderr)
+    sides = [side for side in SIDES if not (no_jelly and side.startswith("spikingjelly"))]
     sides = [side for side in sides if arguments.compiled or not side.endswith("compiled")]
     sizes = {name: compare(name, sides, arguments.data) for name in SIZES}
     result = {
         "speedup": min(size["speedup"] for size in sizes.values()),
         "memory_ratio": max(size["memory_ratio"] for size in sizes.values()),
         "spike_trains": "real" if arguments.data else "simulated",
-        "spikingjelly": "installed" if has_jelly else "not installed",
+        "spikingjelly": f"skipped: {no_jelly}" if no_jelly else "installed",
         "sizes": sizes,
     }
     show(result, as_json=arguments.json)

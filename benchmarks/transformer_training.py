@@ -71,9 +71,11 @@ def eegops_seconds(job: Job, runner: JobRunner) -> float:
     return seconds
 
 
-def paper_job(windows: Experiment, store: Path, *, batch_size: int, epochs: int) -> Job:
+def paper_job(experiment: Experiment, store: Path, *, batch_size: int, epochs: int) -> Job:
     recipe = Recipe(family="transformer", options=OPTIONS, training=Training(epochs=epochs, batch_size=batch_size))
-    request = RunRequest(experiment="x", windows=windows, model="transformer", recipe=recipe, evaluation=Evaluation())
+    request = RunRequest(
+        experiment="x", experiment_settings=experiment, model="transformer", recipe=recipe, evaluation=Evaluation()
+    )
     return make_job(request, store, store.with_name("scratch"))
 
 
@@ -86,17 +88,17 @@ def main() -> None:
     arguments = parser(__doc__).parse_args()
     with tempfile.TemporaryDirectory() as temporary, JobRunner(Workers(Compute(), "cpu", most=5)) as runner:
         folder = Path(temporary)
-        windows = Experiment(dataset=unpack(arguments.data, folder / "data"), window_s=WINDOW_S)
-        prepare(windows, folder / "data", folder / "whole")
+        experiment = Experiment(dataset=unpack(arguments.data, folder / "data"), window_s=WINDOW_S)
+        prepare(experiment, folder / "data", folder / "whole")
         whole = Store(folder / "whole")
-        warm_up = paper_job(windows, shorten(whole, 4, folder / "few"), batch_size=32, epochs=1)
+        warm_up = paper_job(experiment, shorten(whole, 4, folder / "few"), batch_size=32, epochs=1)
         stock_seconds(warm_up), eegops_seconds(warm_up, runner)
 
-        store = shorten(whole, WINDOWS_A_SUBJECT_AND_CLASS[windows.dataset], folder / "part")
+        store = shorten(whole, WINDOWS_A_SUBJECT_AND_CLASS[experiment.dataset], folder / "part")
         n_trained = EPOCHS * sum(len(fold.train) for fold in make_folds(Store(store), Evaluation()))
         sizes = {}
         for batch_size in BATCH_SIZES:
-            job = paper_job(windows, store, batch_size=batch_size, epochs=EPOCHS)
+            job = paper_job(experiment, store, batch_size=batch_size, epochs=EPOCHS)
             stock, ours = stock_seconds(job), eegops_seconds(job, runner)
             sizes[f"batch {batch_size}"] = {
                 "speedup": stock / ours,
@@ -104,7 +106,7 @@ def main() -> None:
                 "eegops_windows_per_s": n_trained / ours,
             }
     speedup = min(size["speedup"] for size in sizes.values())
-    show({"speedup": speedup, "data": windows.dataset, "sizes": sizes}, as_json=arguments.json)
+    show({"speedup": speedup, "data": experiment.dataset, "sizes": sizes}, as_json=arguments.json)
 
 
 if __name__ == "__main__":
