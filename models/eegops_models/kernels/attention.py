@@ -9,14 +9,21 @@ from typing import Any
 
 import numpy as np
 import torch
+from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import NDArray
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from eegops_models.kernels.compilation import inlined, kernel
-from eegops_models.kernels.lanes import LANES, if_above, load, multiply_add, splat, store
+from eegops_models.kernels.lanes import if_above, load_and_splat, multiply_add, store
 
 Floats = NDArray[np.float32]
+Steps = tuple[int, int]
+"""How far apart a matrix's rows are, and its columns. Swapping them transposes it."""
+
+LANES = 8
+"""Few, so that a tile's keys and values stay in the first-level cache."""
+load, splat = load_and_splat(LANES)
 
 
 def attention(qkv: Tensor) -> Tensor:
@@ -52,30 +59,61 @@ class _Attention(torch.autograd.Function):
 
 @inlined
 def _move(heads: Floats, tile: Floats, number: int, into_tile: bool) -> None:
-    """Copy between ``heads [batch, tokens, parts, heads, size]`` and one tile."""
+    """Copy between ``heads [batch, tokens, parts, heads, size]`` and one tile. Spare lanes repeat the last head."""
     batch, n_tokens, n_parts, n_heads, size = heads.shape
-    n_lanes = min(LANES, batch * n_heads - number * LANES)
-    if into_tile and n_lanes < LANES:
-        tile[:] = 0
+    outside, inside = heads.reshape(-1), tile.reshape(-1)
+    firsts = np.empty(LANES, np.uint64)  # indices are unsigned, which spares a check on each
+    for lane in range(LANES):
+        window, head = divmod(min(number * LANES + lane, batch * n_heads - 1), n_heads)
+        firsts[lane] = (window * n_tokens * n_parts * n_heads + head) * size
+    starts = to_fixed_tuple(firsts, LANES)
     for token in range(n_tokens):
-        window, head = divmod(number * LANES, n_heads)
-        for lane in range(n_lanes):
-            at, which = np.uint64(window), np.uint64(head)  # unsigned, which spares a check on each index
-            for part in range(n_parts):
-                for index in range(size):
+        for part in range(n_parts):
+            for index in range(size):
+                offset = np.uint64((token * n_parts + part) * n_heads * size + index)
+                row = ((part * n_tokens + token) * size + index) * LANES
+                for lane in range(LANES):
                     if into_tile:
-                        tile[part, token, index, lane] = heads[at, token, part, which, index]
+                        inside[np.uint64(row + lane)] = outside[starts[lane] + offset]
                     else:
-                        heads[at, token, part, which, index] = tile[part, token, index, lane]
-            window, head = (window + 1, 0) if head + 1 == n_heads else (window, head + 1)
+                        outside[starts[lane] + offset] = inside[np.uint64(row + lane)]
 
 
 @inlined
-def _dot(left: Floats, first: int, step: int, right: Floats, other: int, other_step: int, n: int) -> Any:
-    total = splat(0.0)
-    for i in range(n):
-        total = multiply_add(load(left, first + i * step), load(right, other + i * other_step), total)
-    return total
+def _product(
+    left: Floats, left_steps: Steps, right: Floats, right_steps: Steps, out: Floats, shape: tuple[int, int, int]
+) -> None:
+    """``out [rows, columns] = left [rows, depth] @ right [depth, columns]``, in every lane.
+
+    Eight sums grow at once, to keep the multipliers busy. At an edge, the last row or column is done again.
+    """
+    n_rows, depth, n_columns = shape
+    for r0 in range(0, n_rows, 2):
+        r1 = min(r0 + 1, n_rows - 1)
+        for c0 in range(0, n_columns, 4):
+            c1, c2, c3 = min(c0 + 1, n_columns - 1), min(c0 + 2, n_columns - 1), min(c0 + 3, n_columns - 1)
+            s00 = s01 = s02 = s03 = s10 = s11 = s12 = s13 = splat(0.0)
+            for k in range(depth):
+                upper = load(left, r0 * left_steps[0] + k * left_steps[1])
+                lower = load(left, r1 * left_steps[0] + k * left_steps[1])
+                value = load(right, k * right_steps[0] + c0 * right_steps[1])
+                s00, s10 = multiply_add(upper, value, s00), multiply_add(lower, value, s10)
+                value = load(right, k * right_steps[0] + c1 * right_steps[1])
+                s01, s11 = multiply_add(upper, value, s01), multiply_add(lower, value, s11)
+                value = load(right, k * right_steps[0] + c2 * right_steps[1])
+                s02, s12 = multiply_add(upper, value, s02), multiply_add(lower, value, s12)
+                value = load(right, k * right_steps[0] + c3 * right_steps[1])
+                s03, s13 = multiply_add(upper, value, s03), multiply_add(lower, value, s13)
+            _store_four(out, r0 * n_columns, (c0, c1, c2, c3), s00, s01, s02, s03)
+            _store_four(out, r1 * n_columns, (c0, c1, c2, c3), s10, s11, s12, s13)
+
+
+@inlined
+def _store_four(out: Floats, start: int, places: tuple[int, ...], a: Any, b: Any, c: Any, d: Any) -> None:
+    store(out, start + places[0], a)
+    store(out, start + places[1], b)
+    store(out, start + places[2], c)
+    store(out, start + places[3], d)
 
 
 @inlined
@@ -93,25 +131,25 @@ def _exp(value: Any) -> Any:
 @kernel
 def _forward(qkv: Floats, tiles: Floats, all_weights: Floats, attended: Floats, output: Floats) -> None:
     n, size = qkv.shape[1], qkv.shape[4]
+    scale = splat(size**-0.5)
     for number in range(len(tiles)):
         _move(qkv, tiles[number], number, True)
         queries, keys, values = tiles[number, 0], tiles[number, 1], tiles[number, 2]
         weights = all_weights[number]
+        _product(queries, (size, 1), keys, (1, size), weights, (n, size, n))
         for i in range(n):
             highest, total = splat(-np.inf), splat(0.0)
-            for j in range(n):
-                score = _dot(queries, i * size, 1, keys, j * size, 1, size) * splat(size**-0.5)
-                highest = if_above(score, highest, score, highest)
-                store(weights, i * n + j, score)
             for j in range(i * n, i * n + n):
-                weight = _exp(load(weights, j) - highest)
+                score = load(weights, j) * scale
+                highest = if_above(score, highest, score, highest)
+            for j in range(i * n, i * n + n):
+                weight = _exp(load(weights, j) * scale - highest)
                 total = total + weight
                 store(weights, j, weight)
             share = splat(1.0) / total
             for j in range(i * n, i * n + n):
                 store(weights, j, load(weights, j) * share)
-            for index in range(size):
-                store(attended, i * size + index, _dot(weights, i * n, 1, values, index, size, n))
+        _product(weights, (n, 1), values, (size, 1), attended, (n, n, size))
         _move(output, attended, number, False)
 
 
@@ -121,20 +159,19 @@ def _backward(
 ) -> None:
     n, size = by_output.shape[1], by_output.shape[4]
     by_queries, by_keys, by_values, by_attended = scratch[0], scratch[1], scratch[2], scratch[3]
+    scale = splat(size**-0.5)
     for number in range(len(tiles)):
         _move(by_output, scratch[3:], number, True)
         queries, keys, values = tiles[number, 0], tiles[number, 1], tiles[number, 2]
         weights = all_weights[number]
+        _product(weights, (1, n), by_attended, (size, 1), by_values, (n, n, size))
+        _product(by_attended, (size, 1), values, (1, size), by_scores, (n, size, n))
         for i in range(n):
-            for j in range(n):
-                store(by_scores, i * n + j, _dot(by_attended, i * size, 1, values, j * size, 1, size))
-            mean = _dot(weights, i * n, 1, by_scores, i * n, 1, n)
+            mean = splat(0.0)
             for j in range(i * n, i * n + n):
-                store(by_scores, j, load(weights, j) * (load(by_scores, j) - mean) * splat(size**-0.5))
-        for i in range(n):
-            for index in range(size):
-                row = i * size + index
-                store(by_queries, row, _dot(by_scores, i * n, 1, keys, index, size, n))
-                store(by_keys, row, _dot(by_scores, i, n, queries, index, size, n))
-                store(by_values, row, _dot(weights, i, n, by_attended, index, size, n))
+                mean = multiply_add(load(weights, j), load(by_scores, j), mean)
+            for j in range(i * n, i * n + n):
+                store(by_scores, j, load(weights, j) * (load(by_scores, j) - mean) * scale)
+        _product(by_scores, (n, 1), keys, (size, 1), by_queries, (n, n, size))
+        _product(by_scores, (1, n), queries, (size, 1), by_keys, (n, n, size))
         _move(by_qkv, scratch[:3], number, False)

@@ -1,8 +1,9 @@
-"""A numba type for ``LANES`` float32 values that stay in vector registers.
+"""A numba type for a fixed number of float32 values that stay in vector registers.
 
 Numba vectorises loops over arrays, but then each neuron's state goes through memory at every step. With
-this type a kernel holds a tile of neurons in local variables. LLVM splits it into whatever vectors the
-processor has. ``+ - * /`` round as scalar float32 does and are never fused.
+this type a kernel holds a tile of values in local variables. LLVM splits it into whatever vectors the
+processor has. ``+ - * /`` round as scalar float32 does and are never fused, so a lane's result does not
+depend on how many lanes there are.
 """
 
 import operator
@@ -14,27 +15,28 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 64
-
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
-
 
 class _LanesType(types.Type):
     """What numba calls one such vector."""
 
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"Lanes{width}")  # type: ignore[no-untyped-call]
 
-_LANES = _LanesType("Lanes")
+
+def _vector(width: int) -> Any:
+    return ir.VectorType(ir.FloatType(), width)
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)  # type: ignore[no-untyped-call]
+    def __init__(self, manager: Any, numba_type: _LanesType) -> None:
+        super().__init__(manager, numba_type, _vector(numba_type.width))  # type: ignore[no-untyped-call]
 
 
 def _define_operator(function: Callable[[Any, Any], Any], instruction: str) -> None:
     def typer(context: Any) -> Any:
-        return lambda left, right: _LANES if left == right == _LANES else None
+        return lambda left, right: left if isinstance(left, _LanesType) and left == right else None
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return getattr(builder, instruction)(*args)
@@ -49,42 +51,46 @@ _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, args: Any, width: int) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [args[1]])
+    return builder.gep(builder.bitcast(data, _vector(width).as_pointer()), [args[1]])
 
 
 def _is_flat_float32(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
 
 
-def _load(typing_context: Any, array: Any, row: Any) -> Any:
-    """Row ``row`` of a contiguous float32 array seen as ``[rows, LANES]``. Bounds are not checked."""
+def load_and_splat(width: int) -> tuple[Any, Any]:
+    """The two functions that make a vector of ``width`` lanes. The others take the width from their arguments."""
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4)
+    def load(typing_context: Any, array: Any, row: Any) -> Any:
+        """Row ``row`` of a contiguous float32 array seen as ``[rows, width]``. Bounds are not checked."""
 
-    return (_LANES(array, types.intp), lower) if _is_flat_float32(array) else None
+        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(_address(context, builder, signature, args, width), align=4)
+
+        return (_LanesType(width)(array, types.intp), lower) if _is_flat_float32(array) else None
+
+    def splat(typing_context: Any, value: Any) -> Any:
+        """The same float32 in every lane."""
+
+        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            first = builder.insert_element(_vector(width)(None), args[0], ir.IntType(32)(0))
+            return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
+
+        return _LanesType(width)(types.float32), lower
+
+    return intrinsic(load), intrinsic(splat)
 
 
 def _store(typing_context: Any, array: Any, row: Any, value: Any) -> Any:
     """Write the row that ``load`` reads."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, signature, args), align=4)
+        builder.store(args[2], _address(context, builder, signature, args, value.width), align=4)
         return context.get_dummy_value()
 
-    return (types.none(array, types.intp, _LANES), lower) if _is_flat_float32(array) else None
-
-
-def _splat(typing_context: Any, value: Any) -> Any:
-    """The same float32 in every lane."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), args[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-    return _LANES(types.float32), lower
+    return (types.none(array, types.intp, value), lower) if _is_flat_float32(array) else None
 
 
 def _if_above(typing_context: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
@@ -93,7 +99,7 @@ def _if_above(typing_context: Any, value: Any, limit: Any, then: Any, otherwise:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[2], args[3])
 
-    return _LANES(_LANES, _LANES, _LANES, _LANES), lower
+    return value(value, value, value, value), lower
 
 
 def _if_at_most(typing_context: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
@@ -102,23 +108,21 @@ def _if_at_most(typing_context: Any, value: Any, limit: Any, then: Any, otherwis
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<=", args[0], args[1]), args[2], args[3])
 
-    return _LANES(_LANES, _LANES, _LANES, _LANES), lower
+    return value(value, value, value, value), lower
 
 
 def _multiply_add(typing_context: Any, left: Any, right: Any, addend: Any) -> Any:
     """``left * right + addend``, fused where the processor can: for gradients, never for membranes."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        function_type = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.fmuladd.v{LANES}f32")
+        function_type = ir.FunctionType(vector := _vector(left.width), [vector] * 3)
+        function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.fmuladd.v{left.width}f32")
         return builder.call(function, args)
 
-    return _LANES(_LANES, _LANES, _LANES), lower
+    return left(left, left, left), lower
 
 
-load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
-splat: Any = intrinsic(_splat)
 if_above: Any = intrinsic(_if_above)
 if_at_most: Any = intrinsic(_if_at_most)
 multiply_add: Any = intrinsic(_multiply_add)

@@ -9,9 +9,8 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
-from eegops_models.kernels.lanes import LANES
 from eegops_models.kernels.threads import in_parallel
-from eegops_models.spiking.feedforward_kernel import add_gradient, simulation
+from eegops_models.spiking.feedforward_kernel import LANES, add_gradient, simulation
 from eegops_models.spiking.neuron import Neuron
 from eegops_models.spiking.spike_index import GROUP_ROWS, SpikeIndex, index_spikes
 

@@ -18,11 +18,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops_models.kernels.compilation import inlined, kernel
-from eegops_models.kernels.lanes import if_above, if_at_most, load, multiply_add, splat, store
+from eegops_models.kernels.lanes import if_above, if_at_most, load_and_splat, multiply_add, store
 from eegops_models.spiking.spike_index import GROUP_ROWS, GROUP_SIZE
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.uint32]
+
+LANES = 64
+load, splat = load_and_splat(LANES)
 
 
 @inlined
