@@ -23,6 +23,7 @@ _ALIASES = {
     "sex": "gender",
     "label_col": "label_column",
 }
+_OPTIONAL = ("sfreq", "unit", "channels", "variable", "label_column", "onset_s", "duration_s", "end_s")
 _LABELLING = ("label", "annotation", "label_column")
 
 
@@ -44,7 +45,11 @@ def read_manifest(path: Path, problems: Problems) -> list[Item]:
 
 
 def _item(where: str, row: NamedRow, folder: Path, *, needs_label: bool) -> Item:
-    cells = {column: tidy(cell) for column, cell in row.cells.items()}
+    cells = {
+        column: tidy(cell)
+        for column, cell in row.cells.items()
+        if column not in _OPTIONAL or cell.casefold() not in ("na", "n/a")  # as R and BIDS write an empty cell
+    }
     if "annotation" in cells:
         cells.setdefault("label", cells["annotation"])
     elif "label_column" in cells:
@@ -54,7 +59,7 @@ def _item(where: str, row: NamedRow, folder: Path, *, needs_label: bool) -> Item
                 f"it has both label_column and {others[0]}. Keep one, or pick a value of the column under annotation."
             )
     if empty := [column for column in ("path", "subject", *["label"] * needs_label) if not cells.get(column)]:
-        raise UserError(f"{' and '.join(empty)} is empty. Fill it in, or remove the row.")
+        raise UserError(f"{' and '.join(empty)} {'are' if empty[1:] else 'is'} empty. Fill the row in, or remove it.")
     sfreq, onset_s, duration_s, end_s = (_number(cells, c) for c in ("sfreq", "onset_s", "duration_s", "end_s"))
     if duration_s is not None:
         if end_s is not None:

@@ -122,7 +122,9 @@ def find_timing(
 
 def _counts_minutes(stamps: Values) -> bool:
     """Whether the stamps are whole minutes, as a spreadsheet may save them, with rows enough for EEG in each."""
-    return bool((stamps % 60 == 0).all()) and len(stamps) > 30 * LOWEST_SFREQ * len(np.unique(stamps))
+    if not np.isfinite(stamps).all() or (stamps % 60).any():
+        return False
+    return len(stamps) > 30 * LOWEST_SFREQ * len(np.unique(stamps))
 
 
 def _is_plain(layout: Layout, column: int, stamps: Values) -> bool:

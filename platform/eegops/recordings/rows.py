@@ -1,21 +1,23 @@
 """Parsing the rows of a table, a block at a time."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 
 from eegops.errors import UserError
-from eegops.recordings.clocks import clock_seconds
+from eegops.recordings.clocks import clock_seconds, counter_column
 from eegops.recordings.layouts import Layout
 from eegops.recordings.text import Line, is_number, split, to_number
 from eegops.runtime.recording import Samples
 from eegops.runtime.timing import Values
 
 _BLOCK_CELLS = 2**19
+_WORD = re.compile(r"[^\W\d_]\D*")
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 
 
@@ -44,13 +46,29 @@ class RowParser:
 
     def __init__(self, where: str, layout: Layout, eeg: Sequence[int], others: Sequence[int], clock: int | None):
         self.where, self.layout, self.eeg, self.others, self.clock = where, layout, list(eeg), others, clock
+        self.timing = [column for column in (clock, counter_column(layout)) if column is not None]
         self.decimal_marks = set[str]()
+        self.summaries = list[str]()
+        """What rows such as a spreadsheet's ``Total`` are called. They are passed over."""
+        self._has_stamps = False
 
     def blocks(self, lines: Iterator[Line]) -> Iterator[Block]:
         while block := list(islice(lines, _BLOCK_CELLS // len(self.layout.columns))):
             parsed = self._quickly([text for _, text in block]) or self._carefully(block)
             parsed.eeg[np.isinf(parsed.eeg)] = np.nan
-            yield parsed
+            yield self._without_summaries(parsed)
+
+    def _without_summaries(self, block: Block) -> Block:
+        """Drop the rows that have a word where earlier ones had a time or a count."""
+        stamps = next((block.cells[column] for column in self.timing), [])
+        if not stamps or (not self._has_stamps and _WORD.fullmatch(stamps[0])):
+            return block
+        self._has_stamps = True
+        kept = [not _WORD.fullmatch(cell) or cell.lower() in (*_MISSING, "nat", "inf") for cell in stamps]
+        if all(kept):
+            return block
+        self.summaries += (cell for cell, is_kept in zip(stamps, kept, strict=True) if not is_kept)
+        return Block(block.eeg[kept], {column: list(compress(cells, kept)) for column, cells in block.cells.items()})
 
     def _quickly(self, texts: list[str]) -> Block | None:
         """Parse plain numbers in regular rows with NumPy, or give None."""

@@ -18,7 +18,7 @@ _OTHER_STEMS = """
     contact impedance headband element gyro acc quat motion magnet compass orient mark event trigger
     status label target condition subject participant session gender annot comment stimul ecg ekg eog emg ppg
     pleth pulse heart resp breath airflow flow thor abdo snore temp light optic audio photo aux analog digital
-    reserved duration onset position config sampling validat indicator
+    reserved duration onset position config sampling validat indicator rawcq
 """
 _OTHER = re.compile(rf"(?:{'|'.join(_OTHER_WORDS.split())})$|{'|'.join(_OTHER_STEMS.split())}")
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
@@ -51,7 +51,7 @@ def sort_signals(offered: Mapping[int, str], *, typed: Collection[str]) -> tuple
         eeg = sites + counted if is_net or not sites else sites
     rest = [i for i in offered if i not in set(eeg) and not is_other_signal(offered[i])]
     rest = [i for i in rest if offered[i] in typed or not _EAR_OR_REFERENCE.fullmatch(standard[i])]
-    eeg += [i for i in rest if offered[i] in typed or re.match(r"EEG($|[\s.])", offered[i], re.IGNORECASE)]
+    eeg += [i for i in rest if offered[i] in typed or re.match(r"EEG($|[\s.]|[-_:]?\d)", offered[i], re.IGNORECASE)]
     rest = [i for i in rest if i not in eeg]
     misspelt = [i for i in offered if i not in eeg and _seems_misspelt(offered[i], i, sites)]
     misspelt = misspelt if len(misspelt) < len(sites) else []

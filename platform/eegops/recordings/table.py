@@ -49,6 +49,8 @@ def read_table(path: Path, hints: Hints) -> Recording:
         runs.extend(block.cells[labels[0]] if labels else ())
         events += (cells for cells in zip(*(block.cells[i] for i in event_columns), strict=True) if cells[0])
     notes += [*layout.warnings, *choice.warnings]
+    if parser.summaries:
+        notes.append(f"Rows that start with {', '.join(parser.summaries[:5])} are no samples, and are left out.")
     if empty := " ".join(compress(choice.names, is_empty)):
         notes.append(f"No values under {empty}, so no window is whole. Leave such a channel out with - in --channels.")
     with about(path):

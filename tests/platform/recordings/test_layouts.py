@@ -163,3 +163,12 @@ def test_a_truncated_file_is_refused(tmp_path, way):
 def test_gzipped_text_may_be_in_any_encoding(tmp_path):
     (tmp_path / "a.gz").write_bytes(gzip.compress(TABLE.to_csv().encode("utf-16")))
     np.testing.assert_array_equal(read_recording(tmp_path / "a.gz", AT_128).data_uv, DATA)
+
+
+@pytest.mark.parametrize("first", [{"time": np.arange(256) / 128}, {"Counter": np.arange(256) % 128}])
+def test_a_spreadsheets_total_is_no_sample(tmp_path, first):
+    text = pd.DataFrame(first).join(TABLE).to_csv(index=False) + ",".join(["Total", *map(str, DATA.sum(axis=1))])
+    (tmp_path / "a.csv").write_text(text)
+    recording = read_recording(tmp_path / "a.csv", AT_128)
+    np.testing.assert_array_equal(recording.data_uv, DATA)
+    assert "start with Total are no samples" in recording.warnings[0]
