@@ -25,8 +25,9 @@ from eegops.preparation.windows import Indices, LabelledWindows
 Array = NDArray[np.float32]
 Band = tuple[float, float]
 
-MAX_EPOCHS = 60
-PATIENCE = 10
+MAX_EPOCHS = 30
+PATIENCE = 5
+"""With MAX_EPOCHS, the budget that the recipes transformer and eegnet have."""
 BATCH_SIZE = 64
 PENALTIES = (1e-3, 1e-2, 1e-1, 1.0)
 """The values of the logistic regression's C among which the validation subjects choose."""
@@ -94,6 +95,7 @@ class NetworkPeer:
             deviation, mean = torch.std_mean(eeg[fold.train], dim=(0, 2), keepdim=True)
             eeg = (eeg - mean) / deviation.clamp_min(1e-6)
         network = self.build(n_chans=eeg.shape[1], n_times=eeg.shape[2], n_outputs=len(data.description.classes))
+        network.to(memory_format=torch.channels_last)  # the same arithmetic, up to 40% faster on a CPU
         optimiser, train = self.optimiser(network.parameters()), torch.from_numpy(fold.train)
         weights, best, best_score, best_epoch = 1 / labels[train].bincount().float(), network, -1.0, 0
         for epoch in range(1, MAX_EPOCHS + 1):

@@ -1,0 +1,1 @@
+"""``Workspace``: what the commands do, called from Python and returned as values."""

@@ -1,0 +1,312 @@
+"""A workspace, with a method for each of the main commands."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from rich.console import Console
+
+from eegops.errors import UserError
+from eegops.evaluation.leaderboard import leaderboards
+from eegops.pipeline.train import TrainingResult
+from eegops.preparation.store import Store
+from eegops.tracking.history import finished_results
+from eegops.tracking.restoring import restoring_address
+from eegops_flows.api.values import Promoted, Scores, promoted_of, scores_of_boards, scores_of_records
+from eegops_flows.steps.adding import add_data
+from eegops_flows.steps.finished_runs import train_unfinished
+from eegops_flows.steps.planning import Plan, make_plan, seed_variations
+from eegops_flows.steps.preparation import prepared_store, require_data
+from eegops_flows.steps.training import training
+from eegops_flows.workspace.creation import create_workspace
+from eegops_flows.workspace.layout import PARAMS_FILE, WorkspaceFolder
+
+StrPath = str | os.PathLike[str]
+
+
+class Workspace:
+    """A workspace: recordings under DVC, settings in params.yaml, and runs and models in MLflow.
+
+    Its methods run the steps of the commands, on the same files, so the two can be mixed. They start no Prefect
+    server. Relative paths start at the current folder.
+
+    Parameters
+    ----------
+    folder : path-like
+        A folder that ``eegops init`` or ``Workspace.create`` made.
+    verbose : bool
+        Whether to show progress and notes.
+
+    Attributes
+    ----------
+    root : Path
+        That folder, as an absolute path.
+
+    Examples
+    --------
+    >>> Workspace("study").root.name
+    'study'
+    """
+
+    def __init__(self, folder: StrPath = ".", *, verbose: bool = True) -> None:
+        self.root, self.verbose = Path(folder).expanduser().resolve(), verbose
+        if not ((self.root / PARAMS_FILE).is_file() and (self.root / ".dvc").is_dir()):
+            raise UserError(
+                f"{self.root} is not a workspace, a folder with {PARAMS_FILE} and .dvc. "
+                f"Make one with Workspace.create({os.fspath(folder)!r})."
+            )
+        self._folder = WorkspaceFolder(self.root)
+
+    def __repr__(self) -> str:
+        return f"Workspace({str(self.root)!r})"
+
+    @classmethod
+    def create(cls, folder: StrPath, *, verbose: bool = True) -> Self:
+        """Make a new workspace, with simulated recordings to try, as ``eegops init`` does.
+
+        Parameters
+        ----------
+        folder : path-like
+            A new folder, or one without a workspace's files.
+        verbose : bool
+            Whether to show progress and notes.
+
+        Returns
+        -------
+        Workspace
+
+        Examples
+        --------
+        >>> (Workspace.create("new-study").root / "params.yaml").is_file()
+        True
+        """
+        return cls(create_workspace(Path(folder), _console(verbose)).root, verbose=verbose)
+
+    def add_data(
+        self,
+        name: str,
+        path: StrPath | None = None,
+        *,
+        manifest: StrPath | None = None,
+        label: str | None = None,
+        classes: Sequence[str] = (),
+    ) -> Path:
+        """Check recordings, copy them to ``data/`` and pin them, as ``eegops data add`` does.
+
+        Parameters
+        ----------
+        name : str
+            A known dataset, such as ``"stew"``, or a name for your own recordings. It becomes an experiment.
+        path : path-like, optional
+            A folder, an archive or a mirror's address; for your own recordings, a BIDS folder.
+        manifest : path-like, optional
+            A table of your recordings, with the columns path, subject and label.
+        label : str, optional
+            What labels a BIDS folder: task, event, or a column of participants.tsv or events.tsv.
+        classes : sequence of str
+            The labels to keep of your own recordings. By default, all.
+
+        Returns
+        -------
+        Path
+            The dataset's folder in the workspace.
+
+        Examples
+        --------
+        >>> Workspace("study").add_data("lab", manifest="manifest.csv").name
+        'lab'
+        """
+        added = add_data(
+            self._folder,
+            name,
+            None if path is None else os.fspath(path),
+            console=_console(self.verbose),
+            manifest=None if manifest is None else Path(manifest),
+            label=label,
+            classes=_as_list(classes) or (),
+        )
+        self._notify(added.notices)
+        return added.folder
+
+    def train(
+        self,
+        experiment: str,
+        models: str | Sequence[str] | None = None,
+        *,
+        protocol: str | None = None,
+        settings: Mapping[str, Any] | Sequence[str] = (),
+        seeds: Sequence[int] | None = None,
+        force: bool = False,
+    ) -> Scores:
+        """Score models on unseen people, then fit and register each, as ``eegops train`` does.
+
+        Parameters
+        ----------
+        experiment : str
+            An experiment, such as ``"simulated"`` or ``"stew"``.
+        models : str or sequence of str, optional
+            Recipes' names, or ``"all"``. By default, the experiment's short list.
+        protocol : str, optional
+            subjects, loso, within-subject, or the leaky shuffled and shuffled-kfold.
+        settings : dict or sequence of str
+            Settings for this run alone, as ``--set`` takes them: ``{"epochs": 10}`` or ``["epochs=10"]``.
+        seeds : sequence of int, optional
+            Train each model once with each of these seeds.
+        force : bool
+            Train even if a finished run has the same data, settings, seed and code.
+
+        Returns
+        -------
+        Scores
+            One entry for each model and seed.
+
+        Raises
+        ------
+        UserError
+            If a model fails. The others are still trained and registered.
+
+        Examples
+        --------
+        >>> scores = Workspace("study").train("lab", models=["flagship"], settings={"folds": 3})
+        >>> scores[0].model, scores[0].n_subjects
+        ('flagship', 6)
+        """
+        pairs = _as_pairs(settings) if isinstance(settings, Mapping) else _as_list(settings) or []
+        with restoring_address():
+            plan = make_plan(
+                self._folder,
+                experiment,
+                _as_list(models),
+                protocol,
+                pairs,
+                variations=seed_variations(seeds),
+                force=force,
+            )
+            console = _console(self.verbose)
+            listed = require_data(self._folder, plan.requests[0].experiment_settings, console)
+            self._notify(listed)
+            trained = train_unfinished(self._folder, plan, lambda rest: self._train(rest, listed), console)
+        trained.raise_for_failures()
+        return scores_of_records(trained.records)
+
+    def compare(self, experiment: str, *, against: str | None = None) -> Scores:
+        """Rank an experiment's trained models, with paired tests over subjects, as ``eegops compare`` does.
+
+        Parameters
+        ----------
+        experiment : str
+            An experiment that has been trained.
+        against : str, optional
+            Test each model against this one. By default, against the best.
+
+        Returns
+        -------
+        Scores
+            One entry a model, as the mean over its seeds. Models are ranked and tested only within one protocol,
+            labelling and version of the data; held-out protocols and the latest data come first.
+
+        Examples
+        --------
+        >>> Workspace("study").compare("lab").to_frame()["model"].tolist()
+        ['flagship']
+        """
+        self._folder.params().experiment(experiment)
+        with restoring_address():
+            if not (found := finished_results(self._folder.tracking(), experiment)):
+                raise UserError(f"no model of {experiment} has been trained. Call train({experiment!r}) first.")
+        return scores_of_boards(leaderboards(found, against))
+
+    def promote(
+        self,
+        experiment: str,
+        *,
+        model: str | None = None,
+        targets: str | Sequence[str] | None = None,
+        out: StrPath | None = None,
+        alias: str | None = None,
+        max_energy_uj: float | None = None,
+        max_latency_ms: float | None = None,
+        max_size_kib: float | None = None,
+    ) -> Promoted:
+        """Export and verify the best version, and move the alias if it passes the gates, as ``eegops promote`` does.
+
+        Parameters
+        ----------
+        experiment : str
+            The experiment, which is also the registered model's name.
+        model : str, optional
+            Choose among this model's versions only.
+        targets : str or sequence of str, optional
+            cpu, cortex-m4, loihi, xylo or the path of a profile. Budgets hold on the first.
+        out : path-like, optional
+            The bundle's folder. By default, bundles/EXPERIMENT-vVERSION in the workspace.
+        alias : str, optional
+            The alias to move. By default, the one in params.yaml.
+        max_energy_uj, max_latency_ms, max_size_kib : float, optional
+            Budgets for a window's estimated energy and median time, and for the model's size.
+
+        Returns
+        -------
+        Promoted
+            The version, its report and its bundle's folder. ``eegops.Bundle`` takes it as a path.
+
+        Raises
+        ------
+        UserError
+            If a gate refuses. The alias then stays where it was.
+
+        Examples
+        --------
+        >>> promoted = Workspace("study").promote("lab", targets="cpu")
+        >>> promoted.uri, eegops.Bundle(promoted).classes
+        ('models:/lab@champion', ('rest', 'task'))
+        """
+        from eegops_flows.steps.promotion import promote_best  # seconds of imports that training does not need
+
+        limits = {"energy_uj": max_energy_uj, "latency_ms": max_latency_ms, "size_kib": max_size_kib}
+        budgets = self._folder.params().promotion.budgets.model_dump() | _given(limits)
+        given = _given({"targets": _as_list(targets), "alias": alias, "budgets": budgets})
+        folder = None if out is None else Path(out).expanduser().absolute()
+        with restoring_address():
+            result = promote_best(
+                self._folder, experiment, _console(self.verbose), model=model, given=given, out=folder
+            )
+        return promoted_of(result)
+
+    def _train(self, plan: Plan, said: Sequence[str]) -> TrainingResult:
+        with self._folder.scratch() as scratch:
+            distinct = dict.fromkeys(request.experiment_settings for request in plan.requests)
+            prepared = {each: prepared_store(self._folder, plan.experiment, each, scratch) for each in distinct}
+            notices = (notice for store in prepared.values() for notice in Store(store).description.notices)
+            self._notify([notice for notice in dict.fromkeys(notices) if notice not in said])
+            stores = {request.name: prepared[request.experiment_settings] for request in plan.requests}
+            with training(self._folder, plan, stores, _console(self.verbose)) as (_, trained):
+                return trained
+
+    def _notify(self, notices: Sequence[str]) -> None:
+        """Warnings about the recordings are shown even without ``verbose``."""
+        for notice in notices:
+            is_warning = notice.startswith("Warning")
+            _console(self.verbose or is_warning).print(notice if is_warning else f"Note: {notice}")
+
+
+def _console(verbose: bool) -> Console:
+    return Console(stderr=True, quiet=not verbose, highlight=False, markup=False, emoji=False, soft_wrap=True)
+
+
+def _as_list(names: str | Sequence[str] | None) -> list[str] | None:
+    return None if names is None else [names] if isinstance(names, str) else list(names)
+
+
+def _as_pairs(settings: Mapping[str, Any]) -> list[str]:
+    """JSON is YAML too. NumPy's numbers and arrays become Python's, and anything else, such as a path, text."""
+    return [
+        f"{key}={json.dumps(value, default=lambda other: other.tolist() if hasattr(other, 'tolist') else str(other))}"
+        for key, value in settings.items()
+    ]
+
+
+def _given(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}

@@ -1,0 +1,1 @@
+"""What ``import eegops`` offers: the steps that the commands run, for arrays and MNE objects."""

@@ -1,0 +1,43 @@
+"""Tables and plots of scores, for a notebook."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+SEEN_PEOPLE = "The same people are in training and test, so these scores will not hold on a new person."
+
+ScoreRow = tuple[str, float, tuple[float, float], Sequence[float]]
+"""A model's name, its balanced accuracy, the 95% interval, and each subject's score if those are known."""
+
+
+def html_table(table: "pd.DataFrame") -> str:
+    """A table with three decimals, and with all text escaped."""
+    return table.to_html(index=False, float_format="{:.3f}".format, na_rep="", border=0)
+
+
+def plot_intervals(rows: Sequence[ScoreRow], title: str, *, chance: float | None, ax: "Axes | None") -> "Figure":
+    """One line a model. A new figure is made with pyplot, so that a notebook shows it."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(7.5, 0.45 * len(rows) + 1.5), layout="constrained")[1]
+    for place, (_, score, interval, subjects) in enumerate(rows):
+        jitter = np.random.default_rng(0).uniform(-0.28, 0.28, len(subjects))
+        ax.scatter(subjects, place + jitter, s=12, color="#9aa4b1")
+        ax.plot(interval, [place, place], color="C0", linewidth=2.5)
+        ax.plot(score, place, "o", color="C0")
+    meaning = "Balanced accuracy with its 95% interval" + "; grey dots: subjects" * any(len(row[3]) for row in rows)
+    if chance:
+        ax.axvline(chance, linestyle=":", color="black")
+        meaning += "; dotted line: chance"
+    ax.set_yticks(range(len(rows)), [row[0] for row in rows])
+    ax.set(xlabel=meaning, ylim=(len(rows) - 0.5, -0.5))
+    ax.set_title(title, fontsize="medium")
+    ax.spines[["top", "right"]].set_visible(False)
+    return cast("Figure", ax.figure)
