@@ -35,11 +35,10 @@ def translate_dense(source: CSource, network: Network) -> None:
     program.require_all_translated(network)
     source.include("maths.c", "conditioning.c", "fourier.c", "covariance.c", "layers.c")
     source.code.append(program.function(logits))
-    source.buffer_bytes += 4 * program.work_floats
+    source.reserve_work(program.work_floats)
     source.macros |= {
         "LOGITS_A_SCORE": repr(LOGITS_PER_SCORE),
         "TEMPERATURE": float_literal(float(network.temperature)),
-        "WORK_FLOATS": program.work_floats,
     }
 
 

@@ -11,7 +11,7 @@ from eegops.errors import UserError
 from eegops.export import cortex
 from eegops.export.c_host import ToolError, find_compiler, run_on_host
 from eegops.export.c_library import C_FOLDER, CLibrary, write_c_library
-from eegops.export.c_reference import Mismatch, Reference
+from eegops.export.c_reference import Mismatch, Reference, faulty_windows
 from eegops.export.c_source import NotCovered
 from eegops.runtime.bundle import Bundle
 from eegops_models.contract import Network, SpikingExport, SpikingNetwork
@@ -54,7 +54,7 @@ def export_c(
     network : Network
         The trained network.
     windows_uv : array, shape (n_windows, n_channels, n_samples)
-        Real windows in µV, on which the library must give the bundle's answers.
+        Real windows in µV, on which the library must give the bundle's answers. Six faulty ones are added.
     emulate : bool
         Whether also to build it for a Cortex-M4F, and to run and measure it in QEMU.
 
@@ -73,8 +73,9 @@ def export_c(
         library = write_c_library(folder / C_FOLDER, model, bundle.manifest)
     except NotCovered as reason:
         return _refused(str(reason))
+    reference = Reference(bundle.screen, model if isinstance(model, SpikingExport) else bundle.predict_windows)
     try:
-        return _verified(library, Reference(bundle, model), windows_uv, emulate=emulate)
+        return _verified(library, reference, windows_uv, emulate=emulate)
     except Mismatch as mismatch:
         shutil.rmtree(library.folder)
         if library.dense:
@@ -88,16 +89,18 @@ def _refused(reason: str) -> CExport:
 
 def _verified(library: CLibrary, reference: Reference, windows_uv: NDArray[np.float32], *, emulate: bool) -> CExport:
     result = CExport({C_FOLDER: "Not run: there is no C compiler."}, library)
+    faulty = faulty_windows(windows_uv[0])
     if compiler := find_compiler():
+        many = np.concatenate([windows_uv, faulty])
         try:
-            on_host = run_on_host(library, windows_uv, compiler)
+            on_host = run_on_host(library, many, compiler)
         except ToolError as error:
             raise Mismatch(str(error)) from error
-        result.checks[C_FOLDER] = reference.check(on_host, windows_uv, "this machine")
+        result.checks[C_FOLDER] = reference.check(on_host, many, "this machine")
     if emulate and (missing := cortex.missing_tools()):
         result.checks[ON_CHIP] = f"Not run or measured, for lack of {', '.join(missing)}."
     elif emulate:
-        few = windows_uv[:: -(-len(windows_uv) // _EMULATED_WINDOWS)]
+        few = np.concatenate([windows_uv[:: -(-len(windows_uv) // _EMULATED_WINDOWS)], faulty])
         try:
             result.emulated = cortex.emulate(library, few)
         except ToolError as error:

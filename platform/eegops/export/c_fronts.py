@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor, nn
 
-from eegops.export.c_program import Program, as_array
+from eegops.export.c_program import Program, as_array, twiddles
 from eegops.export.c_source import NotCovered
 from eegops_models.contract import Signal
 from eegops_models.flagship import FlagshipFeatures
@@ -30,11 +30,6 @@ def translate_front(program: Program, front: nn.Module, signal: Signal) -> str:
         raise NotCovered(f"The C code lacks the front {type(front).__name__}.")
     program.translated(front)
     return _FRONTS[type(front)](program, front, signal)
-
-
-def twiddles(n_samples: int) -> Any:
-    """The table that the kernel ``fft`` needs for this length."""
-    return np.exp(-2j * np.pi * np.arange(n_samples) / n_samples).view(np.float64)
 
 
 @dataclass(frozen=True)
@@ -66,7 +61,8 @@ class _Spectrum:
         n = len(self.taper)
         tables = program.table("taper", self.taper), program.table("twiddles", twiddles(n))
         bins = program.table("bins", self.bins), len(self.bins)
-        program.call("fourier_coefficients", samples, n, *tables, *bins, self.coefficients, program.scratch(4 * n))
+        scratch = program.scratch(4 * n)
+        program.call("fourier_coefficients", samples, "NULL", n, *tables, *bins, self.coefficients, scratch)
 
     def covariances(self, program: Program, blocks: ChannelBlocks, floor_uv2: float) -> Any:
         """Compute each band's and block's covariance in turn. Yields its buffer and ``block_size`` spare floats."""

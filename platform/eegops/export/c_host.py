@@ -20,7 +20,7 @@ from eegops_models.spiking.encoder import LEVELS_PER_UV
 STRICT = ("-std=c99", "-O2", "-Wall", "-Wextra")
 OBJECTS = tuple(name.replace(".c", ".o") for name in LIBRARY)
 HARNESS = SOURCES / "harness.c"
-FLAG_NAMES = ("", "missing", "too-small", "too-large", "flat", "artefact")
+FLAG_NAMES = ("", "missing", "too-small", "too-large", "flat", "artefact", "unfamiliar")
 """In the order of the flags' numbers in ``eegops.h``."""
 _TIMEOUT_S = 300
 
@@ -37,6 +37,8 @@ class Results:
     probabilities: NDArray[np.float64]
     labels: NDArray[np.int64]
     flags: NDArray[np.str_]
+    lost: NDArray[np.bool_]
+    """``[windows, channels]``: the electrodes that never moved."""
     ticks: NDArray[np.int64]
     """On the emulated board, the timer ticks that the whole window took, and that its slowest sample took."""
 
@@ -104,6 +106,7 @@ def write_samples(folder: Path, library: CLibrary, windows_uv: NDArray[np.float3
 def read_results(folder: Path, library: CLibrary, n_windows: int) -> Results:
     """Read the file that the harness wrote."""
     records = np.fromfile(folder / "results.bin", np.int64).reshape(n_windows, -1)
-    ticks, labels, flags, scores = records[:, :2], records[:, 2], records[:, 3], records[:, 4:]
+    ticks, labels, flags = records[:, :2], records[:, 2], records[:, 3]
+    scores, lost = np.hsplit(records[:, 4:], [library.n_classes])
     probabilities = softmax(scores * library.logits_per_score, axis=1)
-    return Results(scores, probabilities, labels, np.array(FLAG_NAMES)[flags], ticks)
+    return Results(scores, probabilities, labels, np.array(FLAG_NAMES)[flags], lost > 0, ticks)

@@ -65,3 +65,8 @@ class Program:
 def as_array(tensor: Tensor) -> NDArray[Any]:
     """A layer's weights or buffer as a numpy array."""
     return np.asarray(tensor.detach().cpu().numpy())
+
+
+def twiddles(n_samples: int) -> Any:
+    """The table that the kernel ``fft`` needs for this length."""
+    return np.exp(-2j * np.pi * np.arange(n_samples) / n_samples).view(np.float64)

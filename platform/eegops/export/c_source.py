@@ -29,21 +29,28 @@ class CSource:
         Constants for ``eegops_model.h``, by their names without the prefix ``EEGOPS_``.
     code : list of str
         The pieces of ``eegops.c``, each function before those that call it.
-    table_bytes, buffer_bytes : int
-        The size of the constant arrays, and of the large buffers in the state.
+    table_bytes : int
+        The size of the constant arrays.
+    work_floats : int
+        The size of the state's working memory.
     """
 
     def __init__(self) -> None:
         self.macros: dict[str, object] = {}
         self.code: list[str] = []
-        self.table_bytes = self.buffer_bytes = 0
+        self.table_bytes = self.work_floats = 0
         self._definitions: dict[str, str] = {}
         self._flat_tables: dict[tuple[str, bytes], str] = {}
 
-    def include(self, *names: str) -> None:
-        """Append files of the folder ``c`` to the code, unless they are in it already."""
+    def include(self, *names: str, only_if: str = "") -> None:
+        """Append files of the folder ``c`` to the code, unless they are in it already, under an optional ``#if``."""
         texts = [(SOURCES / name).read_text(encoding="ascii") for name in names]
-        self.code += [text for text in texts if text not in self.code]
+        new = [text for text in texts if text not in self.code]
+        self.code += [f"#if {only_if}\n", *new, "#endif\n"] if only_if else new
+
+    def reserve_work(self, n_floats: int) -> None:
+        """Make the state's working memory at least this large. The checks and the network use it in turn."""
+        self.work_floats = max(self.work_floats, n_floats)
 
     def array(self, name: str, values: NDArray[Any]) -> str:
         """Define a constant array with the shape and type of ``values``, and return its name in C."""
@@ -74,6 +81,7 @@ class CSource:
             "/* The trained model's sizes and constants, written by eegops. */",
             "#ifndef EEGOPS_MODEL_H\n#define EEGOPS_MODEL_H\n\n#include <stdint.h>\n",
             *(f"#define EEGOPS_{name} {value}" for name, value in self.macros.items()),
+            f"#define EEGOPS_WORK_FLOATS {self.work_floats}",
             '\n#ifdef __cplusplus\nextern "C" {\n#endif',
             *(f"extern {declaration};" for declaration in self._definitions),
             "#ifdef __cplusplus\n}\n#endif\n#endif\n",

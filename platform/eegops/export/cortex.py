@@ -28,7 +28,7 @@ class Emulated:
 
     results: Results
     instructions: float
-    """For one window: the mean over the windows."""
+    """For one window: the mean over those without a flag, if there are any."""
     most_in_a_sample: int
     """The instructions of the slowest call."""
     flash_bytes: int
@@ -63,7 +63,8 @@ def emulate(library: CLibrary, windows_uv: NDArray[np.float32], options: Sequenc
         run_tool(qemu, *_BOARD, "-semihosting", "-icount", "shift=0", "-kernel", "run.elf", folder=folder)
         results = read_results(folder, library, len(windows_uv))
     whole, slowest = _INSTRUCTIONS_PER_TICK * results.ticks.T
-    return Emulated(results, float(whole.mean()), int(slowest.max()), flash_bytes, state_bytes + stack_bytes)
+    typical = whole[usable] if (usable := results.flags == "").any() else whole
+    return Emulated(results, float(typical.mean()), int(slowest.max()), flash_bytes, state_bytes + stack_bytes)
 
 
 def _sizes(path: Path) -> tuple[int, int]:

@@ -47,7 +47,7 @@ def bundle_of(store, tmp_path_factory):
 def test_a_default_recipe_gives_the_bundles_answers_within_its_budgets(name, bundle_of, store):
     network, folder = bundle_of(name)
     found = export_c(folder, network, store.sample(32) + 4200, emulate=True)
-    assert "32 windows, on this machine" in found.checks["c"]
+    assert "38 windows, on this machine" in found.checks["c"]
     assert "on an emulated Cortex-M4" in found.checks[ON_CHIP]
     flash, ram, instructions = BUDGETS[name]
     assert found.least_flash_bytes < found.emulated.flash_bytes <= flash

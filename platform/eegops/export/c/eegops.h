@@ -1,11 +1,22 @@
 /* An EEG classifier that takes one sample at a time and gives one decision a window.
- * C99, no heap, no other library. A spiking network uses integers only; a dense model uses float. */
+ * C99, no heap, no other library. A dense model computes in float. A spiking network computes in integers,
+ * and uses float only for the flag unfamiliar. */
 #ifndef EEGOPS_H
 #define EEGOPS_H
 
 #include <stdint.h>
 
 #include "eegops_model.h"
+
+/* Define this in every file of a program to build a spiking library without the flag unfamiliar, and so without
+ * float and without a copy of the window. The state shrinks, so the new name keeps mixed builds from linking. */
+#if defined(EEGOPS_INTEGERS_ONLY) && EEGOPS_DENSE
+#error "A dense model needs float. Leave out EEGOPS_INTEGERS_ONLY, or export a spiking model."
+#elif defined(EEGOPS_INTEGERS_ONLY)
+#undef EEGOPS_UNFAMILIAR
+#define EEGOPS_UNFAMILIAR 0
+#define eegops_push eegops_push_integers_only
+#endif
 
 #ifdef __cplusplus
 extern "C" {
@@ -20,12 +31,9 @@ typedef int32_t eegops_value; /* 1/EEGOPS_LEVELS_A_MICROVOLT microvolt */
 /* All the memory of one stream. Make it static: it may be too large for the stack. Its members are private. */
 typedef struct {
     int32_t step;
-    uint8_t missing;
+    uint8_t in_trial, missing[EEGOPS_CHANNELS];
     eegops_value lowest[EEGOPS_CHANNELS], highest[EEGOPS_CHANNELS];
-#if EEGOPS_DENSE
-    float window[EEGOPS_CHANNELS * EEGOPS_WINDOW_SAMPLES];
-    float work[EEGOPS_WORK_FLOATS];
-#else
+#if !EEGOPS_DENSE
     int32_t previous[EEGOPS_CHANNELS];
 #if EEGOPS_BANDS
     int32_t slope[2][EEGOPS_CHANNELS];
@@ -45,16 +53,21 @@ typedef struct {
     int64_t output[EEGOPS_CLASSES];
     int64_t total[EEGOPS_CLASSES];
 #endif
+#if EEGOPS_DENSE || EEGOPS_UNFAMILIAR
+    float window[EEGOPS_CHANNELS * EEGOPS_WINDOW_SAMPLES];
+    float work[EEGOPS_WORK_FLOATS];
+#endif
 } eegops_state;
 
 /* Why a window has no class. eegops_flag_names holds the names that the Python runtime uses. */
 enum {
     EEGOPS_USABLE,
-    EEGOPS_FLAG_MISSING,   /* a sample was missing */
-    EEGOPS_FLAG_TOO_SMALL, /* too small for EEG: check the unit */
-    EEGOPS_FLAG_TOO_LARGE, /* too large for EEG: check the unit and the electrodes */
-    EEGOPS_FLAG_FLAT,      /* a channel never moved */
-    EEGOPS_FLAG_ARTEFACT,  /* a channel swung by more than the model's cleaning allows */
+    EEGOPS_FLAG_MISSING,    /* a sample was missing */
+    EEGOPS_FLAG_TOO_SMALL,  /* too small for EEG: check the unit */
+    EEGOPS_FLAG_TOO_LARGE,  /* too large for EEG: check the unit and the electrodes */
+    EEGOPS_FLAG_FLAT,       /* more than EEGOPS_MAX_LOST_CHANNELS channels never moved */
+    EEGOPS_FLAG_ARTEFACT,   /* a channel swung by more than the model's cleaning allows */
+    EEGOPS_FLAG_UNFAMILIAR, /* unlike the EEG that the model was trained on */
     EEGOPS_FLAGS
 };
 extern const char *const eegops_flag_names[EEGOPS_FLAGS];
@@ -73,6 +86,8 @@ typedef struct {
     int64_t scores[EEGOPS_CLASSES];
     /* EEGOPS_USABLE, or the reason for EEGOPS_FLAGGED. Do not act on the scores of a flagged window. */
     int flag;
+    /* 1 for each electrode that never moved in the window. Push zeros for one that is absent. */
+    uint8_t lost[EEGOPS_CHANNELS];
 #if EEGOPS_DENSE
     float probabilities[EEGOPS_CLASSES];
 #endif
@@ -80,6 +95,12 @@ typedef struct {
 
 /* Start a new window. Call it after a gap in the signal, and before the first sample unless the state is zero. */
 void eegops_reset(eegops_state *state);
+
+#ifdef EEGOPS_TRIAL_START_S
+/* This model knows only windows that start EEGOPS_TRIAL_START_S seconds from a stimulus. Call this before the
+ * first sample of each. Samples outside a trial are passed over. */
+void eegops_start_trial(eegops_state *state);
+#endif
 
 /* Give one sample of each channel, in the order of eegops_channel_names, EEGOPS_SFREQ times a second, in
  * units of 1/EEGOPS_LEVELS_A_MICROVOLT microvolt. Returns 1 and fills *result at the end of each window. */

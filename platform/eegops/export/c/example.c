@@ -17,6 +17,9 @@ int main(void) {
     int channel = 0, n_read;
 
     eegops_reset(&state);
+#ifdef EEGOPS_TRIAL_START_S
+    eegops_start_trial(&state); /* The input is taken to be trials, back to back. */
+#endif
     while ((n_read = scanf("%lf", &microvolts)) == 1 && !(fabs(microvolts) >= 1e7)) {
 #if EEGOPS_DENSE
         sample[channel] = (float)microvolts;
@@ -31,6 +34,9 @@ int main(void) {
         for (int label = 0; label < EEGOPS_CLASSES; label++) printf("%" PRId64 " ", result.scores[label]);
         if (result.label == EEGOPS_FLAGGED) printf("flagged:%s\n", eegops_flag_names[result.flag]);
         else puts(eegops_class_names[result.label]);
+#ifdef EEGOPS_TRIAL_START_S
+        eegops_start_trial(&state);
+#endif
     }
     if (n_read == EOF) return 0;
     fputs("The input holds something that is not a number of microvolts.\n", stderr);

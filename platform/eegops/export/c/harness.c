@@ -69,11 +69,13 @@ int main(void) {
     eegops_value sample[EEGOPS_CHANNELS];
     eegops_result result;
     struct {
-        int64_t ticks, most_ticks_a_sample, label, flag, scores[EEGOPS_CLASSES];
+        int64_t ticks, most_ticks_a_sample, label, flag, scores[EEGOPS_CLASSES], lost[EEGOPS_CHANNELS];
     } record;
 
     record.ticks = record.most_ticks_a_sample = 0;
-    eegops_reset(&state);
+#ifdef EEGOPS_TRIAL_START_S
+    eegops_start_trial(&state);
+#endif
     while (read_all(samples, sample)) {
         const uint32_t before = ticks();
 #if EEGOPS_DENSE
@@ -88,8 +90,12 @@ int main(void) {
         record.label = result.label;
         record.flag = result.flag;
         for (int label = 0; label < EEGOPS_CLASSES; label++) record.scores[label] = result.scores[label];
+        for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) record.lost[channel] = result.lost[channel];
         (void)write_all(results, record);
         record.ticks = record.most_ticks_a_sample = 0;
+#ifdef EEGOPS_TRIAL_START_S
+        eegops_start_trial(&state);
+#endif
     }
     return 0;
 }

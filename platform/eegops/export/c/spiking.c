@@ -108,15 +108,14 @@ static void encode(eegops_state *state, const int32_t sample[EEGOPS_CHANNELS]) {
 }
 #endif
 
-void eegops_reset(eegops_state *state) {
-    unsigned char *bytes = (unsigned char *)state;
-    for (size_t i = 0; i < sizeof *state; i++) bytes[i] = 0;
-}
-
 int eegops_push(eegops_state *state, const int32_t sample[EEGOPS_CHANNELS], eegops_result *result) {
+    if (!TAKES_SAMPLES(state)) return 0;
     for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) {
         if (state->step == 0) state->previous[channel] = sample[channel];
-        if (sample[channel] == EEGOPS_MISSING_SAMPLE) state->missing = 1;
+        if (sample[channel] == EEGOPS_MISSING_SAMPLE) state->missing[channel] = 1;
+#if EEGOPS_UNFAMILIAR
+        state->window[channel * EEGOPS_WINDOW_SAMPLES + state->step] = (float)sample[channel] / EEGOPS_LEVELS_A_MICROVOLT;
+#endif
     }
     watch_sample(state, sample);
     encode(state, sample);
@@ -125,7 +124,8 @@ int eegops_push(eegops_state *state, const int32_t sample[EEGOPS_CHANNELS], eego
 
     for (int label = 0; label < EEGOPS_CLASSES; label++)
         result->scores[label] = state->total[label] + eegops_output_bias[label];
-    decide(state, result);
+    screen_window(state, result);
+    choose_label(result);
     eegops_reset(state);
     return 1;
 }
