@@ -11,6 +11,7 @@ from eegops.config.overrides import override
 from eegops.config.protocols import PROTOCOLS
 from eegops.config.recipe import WINDOW_SETTINGS, Recipe
 from eegops.config.schema import Compute, Params
+from eegops.config.trust import trust_recipe
 from eegops.errors import about, require_known
 from eegops.files import write_json
 from eegops.pipeline.code_version import code_digest, is_built_in
@@ -78,6 +79,8 @@ def make_request(
     recipe = params.models[model]
     with about(f"models.{model}"):
         experiment_settings = recipe.apply_to(params.experiment(experiment))
+    if workspace:
+        recipe = trust_recipe(recipe, workspace.root)
     return RunRequest(
         experiment=experiment,
         experiment_settings=experiment_settings,

@@ -9,6 +9,7 @@ from pathlib import Path
 from rich.console import Console
 
 from eegops.config.schema import Compute
+from eegops.config.trust import trust_recipe
 from eegops.files import replacing_folder
 from eegops.pipeline.cluster import require_ray
 from eegops.pipeline.job_folders import reserve_jobs
@@ -41,12 +42,14 @@ def training(
     tracking, device = workspace.tracking(), choose_device(plan.compute)
     datasets = {stores[request.name]: request.experiment_settings.dataset for request in plan.requests}
     lineages = {store: lineage(workspace, name, store, plan.origin) for store, name in datasets.items()}
+    # A plan may come from a run's record, or through Prefect, so its import paths are checked here.
+    requests = [r.model_copy(update={"recipe": trust_recipe(r.recipe, workspace.root)}) for r in plan.requests]
     wanted = [
         (
             RunSpec(**dict(r), device=device, lineage=lineages[store], threads=plan.compute.threads),
             store,
         )
-        for r, store in ((request, stores[request.name]) for request in plan.requests)
+        for r, store in ((request, stores[request.name]) for request in requests)
     ]
     with reserve_jobs(workspace.state("jobs"), wanted, partial(end_abandoned, tracking)) as jobs:
         yield jobs, train_models(jobs, tracking, _runner(plan.compute, jobs, as_task), console)
