@@ -2,20 +2,22 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from eegops.errors import UserError
 from eegops.recordings import limits
+from eegops.recordings.headerless import name_columns
 from eegops.recordings.hints import Hints, choose_channels
-from eegops.recordings.layouts import unnamed_columns
 from eegops.recordings.scaling import in_microvolts
+from eegops.recordings.signals import is_other_signal
 from eegops.recordings.table_events import LabelRuns
 from eegops.recordings.units import microvolts_in
 from eegops.runtime.channels import electrode
 from eegops.runtime.recording import Recording, Samples, Stretch
-from eegops.runtime.timing import LOWEST_SFREQ, TIME_COLUMNS, check_rate, read_timing
+from eegops.runtime.timing import LOWEST_SFREQ, TIME_COLUMNS, Values, check_rate, read_timing
 
 Variables = Mapping[str, Any]
 """By full name, such as ``eeg.data``: a list of texts, or numbers with a ``shape`` that can be sliced."""
@@ -26,13 +28,17 @@ _FEWEST_SAMPLES = 20
 _CLEARLY_LONGER = 8
 _LISTED = 12
 _CLOCK_LAG = 96
+_HEAD_SAMPLES = 100
+_MUCH_SMALLER = 20
+_STACKED = "the electrodes"
 _BLOCK_SAMPLES = 2**14
 
 
 def read_arrays(variables: Variables, hints: Hints) -> Recording:
     """Find the recording among a file's variables. If that is ambiguous, say which option settles it."""
-    key = _choose_variable(variables, hints.variable)
-    array, warnings = variables[key], list[str]()
+    variables, warnings = {**variables, **_stacked_channels(variables)}, list[str]()
+    key = _choose_variable(variables, hints.variable, warnings)
+    array = variables[key]
     shape = _matrix_shape(array)
     if len(shape) != 2:
         raise UserError(
@@ -44,30 +50,48 @@ def read_arrays(variables: Variables, hints: Hints) -> Recording:
     axis = _channel_axis(key, shape, hints, stated_names)
     n_channels, n_samples = shape[axis], shape[1 - axis]
     limits.check_channels(n_channels)
-    if len(names := stated_names) != n_channels:
-        names = unnamed_columns(n_channels, bool(hints.channels), warnings)
-    choice = choose_channels(names, hints.model_copy(update={"exclude": (*hints.exclude, hints.label_column)}))
-    sfreq, stretches = _timing(nearby, n_samples, hints.sfreq)
     long_axis = [i for i, length in enumerate(array.shape) if length > 1][-1 if axis == 0 else 0]
 
-    def read(start: int, stop: int, rows: Sequence[int] = choice.positions) -> Samples:
+    def read_rows(start: int, stop: int, rows: Sequence[int]) -> Samples:
         index = tuple(slice(start, stop) if i == long_axis else slice(None) for i in range(len(array.shape)))
         block = np.moveaxis(np.asarray(array[index], np.float64), long_axis, -1).reshape(n_channels, -1)
         return np.where(np.isinf(block), np.nan, block)[list(rows)]
 
+    def whole_row(row: int) -> Values:
+        return np.hstack([read_rows(i, i + _BLOCK_SAMPLES, [row])[0] for i in range(0, n_samples, _BLOCK_SAMPLES)])
+
+    if len(names := stated_names) != n_channels:
+        first = [list(map(str, sample)) for sample in read_rows(0, _HEAD_SAMPLES, range(n_channels)).T.tolist()]
+        names = name_columns(first, bool(hints.channels), warnings)
+    choice = choose_channels(names, hints.model_copy(update={"exclude": (*hints.exclude, hints.label_column)}))
+    clocks = [(name, whole_row(i)) for i, name in enumerate(map(_plain, names)) if name in TIME_COLUMNS]
+    sfreq, stretches = _timing([*nearby, *clocks], n_samples, hints.sfreq)
+
     runs = LabelRuns()
     if (column := hints.label_column) in names:
-        for start in range(0, n_samples, _BLOCK_SAMPLES):
-            runs.extend(list(map(str, read(start, start + _BLOCK_SAMPLES, [names.index(column)])[0].tolist())))
+        runs.extend(list(map(str, whole_row(names.index(column)).tolist())))
     elif column:
         runs.extend(_labels(variables, column, n_samples))
     notes, warnings = tuple(runs.annotations(stretches, sfreq)), [*warnings, *choice.warnings]
+    read = partial(read_rows, rows=choice.positions)
     recording = Recording(choice.names, sfreq, stretches, read, notes, choice.dropped, tuple(warnings))
     stated = (value for name, value in nearby if name in ("unit", "units") and isinstance(value, list))
     units = next((value * n_channels if len(value) == 1 else value for value in stated), [])
     if len(units) != n_channels or not any(map(microvolts_in, units)):
         units = [""] * n_channels
     return in_microvolts(recording, [units[i] for i in choice.positions], hints.unit)
+
+
+def _stacked_channels(variables: Variables) -> Variables:
+    """A matrix and its names, if the file's only signals are vectors under electrodes' names."""
+    arrays = {key: value for key, value in variables.items() if not isinstance(value, list) and value.size > 1}
+    vectors = {key: value for key, value in arrays.items() if electrode(key.rpartition(".")[2])}
+    sizes = {value.size for value in vectors.values()}
+    others = [key for key in arrays if key not in vectors and not is_other_signal(key.rpartition(".")[2])]
+    if len(vectors) < 2 or len(sizes) > 1 or others or any(_matrix_shape(arrays[key])[0] > 1 for key in vectors):
+        return {}
+    matrix = np.array([np.ravel(value[...]) for value in vectors.values()])
+    return {_STACKED: matrix, f"{_STACKED}' names": [key.rpartition(".")[2] for key in vectors]}
 
 
 def _matrix_shape(array: Any) -> tuple[int, ...]:
@@ -85,7 +109,7 @@ def _plain(key: str) -> str:
     return re.sub(r"[\W_]", "", key.rpartition(".")[2].lower())
 
 
-def _choose_variable(variables: Variables, wanted: str | None) -> str:
+def _choose_variable(variables: Variables, wanted: str | None, warnings: list[str]) -> str:
     long = {
         key: value
         for key, value in variables.items()
@@ -104,7 +128,15 @@ def _choose_variable(variables: Variables, wanted: str | None) -> str:
         for key, value in long.items()
         if key not in matrices and value.size > longest and _plain(key) not in ("t", *TIME_COLUMNS)
     ]
+    # So do short tables, of positions or events.
+    largest = max((long[key].size for key in candidates), default=0)
+    tables = [key for key in matrices if max(long[key].shape) <= min(limits.CHANNELS, longest / _MUCH_SMALLER)]
+    candidates = [key for key in candidates if key not in tables or long[key].size * _MUCH_SMALLER > largest]
+    if wanted is None and _STACKED in long and matrices == [_STACKED]:
+        return _STACKED
     if wanted is None and len(candidates) == 1:
+        if tables:
+            warnings.append(f"{_describe(candidates[0], long[candidates[0]])} is read. Choose another with --variable.")
         return candidates[0]
     listed = sorted(long, key=lambda key: -long[key].size)
     found = ", ".join(_describe(key, long[key]) for key in listed[:_LISTED]) + ", ..." * (len(long) > _LISTED)

@@ -2,11 +2,15 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from eegops.errors import UserError
+from eegops.recordings.headerless import is_wall_clock, steady_step
+from eegops.recordings.hints import Hints
 from eegops.recordings.layouts import Layout
 from eegops.recordings.sheets import column_key
 from eegops.runtime.recording import Stretch
@@ -29,25 +33,46 @@ _PER_SECOND = {
 _TO_THE_MINUTE = re.compile(r"\d+[-./]\w+[-./]\d+,?[ T]\d\d?:\d\d(?![\d:.,])", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(r"(?<![\d:])(?:(\d+):)?(\d\d?):(\d\d)(?:[.,:](\d+))?\s*([AP]M)?", re.IGNORECASE)
 _UNIX_TIME = 1e11
+_SHORTEST_PAUSE_S = 1.0
 _TELLING_SFREQS = (125, 128, 160, 220, 250, 256, 512, 1024, 2048)
 """Rates whose period in milliseconds would be an odd number of seconds between rows."""
 
 
-def time_column(layout: Layout, *, first_release: bool = False) -> int | None:
-    """The position of the column that stamps the rows, if there is one."""
-    keys = [column_key(name) for name in layout.columns]
-    found = [i for i, key in enumerate(keys) if key in TIME_COLUMNS]
-    if not first_release:  # TestBench's two columns TIME_STAMP are parts of a time, and no clock
-        found += [i for i, key in enumerate(keys) if _CLOCK.fullmatch(key) and keys.count(key) == 1]
-        found += [i for i, key in enumerate(keys) if key in _MAYBE_CLOCKS]
-    return next(iter(found), None)
+class TimingColumns(NamedTuple):
+    """The positions of the columns that tell a table's timing, or None."""
+
+    clock: int | None
+    counter: int | None
+    wall_clock: int | None
+    """The time of day or Unix time beside a ``clock`` that may only count samples, and so hide a pause."""
+
+    @property
+    def positions(self) -> list[int]:
+        return [column for column in (self.clock, self.counter, self.wall_clock) if column is not None]
 
 
-def counter_column(layout: Layout) -> int | None:
-    """The position of the device's counter, or else of a row index in the first column."""
+def timing_columns(layout: Layout, eeg: Collection[int], hints: Hints) -> TimingColumns:
+    """Find the clocks and the counter by their headings, or else by what their first rows hold."""
     keys = [column_key(name) for name in layout.columns]
-    index = 0 if _INDEX.fullmatch(keys[0]) else None
-    return next((i for i, key in enumerate(keys) if _COUNTER.fullmatch(key)), index)
+    clocks = [i for i, key in enumerate(keys) if key in TIME_COLUMNS]
+    counters = [i for i, key in enumerate(keys) if _COUNTER.fullmatch(key)] + [0] * bool(_INDEX.fullmatch(keys[0]))
+    if hints.first_release:
+        return TimingColumns(next(iter(clocks), None), next(iter(counters), None), None)
+    # TestBench's two columns TIME_STAMP are parts of a time, and no clock.
+    clocks += [i for i, key in enumerate(keys) if _CLOCK.fullmatch(key) and keys.count(key) == 1]
+    clocks += [i for i, key in enumerate(keys) if key in _MAYBE_CLOCKS]
+    others = {
+        i: cells
+        for i in range(len(keys))
+        if i not in eeg and layout.columns[i] not in hints.exclude
+        if len(cells := [row[i] for row in layout.first_rows if i < len(row) and row[i]]) > len(layout.first_rows) / 2
+    }
+    walls = [i for i, cells in others.items() if is_wall_clock(cells) and len(set(cells)) > 1]
+    steps, sfreq = {i: steady_step(cells) for i, cells in others.items()}, layout.sfreq or hints.sfreq or 0
+    clocks += [*walls, *(i for i, step in steps.items() if abs(step * sfreq - 1) < 0.02)]
+    counters += [i for i, step in steps.items() if step == 1 and i not in clocks]
+    clock = next(iter(clocks), None)
+    return TimingColumns(clock, next(iter(counters), None), None if clock in walls else next(iter(walls), None))
 
 
 def clock_seconds(cells: Sequence[str]) -> Values:
@@ -79,17 +104,35 @@ def _seconds_of_day(cell: str) -> float:
 
 
 def find_timing(
+    layout: Layout, given_sfreq: float | None, columns: TimingColumns, values: Mapping[int, Values], notes: list[str]
+) -> tuple[float, list[Stretch]]:
+    """The rate, and the stretches if a column tells them. Warnings are added to ``notes``.
+
+    The header's rate comes first, then the user's if the clock agrees, then the clock's.
+    """
+    clock, wall_clock = (None if i is None else (i, values[i]) for i in (columns.clock, columns.wall_clock))
+    counter = None if columns.counter is None else values[columns.counter]
+    sfreq, stretches = _by_one_clock(layout, given_sfreq, clock, counter, notes)
+    if wall_clock is not None:
+        with suppress(UserError):  # the first clock stands
+            _, by_wall = _by_one_clock(layout, sfreq, wall_clock, counter, [])
+            if _paused_s(by_wall, sfreq) > _paused_s(stretches, sfreq) + _SHORTEST_PAUSE_S:
+                return sfreq, by_wall
+    return sfreq, stretches
+
+
+def _paused_s(stretches: Sequence[Stretch], sfreq: float) -> float:
+    return stretches[-1].onset_s - stretches[-1].start / sfreq if stretches else 0.0
+
+
+def _by_one_clock(
     layout: Layout,
     given_sfreq: float | None,
     clock: tuple[int, Values] | None,
     counter: Values | None,
     notes: list[str],
 ) -> tuple[float, list[Stretch]]:
-    """The rate, and the stretches if a column tells them. Warnings are added to ``notes``.
-
-    ``clock`` is a column's position and values. The header's rate comes first, then the user's if the clock agrees,
-    then the clock's.
-    """
+    """``clock`` is a column's position and values."""
     measured, stretches, known = None, list[Stretch](), layout.sfreq or given_sfreq
     if clock is not None and known not in (None, 1000) and len(clock[1]) > 1 and (np.diff(clock[1]) == 1).all():
         clock = None if _is_plain(layout, *clock) else clock  # it numbers the samples
@@ -101,7 +144,8 @@ def find_timing(
             times = _in_seconds(layout, *clock, known, notes)
             measured, stretches = read_timing(times, sfreq=layout.sfreq, counter=counter)
         except UserError:
-            if layout.sfreq is None and column_key(layout.columns[clock[0]]) not in _MAYBE_CLOCKS:
+            key = column_key(layout.columns[clock[0]])
+            if layout.sfreq is None and (key in TIME_COLUMNS or _CLOCK.fullmatch(key)):
                 raise
             notes.append("Its clock does not follow the samples, so a pause in the recording would go unseen.")
     if layout.sfreq is not None:

@@ -18,6 +18,8 @@ _GANGLION_SFREQ = 200
 _OPENBCI_MOTION_COLUMNS = 3
 _NEUROSITY_CLOCK = 10
 _TELLING_ROWS = 20
+_SHORTEST_STEP_S = 1e-4
+"""Smaller steps may be the drift of a signal in volts."""
 # BrainFlow writes a counter, the EEG, other sensors, the time and a marker. The time's position tells the board.
 _BRAINFLOW_BOARDS = {
     2: (1, "Callibri or Sync-Uno"),
@@ -87,13 +89,8 @@ def _beside(name: str, position: int, width: int, named_by_user: bool, warnings:
 
 def _first_column(rows: Rows) -> str | None:
     """``time`` if the first column rises evenly in fractions of a second, ``index`` if it counts, else None."""
-    if len(rows) < _TELLING_ROWS or not all(is_number(row[0]) for row in rows):
-        return None
-    steps = np.diff([to_number(row[0]) for row in rows])
-    if np.mean(steps == 1) > 0.9:
-        return "index"
-    usual = np.median(steps)
-    return "time" if 0 < usual < 1 / LOWEST_SFREQ and np.mean(abs(steps - usual) < usual / 2) > 0.9 else None
+    step = steady_step([row[0] for row in rows])
+    return "index" if step == 1 else "time" if _SHORTEST_STEP_S < step < 1 / LOWEST_SFREQ else None
 
 
 def old_openbci_columns(rows: Rows, preamble: str, sfreq: float | None) -> list[str]:
@@ -126,15 +123,30 @@ def _device_columns(width: int, eeg: range, counter: int, clock: int | None) -> 
 
 
 def _clock_column(rows: Rows) -> int | None:
-    """The first column that holds times of day, or Unix times that lie close together."""
+    """The first column that is a wall clock."""
     for column, cells in enumerate(zip(*(row for row in rows if len(row) >= len(rows[0])), strict=False)):
-        if all(re.search(r"\d:\d\d", cell) for cell in cells):
+        if is_wall_clock(cells):
             return column
-        if is_number(cells[0]) and to_number(cells[0]) > 1e9 and all(map(is_number, cells)):
-            first, last = to_number(cells[0]), to_number(cells[-1])
-            if 0 <= last - first < 1e-4 * first and any(1 < first / unit < 4 for unit in (1e9, 1e12, 1e15, 1e18)):
-                return column
     return None
+
+
+def is_wall_clock(cells: Sequence[str]) -> bool:
+    """Whether a column's first cells hold times of day, or Unix times that lie close together."""
+    if all(re.search(r"\d:\d\d", cell) for cell in cells):
+        return bool(cells)
+    if not (is_number(cells[0]) and to_number(cells[0]) > 1e9 and all(map(is_number, cells))):
+        return False
+    first, last = to_number(cells[0]), to_number(cells[-1])
+    return 0 <= last - first < 1e-4 * first and any(1 < first / unit < 4 for unit in (1e9, 1e12, 1e15, 1e18))
+
+
+def steady_step(cells: Sequence[str]) -> float:
+    """The amount by which a column's first cells rise from row to row, or 0 if they do not rise evenly."""
+    if len(cells) < _TELLING_ROWS or not all(map(is_number, cells)):
+        return 0.0
+    steps = np.diff([to_number(cell) for cell in cells])
+    even = steps[abs(steps - np.median(steps)) < np.median(steps) / 2]
+    return float(even.mean()) if len(even) > 0.9 * len(steps) else 0.0
 
 
 def _is_counter(rows: Rows, column: int) -> bool:

@@ -88,8 +88,8 @@ def choose_channels(names: Sequence[str], hints: Hints, *, typed_eeg: bool = Fal
             warnings += _about_found(offered, kept, misspelt, unknown)
     if not kept:
         raise UserError(
-            "it names no EEG channel. Export the raw EEG under electrode names such as F3 and O1, "
-            f"or give the names {_HOW_TO_NAME}."
+            f"it names no EEG channel among its {len(offered)}: {_listed(list(offered.values()), ', ')}. Export the "
+            f"raw EEG under electrode names such as F3 and O1, or give the names {_HOW_TO_NAME}."
         )
     _refuse_repeats(list(kept.values()), hints)
     dropped = tuple(name for i, name in enumerate(names) if name and i not in kept)

@@ -12,7 +12,7 @@ from eegops.recordings.text import Line, find_delimiter, is_number, split, to_nu
 from eegops.recordings.units import microvolts_in, split_unit
 from eegops.runtime.channels import derivation, electrode, numbered
 
-__all__ = ["EMOTIV_CHANNELS", "Layout", "find_layout", "names_channel", "unnamed_columns"]
+__all__ = ["EMOTIV_CHANNELS", "Layout", "find_layout", "names_channel"]
 
 _RATE = re.compile(
     r"(?:sampl(?:e|ing)(?:[ _]?(?:rate|frequency))?|sfreq|srate|\bfs)\s*(?:\(hz\))?\s*[:=][\s\"]*"
@@ -40,6 +40,8 @@ class Layout:
     first_line: int
     """The number of the line with the first sample."""
     warnings: tuple[str, ...] = ()
+    first_rows: Rows = ()
+    """The cells of the first samples."""
 
 
 def find_layout(head: Sequence[Line], hints: Hints) -> Layout:
@@ -49,6 +51,8 @@ def find_layout(head: Sequence[Line], hints: Hints) -> Layout:
         delimiter = ", "
     limits.check_channels(max((len(line.split(delimiter)) for _, line in head), default=0))
     rows = [split(line, delimiter) for _, line in head]
+    if not hints.first_release:  # MATLAB writes texts in single quotes
+        rows = [[cell[1:-1] if cell[:1] == "'" == cell[-1:] else cell for cell in cells] for cells in rows]
     first = next((i for i in range(len(rows)) if _holds_samples(rows[i], rows[i - 1] if i else [])), None)
     if first is None:
         raise UserError("it holds no rows of numbers. Export the recording again.")
@@ -73,7 +77,7 @@ def find_layout(head: Sequence[Line], hints: Hints) -> Layout:
     columns, units = zip(*map(split_unit, header), strict=True)
     if above and len(above[-1]) == len(columns) and any(microvolts_in(c.strip("()[]")) for c in above[-1]):
         units = tuple(cell.strip("()[]") for cell in above[-1])
-    return Layout(delimiter, columns, units, sfreq, head[first + is_numbered][0], tuple(warnings))
+    return Layout(delimiter, columns, units, sfreq, head[first + is_numbered][0], tuple(warnings), body)
 
 
 def names_channel(cell: str) -> bool:

@@ -10,7 +10,7 @@ from itertools import compress, islice
 import numpy as np
 
 from eegops.errors import UserError
-from eegops.recordings.clocks import clock_seconds, counter_column
+from eegops.recordings.clocks import TimingColumns, clock_seconds
 from eegops.recordings.layouts import Layout
 from eegops.recordings.text import Line, is_number, split, to_number
 from eegops.runtime.recording import Samples
@@ -44,9 +44,9 @@ class Block:
 class RowParser:
     """Turns lines into blocks. ``where`` starts the message about a line, before its number."""
 
-    def __init__(self, where: str, layout: Layout, eeg: Sequence[int], others: Sequence[int], clock: int | None):
-        self.where, self.layout, self.eeg, self.others, self.clock = where, layout, list(eeg), others, clock
-        self.timing = [column for column in (clock, counter_column(layout)) if column is not None]
+    def __init__(self, where: str, layout: Layout, eeg: Sequence[int], others: Sequence[int], timing: TimingColumns):
+        self.where, self.layout, self.eeg, self.others, self.clock = where, layout, list(eeg), others, timing.clock
+        self.timing = timing.positions
         self.decimal_marks = set[str]()
         self.summaries = list[str]()
         """What rows such as a spreadsheet's ``Total`` are called. They are passed over."""

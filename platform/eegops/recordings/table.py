@@ -35,10 +35,10 @@ def read_table(path: Path, hints: Hints) -> Recording:
         exclude = (*hints.exclude, *(layout.columns[column] for column in labels))
         choice = choose_channels(layout.columns, hints.model_copy(update={"exclude": exclude}))
         scales = np.array([given_scale(hints.unit) or _scale(layout, column) for column in choice.positions])
-    clock, counter = clocks.time_column(layout, first_release=hints.first_release), clocks.counter_column(layout)
-    timing = {column: list[Values]() for column in (clock, counter) if column is not None}
-    event_columns = [] if labels or clock is None else table_events.event_columns(layout)
-    parser = RowParser(f"{path}, {counted}", layout, choice.positions, [*timing, *labels, *event_columns], clock)
+    columns = clocks.timing_columns(layout, choice.positions, hints.model_copy(update={"exclude": exclude}))
+    timing = {column: list[Values]() for column in columns.positions}
+    event_columns = [] if labels or columns.clock is None else table_events.event_columns(layout)
+    parser = RowParser(f"{path}, {counted}", layout, choice.positions, [*timing, *labels, *event_columns], columns)
     samples, runs, events = _Spool(len(scales)), table_events.LabelRuns(), list[tuple[str, ...]]()
     is_empty = np.ones(len(scales), bool)
     for block in parser.blocks(chain((line for line in head if line[0] >= layout.first_line), lines)):
@@ -56,13 +56,13 @@ def read_table(path: Path, hints: Hints) -> Recording:
     with about(path):
         if not samples.length:
             raise UserError("its EEG columns are empty. Export it again with raw EEG on.")
-        times = None if clock is None else (clock, np.concatenate(timing[clock]))
-        counts = None if counter is None else np.concatenate(timing[counter])
-        sfreq, stretches = clocks.find_timing(layout, hints.sfreq, times, counts, notes)
+        values = {column: np.concatenate(parts) for column, parts in timing.items()}
+        sfreq, stretches = clocks.find_timing(layout, hints.sfreq, columns, values, notes)
         stretches = stretches or [Stretch(0, samples.length, 0.0)]
         annotations: list[Annotation] = runs.annotations(stretches, sfreq)
+        start_s = 0.0 if columns.clock is None else float(values[columns.clock][0])
         for codes, dates, durations in events:
-            annotations += table_events.openvibe_events(codes, dates, durations, float(times[1][0]) if times else 0.0)
+            annotations += table_events.openvibe_events(codes, dates, durations, start_s)
     return Recording(
         choice.names, sfreq, tuple(stretches), samples.read, tuple(annotations), choice.dropped, tuple(notes)
     )

@@ -67,6 +67,7 @@ FLAT = {
     "rows": {"data": DATA, "fs": 128, "channels": CELLS},
     "columns": {"X": DATA.T, "SampleRate": 128.0, "ch_names": NAMES, "y": np.arange(256) // 128},
     "volts, with times": {"eeg": DATA / 1e6, "times": np.arange(256) / 128, "labels": CELLS},
+    "a vector an electrode": {"fs": 128, **dict(zip(NAMES.tolist(), DATA, strict=True))},
     "millivolts": {"signal": DATA / 1e3, "srate": 128, "electrodes": CELLS, "unit": "mV"},
 }
 NESTED = {
@@ -83,7 +84,8 @@ NESTED = {
 def test_the_signal_its_rate_and_its_names_are_found(tmp_path, save, layout):
     save(tmp_path / "a.bin", (FLAT | NESTED)[layout])
     recording = read_recording(tmp_path / "a.bin")
-    assert (recording.channels, recording.sfreq) == (tuple(NAMES), 128)
+    assert (sorted(recording.channels), recording.sfreq) == (sorted(NAMES), 128)
+    recording = recording.pick(NAMES.tolist())
     np.testing.assert_allclose(recording.data_uv, DATA)
     np.testing.assert_allclose(recording.read(100, 110), DATA[:, 100:110])
 
@@ -162,3 +164,25 @@ def test_nothing_is_unpickled(tmp_path):
     np.savez(tmp_path / "a.npz", data=DATA, fs=128, notes=objects)
     assert read_recording(tmp_path / "a.npz").warnings[-1].endswith("can run code: notes.")
     assert not (tmp_path / "unpickled").exists()
+
+
+def test_the_counter_and_clock_in_brainflows_array_are_no_channels(tmp_path):
+    times = 1.7e9 + np.arange(256) / 250 + 10 * (np.arange(256) >= 125)
+    np.save(tmp_path / "a.npy", np.vstack([np.arange(256), DATA[:8], np.zeros((13, 256)), times, np.zeros(256)]))
+    recording = read_recording(tmp_path / "a.npy")
+    assert (recording.sfreq, recording.stretches[1]) == (250, pytest.approx((125, 256, 10.5)))
+    np.testing.assert_array_equal(recording.data_uv, DATA[:8])
+
+
+def test_a_time_among_14_unnamed_rows_is_no_electrode(tmp_path):
+    np.save(path := tmp_path / "a.npy", np.vstack([np.arange(256) / 128, DATA[:13]]))
+    with pytest.raises(UserError, match="names no EEG channel"):
+        read_recording(path, Hints(sfreq=128))
+    np.testing.assert_array_equal(read_recording(path, Hints(channels=EMOTIV_CHANNELS[:13])).data_uv, DATA[:13])
+
+
+@ANY_SAVE
+def test_a_short_table_of_events_is_not_taken_for_a_second_recording(tmp_path, save):
+    save(tmp_path / "a.bin", {"data": np.tile(DATA, 4), "events": np.ones((30, 3)), "fs": 128})
+    recording = read_recording(tmp_path / "a.bin")
+    assert (recording.n_samples, recording.warnings[0].startswith("data (14 × 1024) is read")) == (1024, True)

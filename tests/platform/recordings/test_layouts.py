@@ -38,6 +38,7 @@ WRITERS = {
     "gzipped": lambda path: TABLE.to_csv(path, index=False, compression="gzip"),
     "xlsx": workbook,
     "arff": arff,
+    "names in single quotes": lambda path: TABLE.rename(columns=repr).to_csv(path, index=False),
     "index": TABLE.to_csv,
     "index saved twice": lambda path: TABLE.reset_index(names="Unnamed: 0").to_csv(path),
     "numbers for a header": lambda path: UNNAMED.to_csv(path, index=False),
@@ -172,3 +173,30 @@ def test_a_spreadsheets_total_is_no_sample(tmp_path, first):
     recording = read_recording(tmp_path / "a.csv", AT_128)
     np.testing.assert_array_equal(recording.data_uv, DATA)
     assert "start with Total are no samples" in recording.warnings[0]
+
+
+PAUSED_S = np.arange(256) / 128 + 10 * (np.arange(256) >= 100)
+TIMES_OF_DAY = pd.to_datetime(1.7e9 + PAUSED_S, unit="s").strftime("%H:%M:%S.%f")
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Uhrzeit": TIMES_OF_DAY},
+        {"ts": 1.7e9 + PAUSED_S},
+        {"clock": PAUSED_S},
+        {"Sample": (128 * PAUSED_S).round()},
+        {"Time": np.arange(256) / 128, "Received": 1.7e9 + PAUSED_S},
+        {"Time": PAUSED_S, "Received": 1.7e9 + np.arange(256) / 128, "progress": np.arange(256) / 256},
+    ],
+    ids=" ".join,
+)
+def test_a_pause_is_found_whatever_its_column_is_called(tmp_path, columns):
+    TABLE.assign(**columns).to_csv(tmp_path / "a.csv", index=False)
+    recording = read_recording(tmp_path / "a.csv", AT_128)
+    assert recording.stretches == ((0, 100, 0), pytest.approx((100, 256, PAUSED_S[100]), abs=1e-3))
+
+
+def test_a_rising_column_that_is_no_clock_is_passed_over(tmp_path):
+    TABLE.assign(progress=PAUSED_S / 2).to_csv(tmp_path / "a.csv", index=False)
+    assert read_recording(tmp_path / "a.csv", AT_128).stretches == ((0, 256, 0),)
