@@ -1,1 +1,1 @@
-"""What the numba kernels are built from, and the attention kernel."""
+"""What the numba kernels are built from, and those that train transformers."""

@@ -33,28 +33,37 @@ def attention(qkv: Tensor) -> Tensor:
     return attended
 
 
+def attend_forward(qkv: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The output of ``attention``, and the tiles and weights that ``attend_backward`` needs."""
+    batch, tokens, _, heads, size = qkv.shape
+    n_tiles = -(-batch * heads // LANES)
+    tiles = qkv.new_empty(n_tiles, 3, tokens, size, LANES)
+    weights = qkv.new_empty(n_tiles, tokens, tokens, LANES)
+    output, scratch = qkv.new_empty(batch, tokens, 1, heads, size), qkv.new_empty(1, tokens, size, LANES)
+    _forward(*(t.numpy() for t in (qkv.detach().contiguous(), tiles, weights, scratch, output)))
+    return output[:, :, 0], tiles, weights
+
+
+def attend_backward(by_output: Tensor, tiles: Tensor, weights: Tensor) -> Tensor:
+    """The gradient of ``qkv``, from that of the output."""
+    batch, tokens, heads, size = by_output.shape
+    by_qkv = tiles.new_empty(batch, tokens, 3, heads, size)
+    scratch, by_scores = tiles.new_empty(4, tokens, size, LANES), tiles.new_empty(tokens, tokens, LANES)
+    _backward(*(t.numpy() for t in (by_output.contiguous()[:, :, None], tiles, weights, scratch, by_scores, by_qkv)))
+    return by_qkv
+
+
 class _Attention(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, qkv: Tensor) -> Tensor:
-        batch, tokens, _, heads, size = qkv.shape
-        n_tiles = -(-batch * heads // LANES)
-        tiles = qkv.new_empty(n_tiles, 3, tokens, size, LANES)
-        weights = qkv.new_empty(n_tiles, tokens, tokens, LANES)
-        output, scratch = qkv.new_empty(batch, tokens, 1, heads, size), qkv.new_empty(1, tokens, size, LANES)
-        _forward(*(t.numpy() for t in (qkv.detach().contiguous(), tiles, weights, scratch, output)))
-        ctx.save_for_backward(tiles, weights)
-        return output[:, :, 0]
+        output, *needed = attend_forward(qkv)
+        ctx.save_for_backward(*needed)
+        return output
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, by_output: Tensor) -> Tensor:
-        tiles, weights = ctx.saved_tensors
-        batch, tokens, heads, size = by_output.shape
-        by_qkv = tiles.new_empty(batch, tokens, 3, heads, size)
-        scratch, by_scores = tiles.new_empty(4, tokens, size, LANES), tiles.new_empty(tokens, tokens, LANES)
-        tensors = (by_output.contiguous()[:, :, None], tiles, weights, scratch, by_scores, by_qkv)
-        _backward(*(t.numpy() for t in tensors))
-        return torch.as_tensor(by_qkv)
+        return attend_backward(by_output, *ctx.saved_tensors)
 
 
 @inlined

@@ -27,6 +27,10 @@ class EncoderLayer(nn.Module):
 
     def forward(self, tokens: Tensor) -> Tensor:
         """Encode tokens ``[batch, tokens, width]``, keeping their shape."""
+        if self.training and tokens.is_contiguous() and _suits_kernel(tokens, self.head_size):
+            from eegops_models.kernels.encoder_layer import encode
+
+            return encode(tokens, list(self.parameters()), self.heads, self.dropout.draw_mask)
         attended = attend(self.qkv(tokens).unflatten(-1, (3, self.heads, self.head_size)))
         tokens = self.attention_norm(tokens + self.dropout(self.merge(attended.flatten(2))))
         hidden = self.dropout(self.expand(tokens).relu())
@@ -36,9 +40,13 @@ class EncoderLayer(nn.Module):
 
 def attend(qkv: Tensor) -> Tensor:
     """Compute attention ``[batch, tokens, heads, size]`` from ``qkv [batch, tokens, 3, heads, size]``."""
-    trains_on_cpu = qkv.requires_grad and qkv.device.type == "cpu" and qkv.dtype == torch.float32
-    if trains_on_cpu and qkv.shape[1] <= _MOST_TOKENS and qkv.shape[4] <= _LARGEST_HEAD:
+    if _suits_kernel(qkv, qkv.shape[4]):
         from eegops_models.kernels.attention import attention
 
         return attention(qkv)
     return functional.scaled_dot_product_attention(*qkv.permute(2, 0, 3, 1, 4)).transpose(1, 2)
+
+
+def _suits_kernel(values: Tensor, head_size: int) -> bool:
+    trains_on_cpu = values.requires_grad and values.device.type == "cpu" and values.dtype == torch.float32
+    return trains_on_cpu and values.shape[1] <= _MOST_TOKENS and head_size <= _LARGEST_HEAD
