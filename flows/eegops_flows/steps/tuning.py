@@ -59,7 +59,7 @@ def tune_model(
         store = prepared_store(workspace, experiment, request.experiment_settings, scratch)
         origin, device = lineage(workspace, request.experiment_settings.dataset, store), choose_device(plan.compute)
         base = RunSpec(**dict(request), device=device, lineage=origin, threads=plan.compute.threads)
-        specify = partial(_specify, params, settings, base)
+        specify = partial(_specify, workspace, params, settings, base)
         search = Search(space, n_trials or (_OPTUNA_TRIALS if _has_ranges(space) else None))
         # Reserved like a job, so that the next command ends the run of a search that was killed.
         tracking, wanted = workspace.tracking(), [(base.model_copy(update={"variation": "search"}), store)]
@@ -81,6 +81,9 @@ def _has_ranges(space: Sequence[Axis]) -> bool:
     return any(axis.limits for axis in space)
 
 
-def _specify(params: Params, settings: Sequence[str], base: RunSpec, own: Sequence[str]) -> RunSpec:
+def _specify(
+    workspace: WorkspaceFolder, params: Params, settings: Sequence[str], base: RunSpec, own: Sequence[str]
+) -> RunSpec:
     params = override(params, [*settings, *own], experiment=base.experiment, models=[base.model])
-    return base.model_copy(update={"recipe": make_request(params, base.experiment, base.model).recipe})
+    request = make_request(params, base.experiment, base.model, workspace=workspace)
+    return base.model_copy(update={"recipe": request.recipe})
