@@ -13,7 +13,7 @@ x-worker: &worker
     prefect: {condition: service_healthy}
   environment:
     <<: *mlflow-client
-    PREFECT_API_URL: http://prefect:4200/api
+    PREFECT_API_URL: ${PUBLIC_PREFECT_API_URL:-http://prefect:4200/api}  # a Ray cluster's nodes report to it too
     PREFECT_API_AUTH_STRING: admin:${PREFECT_PASSWORD:?run make stack}
     WORKSPACE_GIT: ${WORKSPACE_GIT:-}
     WORKSPACE_REF: ${WORKSPACE_REF:-}
@@ -47,7 +47,9 @@ services:
       PGPASSWORD: ${POSTGRES_PASSWORD:?run make stack}
       MLFLOW_AUTH_ADMIN_PASSWORD: ${MLFLOW_PASSWORD:?run make stack}
       MLFLOW_FLASK_SERVER_SECRET_KEY: ${MLFLOW_SECRET_KEY:?run make stack}
-      MLFLOW_SERVER_ALLOWED_HOSTS: mlflow:5000,127.0.0.1:*,localhost:*,${PUBLIC_HOST:-localhost}:*
+      # A request to port 443 or 80 names no port. The UI's own requests count as cross-origin unless it is on loopback.
+      MLFLOW_SERVER_ALLOWED_HOSTS: mlflow:5000,127.0.0.1:*,localhost:*,${PUBLIC_HOST:-localhost},${PUBLIC_HOST:-localhost}:*
+      MLFLOW_SERVER_CORS_ALLOWED_ORIGINS: https://${PUBLIC_HOST:-localhost},https://${PUBLIC_HOST:-localhost}:*,http://${PUBLIC_HOST:-localhost}:5000
     ports: ["${BIND:-127.0.0.1}:5000:5000"]
     volumes: ["artifacts:/artifacts"]
 

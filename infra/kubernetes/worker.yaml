@@ -20,8 +20,9 @@ spec:
             - secretRef: {name: eegops-worker}
           securityContext: {allowPrivilegeEscalation: false}
           resources:
+            # eegops sizes itself by the limits. Without them it would see the whole node.
             requests: {cpu: "2", memory: 6Gi}
-            limits: {memory: 8Gi}
+            limits: {cpu: "2", memory: 8Gi}
           volumeMounts:
             - {name: workspace, mountPath: /workspace}
           workingDir: /workspace
