@@ -8,7 +8,7 @@ from pathlib import Path
 from eegops.errors import UserError, about
 from eegops.recordings.hints import Hints
 from eegops.recordings.reading import read_recording, trigger_events
-from eegops.recordings.sheets import read_records
+from eegops.recordings.sheets import read_named_rows
 from eegops.recordings.text import is_number, to_number
 from eegops.recordings.units import check_amplitudes
 from eegops.runtime.bundle import Bundle, classify_recording, match_channels
@@ -104,8 +104,8 @@ def _read_events(given: str) -> Events:
     if (path := Path(given)).suffix.lower() not in (".csv", ".tsv", ".txt", ".xlsx"):
         return [name.strip() for name in given.split(",")]
     times = []
-    for record in read_records(path, ("onset",)):
-        if not is_number(onset := record.cells.get("onset", "")):
-            raise UserError(f"{path}, line {record.line}: the onset '{onset}' is not a number. Give it in seconds.")
+    for row in read_named_rows(path, ("onset",)):
+        if not is_number(onset := row.cells.get("onset", "")):
+            raise UserError(f"{path}, line {row.line}: the onset '{onset}' is not a number. Give it in seconds.")
         times.append(to_number(onset))
     return sorted(times)

@@ -31,7 +31,7 @@ def write_bundle(folder: Path, network: Network, data: LabelledWindows, record: 
         **spec.lineage.model_dump(),
     }
     expected = expected_input(data, experiment.cleaning, max_lost_channels=record.max_lost_channels)
-    if getattr(get_dataset(experiment.dataset), "has_trials", False):
+    if get_dataset(experiment.dataset).has_trials:
         expected["trial_start_s"] = experiment.start_s
     folder.mkdir()
     write_network(folder, network, expected | {"typical_rest": record.typical_rest, "lineage": lineage})
