@@ -33,6 +33,10 @@ _PER_SECOND = {
 _TO_THE_MINUTE = re.compile(r"\d+[-./]\w+[-./]\d+,?[ T]\d\d?:\d\d(?![\d:.,])", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(r"(?<![\d:])(?:(\d+):)?(\d\d?):(\d\d)(?:[.,:](\d+))?\s*([AP]M)?", re.IGNORECASE)
 _UNIX_TIME = 1e11
+_TICKS = (6.3e17, 6.7e17)
+"""This century in .NET's steps of 100 ns."""
+_FIRST_DAY, _DAY_S = 30_000, 86_400
+_WITHOUT_COLONS = re.compile(r"(20\d\d)-?([01]\d)-?([0-3]\d)[-_ T]?([0-2]\d)[-_.]?([0-5]\d)[-_.]?([0-5]\d)[-_.,]?(\d*)")
 _SHORTEST_PAUSE_S = 1.0
 _TELLING_SFREQS = (125, 128, 160, 220, 250, 256, 512, 1024, 2048)
 """Rates whose period in milliseconds would be an odd number of seconds between rows."""
@@ -73,6 +77,13 @@ def timing_columns(layout: Layout, eeg: Collection[int], hints: Hints) -> Timing
     counters += [i for i, step in steps.items() if step == 1 and i not in clocks]
     clock = next(iter(clocks), None)
     return TimingColumns(clock, next(iter(counters), None), None if clock in walls else next(iter(walls), None))
+
+
+def with_colons(cells: list[str]) -> list[str]:
+    """Respell dates such as ``20260101_235959.5`` as ISO dates. Any other column is returned as it is."""
+    if not all(map(_WITHOUT_COLONS.fullmatch, cells[:10])):
+        return cells
+    return [_WITHOUT_COLONS.sub(r"\1-\2-\3 \4:\5:\6.\g<7>0", cell) for cell in cells]
 
 
 def clock_seconds(cells: Sequence[str]) -> Values:
@@ -178,8 +189,13 @@ def _is_plain(layout: Layout, column: int, stamps: Values) -> bool:
 
 def _in_seconds(layout: Layout, column: int, stamps: Values, sfreq: float | None, notes: list[str]) -> Values:
     """Scale the stamps by the heading's unit, or by the one that fits. A row without a stamp takes the last."""
+    if np.count_nonzero(stamps > 1e9) > len(stamps) / 2:  # a 0 among Unix times takes the next stamp, as if late
+        known = np.flatnonzero(stamps != 0)
+        stamps = stamps[known[np.searchsorted(known, np.arange(len(stamps))).clip(max=len(known) - 1)]]
     stamped = np.isfinite(stamps)
     stamps = stamps[np.maximum.accumulate(np.where(stamped, np.arange(len(stamps)), stamped.argmax()))]
+    if _TICKS[0] < stamps[0] < _TICKS[1]:
+        return np.asarray((stamps - stamps[0]) / 1e7)
     if not stamped.any() or stamps[0] > _UNIX_TIME:  # the size of a Unix time tells its unit
         return stamps
     unit = layout.units[column].casefold() or column_key(layout.columns[column]).rpartition("_")[2]
@@ -187,6 +203,8 @@ def _in_seconds(layout: Layout, column: int, stamps: Values, sfreq: float | None
         return stamps / _PER_SECOND.get(unit, 1.0)
     lag = min(256, len(stamps) - 1)
     step = float(np.median(stamps[lag:] - stamps[:-lag])) / lag if lag else 0.0
+    if stamps[0] > _FIRST_DAY and 0 < step * _DAY_S < 1 / LOWEST_SFREQ:  # days, as Excel and MATLAB count dates
+        return np.asarray((stamps - stamps[0]) * _DAY_S)
     if step > 1 / LOWEST_SFREQ and (stamps[0] < 1e9 or step > 1.5):
         for name, per_second in (("milliseconds", 1e3), ("microseconds", 1e6), ("nanoseconds", 1e9)):
             if any(abs(per_second / step - rate) < 0.02 * rate for rate in ([sfreq] if sfreq else _TELLING_SFREQS)):

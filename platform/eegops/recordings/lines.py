@@ -1,5 +1,6 @@
 """The lines of a table with a row for each sample, whether it is saved as text, as a workbook or transposed."""
 
+import re
 from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -12,6 +13,7 @@ from eegops.recordings.layouts import names_channel
 from eegops.recordings.sheets import is_workbook, read_sheets
 from eegops.recordings.text import Line, find_delimiter, is_number, read_lines, split
 
+_OSC_MESSAGE = re.compile(r"([\d.]+),\s*/muse/([\w/]+)\s*,(.*)")
 _PEEKED_LINES = 12
 _PEEKED_CHARACTERS = 2**15
 _FEWEST_CELLS = 100
@@ -29,6 +31,8 @@ def sample_lines(path: Path, hints: Hints, notes: list[str]) -> tuple[Iterator[L
         return read_lines(path, longest) if sheet is None else _sheet_lines(path, sheet)
 
     peeked = [text[:_PEEKED_CHARACTERS] for _, text in islice(lines(limits.TABLE_BYTES), _PEEKED_LINES)]
+    if not hints.first_release and peeked and _OSC_MESSAGE.match(peeked[0]):
+        return _muse_player_lines(path, lines()), "line"
     widest = max(map(len, peeked), default=0)
     delimiter = find_delimiter([text for text in peeked if 4 * len(text) > widest])
     if hints.orientation == "channels-in-rows" or (
@@ -36,6 +40,17 @@ def sample_lines(path: Path, hints: Hints, notes: list[str]) -> tuple[Iterator[L
     ):
         return _transposed(path, lines(limits.TABLE_BYTES), delimiter), "column"
     return lines(), "line"
+
+
+def _muse_player_lines(path: Path, lines: Iterator[Line]) -> Iterator[Line]:
+    """The raw EEG under a header. MusePlayer writes the messages of all streams in turn, each with its address."""
+    messages = ((number, found) for number, text in lines if (found := _OSC_MESSAGE.match(text)))
+    eeg = ((number, f"{found[1]},{found[3]}") for number, found in messages if found[2] == "eeg")
+    if (first := next(eeg, None)) is None:
+        raise UserError(f"{path}: the export holds no raw EEG, only other streams. Export it again with raw EEG on.")
+    yield 0, "timestamps,TP9,AF7,AF8,TP10" + ",AUX" * (first[1].count(",") - 4)
+    yield first
+    yield from eeg
 
 
 def _has_channels_in_rows(rows: list[list[str]], notes: list[str]) -> bool:

@@ -10,7 +10,7 @@ from itertools import compress, islice
 import numpy as np
 
 from eegops.errors import UserError
-from eegops.recordings.clocks import TimingColumns, clock_seconds
+from eegops.recordings.clocks import TimingColumns, clock_seconds, with_colons
 from eegops.recordings.layouts import Layout
 from eegops.recordings.text import Line, is_number, split, to_number
 from eegops.runtime.recording import Samples
@@ -32,7 +32,7 @@ class Block:
 
     def numbers(self, column: int) -> Values:
         """A clock's or counter's column as numbers. Times become seconds, and other text NaN."""
-        cells = self.cells[column]
+        cells = with_colons(self.cells[column])
         try:
             return np.array(cells, np.float64)
         except ValueError:

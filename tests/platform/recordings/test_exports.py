@@ -59,6 +59,23 @@ def test_a_muse_over_bluetooth_runs_at_256_hz(tmp_path, burst, pause_s):
     assert gaps_of(recording) == [(2400, pytest.approx(5, abs=0.05))] * (pause_s > 0)
 
 
+def test_museplayers_other_streams_are_no_samples(tmp_path):
+    lines = []
+    for i, sample in enumerate(EEG[:5].T):
+        stamp = f"{1.7e9 + i / 220:.6f}"
+        lines += [f"{stamp}, /muse/elements/alpha_absolute, 1.0, 0.9, 0.3, 0.2"] * (i % 22 == 0)
+        lines += [f"{stamp}, /muse/eeg, {', '.join(map(str, sample))}", f"{stamp}, /muse/eeg/quantization, 1, 1, 1, 1"]
+    recording = read_recording(saved(tmp_path, lines))
+    assert (recording.channels, recording.sfreq, recording.warnings) == (MUSE, 220, ())
+    np.testing.assert_array_equal(recording.data_uv, EEG[:4])
+
+
+def test_a_first_row_that_is_stamped_zero_moves_no_label(tmp_path):
+    lines = EXPORTS["muse-lsl"].lines()
+    lines[1] = lines[1].replace("1700000000.000", "0")
+    assert read_recording(saved(tmp_path, lines)).stretches == ((0, 600, 0),)
+
+
 def test_an_export_of_other_streams_is_refused(tmp_path):
     lines = ["title:x, headset type:EPOCX, sampling rate:mot_32;pow_8", "Timestamp,MOT.AccX,POW.AF3.Theta"]
     with pytest.raises(UserError, match="no raw EEG"):
