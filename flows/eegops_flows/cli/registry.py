@@ -2,6 +2,9 @@
 
 import json as json_module
 from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
 
 from eegops_flows.cli.options import find_workspace
 from eegops_flows.cli.output import (
@@ -22,24 +25,30 @@ def promote(
     /,
     *,
     model: str | None = None,
+    version: int | None = None,
     target: list[str] | None = None,
     out: Path | None = None,
     alias: str | None = None,
     max_energy_uj: float | None = None,
     max_latency_ms: float | None = None,
     max_size_kib: float | None = None,
+    max_stress_loss: float | None = None,
+    allow_change: Annotated[bool, Parameter(negative="")] = False,
 ) -> None:
     """Export and verify the best version, then move the alias to it if it passes the gates.
 
     Args:
         experiment: The experiment, which is also the registered model's name.
         model: Choose among this model's versions only.
-        target: cpu, cortex-m4, loihi, xylo or a YAML profile; may be repeated. Budgets hold on the first.
+        version: Promote this version, if it passes the gates.
+        target: cpu, cpu-int8, cortex-m4, loihi, xylo or a YAML profile; may be repeated. The gates hold on the first.
         out: The bundle's folder. By default, bundles/EXPERIMENT-vVERSION.
         alias: The alias to move. By default, the one in params.yaml.
         max_energy_uj: A budget for the estimated energy of a window.
         max_latency_ms: A budget for the median time that a window takes.
-        max_size_kib: A budget for the size of the model.
+        max_size_kib: A budget for the size of the file that the target runs.
+        max_stress_loss: The most balanced accuracy that any disturbance of the stress table may cost.
+        allow_change: Let the alias move to another window, rejection threshold, channels or classes.
     """
     workspace = find_workspace()
     (params := workspace.params()).experiment(experiment)
@@ -47,8 +56,13 @@ def promote(
 
     budgets = {"energy_uj": max_energy_uj, "latency_ms": max_latency_ms, "size_kib": max_size_kib}
     budgets = params.promotion.budgets.model_dump() | {k: v for k, v in budgets.items() if v is not None}
-    given = {k: v for k, v in {"targets": target, "alias": alias, "budgets": budgets}.items() if v is not None}
-    print_promotion(promote_best(workspace, experiment, notes, model=model, given=given, out=out))
+    given = {"targets": target, "alias": alias, "budgets": budgets, "max_stress_loss": max_stress_loss}
+    given = {key: value for key, value in given.items() if value is not None}
+    print_promotion(
+        promote_best(
+            workspace, experiment, notes, model=model, version=version, allow_change=allow_change, given=given, out=out
+        )
+    )
 
 
 def rollback(experiment: str, /, *, alias: str | None = None) -> None:

@@ -10,7 +10,8 @@ from rich.console import Console
 from eegops.config.promotion import Promotion
 from eegops.config.section import validate
 from eegops.errors import require_known
-from eegops.pipeline.promote import Promoter, PromotionResult, candidates
+from eegops.pipeline.candidates import find_contest
+from eegops.pipeline.promote import Promoter, PromotionResult
 from eegops_flows.steps.preparation import prepared_store, require_data
 from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.versions import raw_data_hash
@@ -22,6 +23,8 @@ def promote_best(
     console: Console,
     *,
     model: str | None = None,
+    version: int | None = None,
+    allow_change: bool = False,
     given: Mapping[str, Any] | None = None,
     out: Path | None = None,
     within_dvc: bool = False,
@@ -32,15 +35,20 @@ def promote_best(
     settings = validate(Promotion, params.promotion.model_dump() | dict(given or {}))
     if model is not None:
         require_known("model", model, params.models)
-    promoter = Promoter(tracking := workspace.tracking(), experiment, settings, workspace.root)
+    promoter = Promoter(
+        tracking := workspace.tracking(), experiment, settings, workspace.root, allow_change=allow_change
+    )
     require_data(workspace, experiment_settings, console)
     raw = raw_data_hash(workspace, experiment_settings.dataset)
-    ranking = partial(candidates, tracking, experiment, labelling=experiment_settings.labelled(), raw_data_hash=raw)
-    ranked = ranking(model=model)
+    keep = None if allow_change else settings.alias
+    contest = find_contest(
+        tracking, experiment, experiment_settings, raw, model=model, number=version, keep_windows_of=keep
+    )
+    for note in contest.notes:
+        console.print(f"Note: {note}")
     with workspace.scratch() as scratch, console.status("Exporting, verifying and measuring"):
         return promoter.promote(
-            ranked,
-            ranking(model=None),
-            out=lambda version: out or workspace.bundles / f"{experiment}-v{version.number}",
+            contest,
+            out=lambda chosen: out or workspace.bundles / f"{experiment}-v{chosen.number}",
             prepared=partial(prepared_store, workspace, experiment, scratch=scratch, within_dvc=within_dvc),
         )

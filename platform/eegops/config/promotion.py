@@ -17,5 +17,7 @@ class Promotion(Section):
     alias: Name = "champion"
     targets: tuple[str, ...] = Field(("cpu", "loihi"), min_length=1)
     budgets: Budgets = Budgets()
+    max_stress_loss: float | None = Field(None, ge=0, le=1)
     battery_mwh: PositiveFloat = 675.0
+    device_mw: PositiveFloat | None = None
     energy_pj: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)

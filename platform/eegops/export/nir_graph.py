@@ -2,24 +2,28 @@
 
 import contextlib
 import io
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import nir
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from scipy.special import softmax
 
 from eegops.errors import UserError
-from eegops.runtime.spiking import feedforward_spikes
+from eegops.export.parity import TOLERANCE, require_within
+from eegops.runtime.spiking import feedforward_spikes, simulate
 from eegops.runtime.spiking_encoder import encode
 from eegops_models.contract import SpikingExport
 
 NIR_FILE = "model.nir"
-_SNNTORCH_DT_S = 1e-4
+_DT_S = 1e-4
+"""The graph's time for one EEG sample. snnTorch's importer steps by this, and cannot be told another."""
 
 
 def not_expressible(exported: SpikingExport) -> str | None:
+    """A sentence on what NIR cannot express of this network, or None if it can express all."""
     constants = exported.constants
     found = {
         "a refractory period (refractory_ms)": constants["refractory_steps"],
@@ -30,50 +34,58 @@ def not_expressible(exported: SpikingExport) -> str | None:
     return f"NIR has no node for {' or '.join(named)}." if named else None
 
 
-def write_nir(path: Path, exported: SpikingExport, sfreq: float) -> None:
-    """Euler steps of ``dt = 1 / sfreq`` give the trained dynamics. Logits are the output's mean over a window."""
-    arrays, dt = {k: v.astype(np.float64) for k, v in exported.arrays.items()}, 1 / sfreq
+def write_nir(path: Path, exported: SpikingExport, sfreq: float, window_samples: int) -> None:
+    """Write a graph that takes one step of ``metadata["dt"]`` for each sample of a window.
 
-    def leaky(decay: NDArray[np.float64]) -> dict[str, Any]:
-        tau = dt / (1 - decay)
-        return {"tau": tau, "r": tau / dt, "v_leak": np.zeros_like(tau)}
-
-    (n_inputs, n_neurons), n_classes = arrays["input_weight"].shape, len(arrays["output_bias"])
-    threshold = np.full(n_neurons, exported.constants["threshold"])
+    The logits are the mean of its output over the window, weighted by ``metadata["step_weights"]``. These stand
+    for the readout's leaky integrator, a node that snnTorch lacks, and are equal but for the last few steps.
+    """
+    arrays = {name: array.astype(np.float64) for name, array in exported.arrays.items()}
+    (n_inputs, n_neurons), tau = arrays["input_weight"].shape, _DT_S / (1 - arrays["decay"])
+    # What a spike at each step adds to the integrator's sum over the rest of the window.
+    gains = np.cumsum(float(exported.constants["output_decay"]) ** np.arange(window_samples))[::-1]
+    rest, threshold = np.zeros(n_neurons), np.full(n_neurons, exported.constants["threshold"])
     nodes = {
         "input": nir.Input(np.array([n_inputs])),
         "synapses": nir.Linear(arrays["input_weight"].T),
-        "neurons": nir.LIF(**leaky(arrays["decay"]), v_threshold=threshold, v_reset=np.zeros(n_neurons)),
-        "readout": nir.Linear(arrays["output_weight"].T),
-        "membranes": nir.LI(**leaky(np.full(n_classes, exported.constants["output_decay"]))),
-        "bias": nir.Affine(np.eye(n_classes), arrays["output_bias"]),
-        "output": nir.Output(np.array([n_classes])),
+        "neurons": nir.LIF(tau=tau, r=tau / _DT_S, v_leak=rest, v_threshold=threshold, v_reset=rest),
+        "readout": nir.Affine(arrays["output_weight"].T * gains.mean(), arrays["output_bias"]),
+        "output": nir.Output(np.array([len(arrays["output_bias"])])),
     }
-    nir.write(path, nir.NIRGraph(nodes, _chain(nodes), metadata={"dt": dt}))
+    metadata = {"dt": _DT_S, "sfreq": sfreq, "step_weights": gains / gains.sum()}
+    nir.write(path, nir.NIRGraph(nodes, list(pairwise(nodes)), metadata=metadata))
 
 
-def check_nir(path: Path, exported: SpikingExport, windows: NDArray[np.float32]) -> int:
-    """Load the file into snnTorch, and require each spike of the hidden layer. Returns their number."""
+@torch.no_grad()
+def check_nir(path: Path, exported: SpikingExport, windows: NDArray[np.float32]) -> str:
+    """Run the file as written in snnTorch, and require the model's spikes and probabilities. Returns the finding."""
     from snntorch.import_nir import import_from_nir
 
-    graph = nir.read(path)
-    nodes = {name: graph.nodes[name] for name in ("input", "synapses", "neurons")}
-    nodes["output"] = nir.Output(nodes["neurons"].output_type["output"])
-    # snnTorch's importer steps by a fixed dt, so time is restated in its unit.
-    nodes["neurons"].tau = nodes["neurons"].tau * _SNNTORCH_DT_S / graph.metadata["dt"]
     with contextlib.redirect_stdout(io.StringIO()):
-        network = import_from_nir(nir.NIRGraph(nodes, _chain(nodes)))
-    network.float()
-    inputs = encode(exported.arrays, exported.constants, windows).astype(np.float32)
-    state, n_spikes = None, 0
-    with torch.no_grad():
-        for step, expected in zip(inputs, feedforward_spikes(exported.arrays, exported.constants, inputs), strict=True):
-            fired, state = network(torch.from_numpy(step), state)
-            if not np.array_equal(fired.numpy() > 0, expected):
-                raise UserError(f"parity fails: snnTorch, running {path.name}, gives other spikes than the model.")
-            n_spikes += int(expected.sum())
-    return n_spikes
+        network = import_from_nir(graph := nir.read(path)).float()
+    hidden: list[torch.Tensor] = []
+    network.get_submodule("neurons").register_forward_hook(lambda module, inputs, fired: hidden.append(fired))
+    arrays, constants = exported.arrays, exported.constants
+    inputs = encode(arrays, constants, windows).astype(np.float32)
+    state, outputs, n_spikes = None, [], 0
+    for step, expected in zip(inputs, feedforward_spikes(arrays, constants, inputs), strict=True):
+        output, state = network(torch.from_numpy(step), state)
+        if not np.array_equal(hidden.pop().numpy() > 0, expected):
+            raise UserError(f"parity fails: snnTorch, running {path.name}, gives other spikes than the model.")
+        outputs.append(output.numpy())
+        n_spikes += int(expected.sum())
+    found = softmax(np.tensordot(graph.metadata["step_weights"], outputs, 1), axis=1)
+    difference = float(np.abs(found - softmax(simulate(exported.kind, arrays, constants, windows), axis=1)).max())
+    require_within(difference, TOLERANCE, f"in snnTorch, the probabilities of {path.name} differ from the model's")
+    return (
+        f"snnTorch ran the whole graph on {len(windows)} windows: the same {n_spikes:,} spikes, "
+        f"and probabilities within {difference:.1e}."
+    )
 
 
-def _chain(nodes: dict[str, Any]) -> list[tuple[str, str]]:
-    return list(zip(nodes, list(nodes)[1:], strict=False))
+def export_nir(folder: Path, exported: SpikingExport, sfreq: float, windows: NDArray[np.float32]) -> str:
+    """Add the graph to a bundle and check it on ``windows``. Returns the finding, or why it was not written."""
+    if refusal := not_expressible(exported):
+        return f"Not written. {refusal}"
+    write_nir(folder / NIR_FILE, exported, sfreq, windows.shape[-1])
+    return check_nir(folder / NIR_FILE, exported, windows)

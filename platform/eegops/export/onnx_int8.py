@@ -8,7 +8,7 @@ import onnx
 from numpy.typing import NDArray
 from onnxruntime import quantization
 
-from eegops.export.onnx_graph import FRONT_PREFIX, quietly
+from eegops.export.onnx_graph import FRONT_PREFIX, quietly, with_lowest_ir_version
 
 RANGE_WINDOWS = 256
 _LAYERS = ["MatMul", "Gemm", "Conv"]
@@ -49,4 +49,4 @@ def quantise(model: onnx.ModelProto, examples: NDArray[Any]) -> bytes | None:
             activation_type=quantization.QuantType.QUInt8,
             extra_options={"OpTypesToExcludeOutputQuantization": ["MatMul", "Gemm"]},
         )
-        return target.read_bytes()
+        return with_lowest_ir_version(onnx.load(target)).SerializeToString()

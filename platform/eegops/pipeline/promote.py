@@ -4,34 +4,38 @@ import json
 import re
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from eegops.config.experiment import Experiment
 from eegops.config.promotion import Budgets, Promotion
-from eegops.config.protocols import HELD_OUT
 from eegops.errors import UserError, about
-from eegops.evaluation.metrics import score
-from eegops.evaluation.splits import make_folds
-from eegops.export.eight_bit import held_out_outcome
+from eegops.export.folders import check_replaceable
 from eegops.export.manifest import write_manifest
 from eegops.files import replacing_folder, write_json, write_text
 from eegops.pipeline import gates
+from eegops.pipeline.candidates import Candidate, Contest
 from eegops.pipeline.gates import Refusal
+from eegops.pipeline.registered_run import RegisteredRun
+from eegops.pipeline.side_by_side import side_by_side
 from eegops.pipeline.verification import build_report
 from eegops.preparation.store import Store
-from eegops.records import NETWORK_FILE, RunRecord, fold_network_file
 from eegops.reports.bundle_report import Report
 from eegops.reports.model_card import model_card
-from eegops.runtime.bundle import MANIFEST, Bundle
+from eegops.runtime.manifest import MANIFEST, read_manifest
+from eegops.targets.assessment import ModelFootprint, assess
 from eegops.targets.profiles import EnergyConstants, load_profile
-from eegops.tracking import aliases, registry
+from eegops.tracking import aliases, history, registry
 from eegops.tracking.connection import Tracking
-from eegops.tracking.history import fetch_record
 from eegops.tracking.registry import Version
-from eegops.training.networks import load_network
-from eegops_models.contract import Network
+
+_REMEDIES = {
+    "budgets": "no model meets them. Raise them, or train a smaller one.",
+    "target": "no model fits it. Train one that does, or put another target first.",
+    "stress": "no model is within its limit. Raise that, or train with augmentation.",
+}
 
 
 @dataclass(frozen=True)
@@ -41,126 +45,141 @@ class PromotionResult:
     alias: str
 
 
-def candidates(
-    tracking: Tracking, experiment: str, *, model: str | None, labelling: str, raw_data_hash: str
-) -> list[Version]:
-    """The versions scored on held-out subjects of today's data, best first; of equals, the newest."""
-    versions = [v for v in registry.list_versions(tracking, experiment) if model in (None, v.model)]
-    named, train = f"{model or 'model'} of {experiment}", f"eegops train {experiment}"
-    train += f" --model {model}" if model else ""
-    if not versions:
-        raise UserError(f"no {named} has been trained. Run `{train}` first.")
-    if not (versions := [v for v in versions if v.protocol in HELD_OUT]):
-        raise Refusal(
-            "held-out subjects",
-            f"no {named} was scored on them, and any other score is never promoted. Run `{train} --protocol subjects`.",
-        )
-    if not (versions := [v for v in versions if (v.raw_data_hash, v.labelling) == (raw_data_hash, labelling)]):
-        raise UserError(f"the recordings or labels have changed since any {named} was scored. Run `{train}`.")
-    return sorted(versions, key=lambda version: (version.balanced_accuracy, version.number), reverse=True)
+@dataclass(frozen=True)
+class _Verified:
+    """A version whose bundle in ``folder`` has passed the gates that do not depend on the alias."""
+
+    run: RegisteredRun
+    folder: Path
+    manifest: Mapping[str, Any]
+    report: Report
+    footprint: ModelFootprint
+    score: float
+    """Of the file that the first target runs."""
 
 
 class Promoter:
-    def __init__(self, tracking: Tracking, experiment: str, settings: Promotion, root: Path) -> None:
-        """Checks the settings. Profiles' paths may be relative to ``root``."""
-        self.tracking, self.experiment, self.settings = tracking, experiment, settings
+    """Promotes versions of one experiment to one alias."""
+
+    def __init__(
+        self, tracking: Tracking, experiment: str, settings: Promotion, root: Path, *, allow_change: bool = False
+    ) -> None:
+        """Check the settings. Profiles' paths may be relative to ``root``.
+
+        ``allow_change`` lets the alias move to a version with another window, other channels or other classes.
+        """
+        self.tracking, self.experiment, self.settings, self.allow_change = tracking, experiment, settings, allow_change
         self.profiles = dict(load_profile(target, root) for target in settings.targets)
+        self.root = root
+        self.target = next(iter(self.profiles))
         self.constants = EnergyConstants(settings.energy_pj)
         if re.fullmatch(r"latest|v\d+", settings.alias, re.IGNORECASE):
             raise UserError(f"MLflow reserves the alias '{settings.alias}'. Choose another, such as champion.")
 
     def promote(
-        self,
-        ranked: list[Version],
-        rivals: list[Version],
-        *,
-        out: Callable[[Version], Path],
-        prepared: Callable[[Experiment], Path],
+        self, contest: Contest, *, out: Callable[[Version], Path], prepared: Callable[[Experiment], Path]
     ) -> PromotionResult:
-        """Promote the first of ``ranked`` that meets the budgets. The model card sets it among ``rivals``.
+        """Promote the version whose file for the first target scores best, of those that pass the gates.
 
         ``prepared`` gives the store for a version's own windows. The bundle's model file is the registered
         model's, byte for byte.
         """
-        over_budget = []
-        for version in ranked:
-            _check_replaceable(out(version))
-            record = fetch_record(self.tracking, version.run_id)
-            with tempfile.TemporaryDirectory() as temporary:
-                folder, store = Path(temporary, "bundle"), Store(prepared(record.spec.experiment_settings))
-                found = {
-                    "held-out subjects": f"protocol {version.protocol}",
-                    "above chance": gates.above_chance(version, record, len(store.description.classes)),
-                }
-                try:
-                    report = self._export(version, record, store, folder)
-                    if self.settings.budgets != Budgets():
-                        found["budgets"] = gates.within_budgets(
-                            report, next(iter(self.profiles)), self.settings.budgets
-                        )
-                except Refusal as refusal:
-                    over_budget.append(f"\n  {version}: {refusal.finding}")
-                    continue
-                report.gates = found | {"no worse than the holder": self._against_holder(version)}
-                self._score_eight_bit(report, version, record, store)
-                self._describe(folder, report, record, rivals)
-                self._release(version, folder, out(version))
-                return PromotionResult(report, out(version), self.settings.alias)
-        raise Refusal("budgets", f"no model meets them. Raise them, or train a smaller one.{''.join(over_budget)}")
-
-    def _export(self, version: Version, record: RunRecord, store: Store, folder: Path) -> Report:
-        registry.fetch_bundle(self.tracking, f"models:/{self.experiment}/{version.number}", folder)
-        with about(f"{version} of {self.experiment}"):
-            store.verify()
-            network = self._network(record, store, NETWORK_FILE)
-            return build_report(folder, network, store, record, version.number, self.profiles, self.settings)
-
-    def _network(self, record: RunRecord, store: Store, name: str) -> Network:
         with tempfile.TemporaryDirectory() as temporary:
-            weights = registry.fetch_result(self.tracking, record.run_id, name, Path(temporary))
-            return load_network(record.spec.recipe, store.description, weights)
+            best = self._best(contest, Path(temporary), out, prepared)
+            report, folder = best.report, out(best.run.version)
+            report.gates |= self._against_holder(best)
+            report.rivals = side_by_side(best.run, best.footprint, contest.rivals, self.profiles, self.constants)
+            manifest = {**best.manifest, "lineage": report.lineage}
+            write_json(best.folder / "report.json", report.model_dump(mode="json"))
+            write_text(best.folder / "report.html", model_card(report, manifest, best.run.record))
+            write_manifest(best.folder, manifest)
+            self._release(best, folder)
+        return PromotionResult(report, folder, self.settings.alias)
 
-    def _against_holder(self, version: Version) -> str:
-        alias = self.settings.alias
-        return gates.no_worse(version, aliases.holder(self.tracking, self.experiment, alias), alias)
+    def _best(
+        self, contest: Contest, scratch: Path, out: Callable[[Version], Path], prepared: Callable[[Experiment], Path]
+    ) -> _Verified:
+        best: _Verified | None = None
+        refusals: dict[str, Refusal] = {}
+        stores: dict[str, Store] = {}
+        for candidate in contest.ranked:
+            version, settings = candidate.version, candidate.record.spec.experiment_settings
+            if best and best.score >= version.balanced_accuracy:  # else the best lost its lead in 8 bits
+                break
+            check_replaceable(out(version), "give another --out")
+            try:
+                found = self._check_record(candidate)
+                if (key := settings.model_dump_json(exclude={"models"})) not in stores:
+                    stores[key] = Store(prepared(settings))
+                run = RegisteredRun(self.tracking, version, candidate.record, stores[key], self.root)
+                verified = self._verify(run, scratch / str(version.number), found)
+            except Refusal as refusal:
+                refusals[str(version)] = refusal
+            else:
+                best = verified if not best or verified.score > best.score else best
+        if not best:
+            first = next(iter(refusals.values()))
+            if first.gate == "above chance":
+                raise first
+            each = "".join(f"\n  {version}: {refusal.finding}" for version, refusal in refusals.items())
+            raise Refusal(first.gate, _REMEDIES[first.gate] + each)
+        best.report.notes = contest.notes + [f"Passed over {name}: {why.finding}" for name, why in refusals.items()]
+        return best
 
-    def _score_eight_bit(self, report: Report, version: Version, record: RunRecord, store: Store) -> None:
-        if report.int8:
-            folds = make_folds(store, record.spec.evaluation)
-            outcome = held_out_outcome(store, folds, lambda n: self._network(record, store, fold_network_file(n)))
-            report.int8.scores = score(outcome)
-            report.int8.cost = version.balanced_accuracy - outcome.balanced_accuracy
+    def _check_record(self, candidate: Candidate) -> dict[str, str]:
+        """The gates that need no export."""
+        (version, record), profile = candidate, self.profiles[self.target]
+        found = {"held-out subjects": f"protocol {version.protocol}"}
+        if record.costs and not profile.cortex_m4:  # there, only the built library tells what a window costs
+            counted = ModelFootprint(record.costs, record.spec.experiment_settings.window_s)
+            gates.fits(assess(counted, profile, self.constants), self.target, self.settings.budgets)
+        if self.settings.max_stress_loss is not None:
+            found["stress"] = gates.withstands_stress(record.stress, self.settings.max_stress_loss)
+        return found
 
-    def _describe(self, folder: Path, report: Report, record: RunRecord, rivals: list[Version]) -> None:
-        manifest = Bundle(folder).manifest | {"lineage": report.lineage}
-        records = [fetch_record(self.tracking, version.run_id) for version in rivals]
-        write_json(folder / "report.json", report.model_dump(mode="json"))
-        write_text(
-            folder / "report.html",
-            model_card(report, manifest, record, records, self.profiles, self.constants),
-        )
-        write_manifest(folder, manifest)
+    def _verify(self, run: RegisteredRun, folder: Path, found: dict[str, str]) -> _Verified:
+        version, budgets, n_classes = run.version, self.settings.budgets, len(run.store.description.classes)
+        gates.above_chance(version, run.record.ci95, n_classes)
+        run.fetch_bundle(folder)
+        with about(f"{version} of {self.experiment}"):
+            run.store.verify()
+            manifest = read_manifest(folder)
+            report, footprint = build_report(folder, run, self.profiles, self.settings)
+        target = report.targets[self.target]
+        report.gates = found | {"target": gates.fits(target, self.target, budgets)}
+        assert target.ci95 is not None
+        assert target.balanced_accuracy is not None
+        report.gates["above chance"] = gates.above_chance(f"{target.file} of {version}", target.ci95, n_classes)
+        if budgets != Budgets():
+            report.gates["budgets"] = gates.within_budgets(target, self.target, budgets)
+        return _Verified(run, folder, manifest, report, footprint, target.balanced_accuracy)
 
-    def _release(self, version: Version, folder: Path, out: Path) -> None:
+    def _against_holder(self, new: _Verified) -> dict[str, str]:
+        version, alias = new.run.version, self.settings.alias
+        holder = aliases.holder(self.tracking, self.experiment, alias)
+        if holder is None or holder == version:
+            return {gates.NO_WORSE: f"no other version holds {alias}"}
+        if not history.has_result(self.tracking, holder.run_id, registry.MODEL_FOLDER):
+            return {gates.NO_WORSE: f"{holder} held {alias}, but its files are gone"}
+        with tempfile.TemporaryDirectory() as temporary:
+            registry.fetch_bundle(self.tracking, f"models:/{self.experiment}/{holder.number}", Path(temporary))
+            changes = gates.input_changes(json.loads(Path(temporary, MANIFEST).read_bytes()), new.manifest)
+        found = {gates.SAME_INPUT: gates.same_input(version, changes, alias, allow_change=self.allow_change)}
+        if changes:
+            return found | {gates.NO_WORSE: f"{holder} held {alias}, but was scored on other windows"}
+        if holder.run_id not in history.active_runs(self.tracking, self.experiment):
+            return found | {gates.NO_WORSE: f"{holder} held {alias}, but its run was deleted"}
+        held_score = aliases.promoted_score(holder, alias)
+        return found | {gates.NO_WORSE: gates.no_worse(version, new.score, holder, held_score, alias)}
+
+    def _release(self, new: _Verified, out: Path) -> None:
         """The alias moves last, so wherever this breaks off it is on a finished bundle."""
-        aliases.log_bundle(self.tracking, self.experiment, version, folder)
+        version, alias = new.run.version, self.settings.alias
+        aliases.log_bundle(self.tracking, self.experiment, version, new.folder)
         with self.tracking.lock:
-            self._against_holder(version)  # again, since another promotion may have finished meanwhile
+            self._against_holder(new)  # again, since another promotion may have finished meanwhile
             with replacing_folder(out) as target:
-                shutil.copytree(folder, target, dirs_exist_ok=True)
-            if aliases.holder(self.tracking, self.experiment, self.settings.alias) != version:
-                aliases.move_alias(self.tracking, self.experiment, self.settings.alias, version, "promote")
-
-
-def _check_replaceable(out: Path) -> None:
-    """Only an empty folder, or a bundle with nothing of the user's in it, may be replaced."""
-    if not out.exists():
-        return
-    if out.is_dir():
-        try:
-            own = {MANIFEST, *json.loads((out / MANIFEST).read_bytes())["checksums"]}
-        except (OSError, ValueError, KeyError, TypeError):
-            own = set()
-        if all(path.relative_to(out).as_posix() in own for path in out.rglob("*") if path.is_file()):
-            return
-    raise UserError(f"{out} holds files that are not a bundle's. Move them, or give another --out.")
+                shutil.copytree(new.folder, target, dirs_exist_ok=True)
+            aliases.set_promoted_score(self.tracking, self.experiment, version, alias, new.score)
+            if aliases.holder(self.tracking, self.experiment, alias) != version:
+                aliases.move_alias(self.tracking, self.experiment, alias, version, "promote")

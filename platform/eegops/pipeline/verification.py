@@ -1,20 +1,25 @@
-"""Verifying and measuring every export of a model that is about to be promoted."""
+"""Writing and running every file that a promoted bundle ships, and measuring it for each target."""
 
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+
+import numpy as np
+import onnx
 
 from eegops.config.promotion import Promotion
-from eegops.export.device_exports import DeviceExports, write_device_exports
-from eegops.export.eight_bit import write_eight_bit
-from eegops.export.parity import check_parity
-from eegops.preparation.store import Store
-from eegops.records import Costs, RunRecord
+from eegops.evaluation.metrics import Outcome, bootstrap_interval, score
+from eegops.export.eight_bit import INT8_ONNX_FILE, INT8_WEIGHTS_FILE, spiking_content, spiking_engine
+from eegops.export.onnx_int8 import RANGE_WINDOWS, quantise
+from eegops.export.parity import N_WINDOWS, Parity, Predict, check_parity, check_reference
+from eegops.pipeline.fold_exports import export_folds
+from eegops.pipeline.registered_run import RegisteredRun
+from eegops.pipeline.shipped_files import add_c_library, model_file
+from eegops.records import Costs
 from eegops.reports.bundle_report import EightBit, Report
-from eegops.runtime.bundle import ONNX_FILE, WEIGHTS_FILE, Bundle
+from eegops.runtime.bundle import ONNX_FILE, Bundle
 from eegops.runtime.engines import onnx_engine
-from eegops.targets.assessment import CompiledCosts, ModelFootprint, TargetReport, assess
+from eegops.targets.assessment import ModelFootprint, ShippedFile, TargetReport, assess, battery_life
 from eegops.targets.latency import measure_latency
 from eegops.targets.operations import COUNTED_WINDOWS
 from eegops.targets.profiles import EnergyConstants, Profile
@@ -22,56 +27,129 @@ from eegops.targets.quantities import Quantity, counted
 from eegops.training.networks import window_probabilities
 from eegops_models.contract import Network, SpikingNetwork
 
+MOST_EIGHT_BIT_LOSS = 0.05
+"""In held-out balanced accuracy. An 8-bit file that loses more is left out of the bundle."""
+MOST_EIGHT_BIT_DIFFERENCE = 0.1
+"""The same for the mean difference between the shipped 8-bit file's probabilities and the model's."""
+_SIMULATED_WINDOWS = 16
+
 
 def build_report(
-    folder: Path,
-    network: Network,
-    store: Store,
-    record: RunRecord,
-    version: int,
-    profiles: Mapping[str, Profile],
-    settings: Promotion,
-) -> Report:
+    folder: Path, run: RegisteredRun, profiles: Mapping[str, Profile], settings: Promotion
+) -> tuple[Report, ModelFootprint]:
     """Add the other exports to the bundle in ``folder``, then verify and measure them all."""
-    bundle, devices, costs = Bundle(folder), DeviceExports(), record.costs
-    assert costs is not None
-    parity, small = check_parity(bundle, network, store), write_eight_bit(folder, network, store)
-    engines: dict[str, Any] = {"": ("the numpy simulator" if costs.spiking else "onnxruntime", bundle.engine)}
+    bundle, network, record, store = Bundle(folder), run.network(), run.record, run.store
+    assert record.costs is not None
+    parity, checks = _check_final(bundle, network, run)
+    graph = None if isinstance(network, SpikingNetwork) else onnx.load(folder / ONNX_FILE)
+    folds = export_folds(run, network, graph)
+    checks["folds"] = folds.finding
+    int8, run_int8 = None, None
+    if folds.eight_bit:
+        path, run_int8 = _write_eight_bit(folder, network, graph, run)
+        int8, checks[path.name] = _check_eight_bit(path, run_int8, bundle, folds.eight_bit, run)
     if isinstance(network, SpikingNetwork):
-        emulate = any(profile.cortex_m4 for profile in profiles.values())
-        devices = write_device_exports(folder, network.export(), store, emulate=emulate)
-    elif small:
-        engines["int8_"] = ("onnxruntime", onnx_engine(small))
-    engines["pytorch_"] = ("PyTorch", partial(window_probabilities, network))
+        from eegops.export.nir_graph import NIR_FILE, export_nir  # slow to import
 
-    size = (folder / (WEIGHTS_FILE if costs.spiking else ONNX_FILE)).stat().st_size
-    int8 = EightBit(file=small.name, size_bytes=small.stat().st_size) if small else None
-    run = devices.emulated
-    compiled = CompiledCosts(run.instructions, run.most_in_a_sample, run.flash_bytes, run.ram_bytes) if run else None
-    footprint = ModelFootprint(
-        costs, record.spec.experiment_settings.window_s, min(size, int8.size_bytes) if int8 else size, compiled
-    )
+        checks[NIR_FILE] = export_nir(folder, network.export(), bundle.sfreq, store.sample(_SIMULATED_WINDOWS))
+    emulate = any(profile.cortex_m4 for profile in profiles.values())
+    library, library_checks = add_c_library(folder, network, store, emulate=emulate)
+
+    full = model_file(folder, record)
+    small = int8 and ShippedFile(int8.file, int8.size_bytes, eight_bit=True)
+    footprint = ModelFootprint(record.costs, record.spec.experiment_settings.window_s, full, small, library)
     constants = EnergyConstants(settings.energy_pj)
-    targets = {name: assess(footprint, profile, constants, settings.battery_mwh) for name, profile in profiles.items()}
-    for name, target in targets.items():
-        if name != "cpu" and target.figures:
-            target.notes.append("Nothing was run on a real chip.")
-    # Whatever the targets, this machine is the one place where time can be measured.
-    targets.setdefault("cpu", TargetReport()).figures.update(measure_latency(engines, store))
-    return Report(
+    targets = {name: assess(footprint, profile, constants) for name, profile in profiles.items()}
+    battery_life(next(iter(targets.values())), settings.battery_mwh, settings.device_mw)
+    _add_latency(targets, profiles, bundle, network, run_int8 if int8 and graph else None, run)
+    for target in targets.values():
+        if target.file and not target.eight_bit:
+            target.balanced_accuracy, target.ci95 = record.scores["balanced_accuracy"], record.ci95
+        elif target.file and int8:
+            target.balanced_accuracy, target.ci95 = int8.scores["balanced_accuracy"], int8.ci95
+    report = Report(
         experiment=record.spec.experiment,
-        version=version,
+        version=run.version.number,
         model=record.spec.model,
         protocol=record.spec.evaluation.protocol,
-        **record.model_dump(include={"scores", "ci95", "n_subjects", "n_parameters"}),
-        size_bytes=size,
+        **record.model_dump(include={"scores", "ci95", "n_subjects", "n_parameters", "stress"}),
+        size_bytes=full.size_bytes,
         int8=int8,
         parity=parity,
-        checks=devices.checks,
-        operations=_operations(costs),
+        checks=checks | library_checks,
+        operations=_operations(record.costs),
         targets=targets,
-        lineage=bundle.manifest["lineage"] | {"version": version},
+        lineage=bundle.manifest["lineage"] | {"version": run.version.number},
     )
+    return report, footprint
+
+
+def _check_final(bundle: Bundle, network: Network, run: RegisteredRun) -> tuple[Parity, dict[str, str]]:
+    """The other exports are made from ``network``, so the bundle must match it as well as the stored outputs."""
+    parity, stored = check_parity(bundle, network, run.store), run.final_outputs
+    if not stored or not stored.are_of(run.store):
+        return parity, {"final model": "Compared with its rebuilt network only: no outputs on these windows were kept."}
+    found = check_reference(bundle, stored.reference(run.store), device=run.record.spec.device)
+    largest = max(found.max_difference.values())
+    finding = f"Within {largest:.1e} of its outputs in training, on {found.n_windows} windows."
+    return parity, {"final model": finding}
+
+
+def _write_eight_bit(
+    folder: Path, network: Network, graph: onnx.ModelProto | None, run: RegisteredRun
+) -> tuple[Path, Predict]:
+    """Write the file, and load it again. The final model learned from all subjects, so all set its ranges."""
+    if isinstance(network, SpikingNetwork):
+        (path := folder / INT8_WEIGHTS_FILE).write_bytes(spiking_content(network))
+        return path, spiking_engine(path.read_bytes(), network)
+    assert graph is not None
+    content = quantise(graph, run.store.sample(RANGE_WINDOWS))
+    assert content is not None  # since the folds' graphs have layers to quantise
+    (path := folder / INT8_ONNX_FILE).write_bytes(content)
+    return path, onnx_engine(path)
+
+
+def _check_eight_bit(
+    path: Path, run_file: Predict, bundle: Bundle, held_out: Outcome, run: RegisteredRun
+) -> tuple[EightBit | None, str]:
+    """Run the 8-bit file, and remove it if it is not nearly as good as the model. Returns the finding too."""
+    windows = run.store.sample(N_WINDOWS if path.name == INT8_ONNX_FILE else _SIMULATED_WINDOWS)
+    difference = float(np.abs(run_file(windows) - bundle.predict_windows(windows)).mean())
+    loss = run.record.scores["balanced_accuracy"] - held_out.balanced_accuracy
+    finding = (
+        f"On {len(windows)} windows its probabilities differ from the model's by {difference:.2g} on average. "
+        f"In 8 bits the folds' models score {held_out.balanced_accuracy:.3f}."
+    )
+    if not (difference <= MOST_EIGHT_BIT_DIFFERENCE and loss <= MOST_EIGHT_BIT_LOSS):
+        path.unlink()
+        limits = f"A difference of {MOST_EIGHT_BIT_DIFFERENCE:g} and a loss of {MOST_EIGHT_BIT_LOSS:g} are allowed."
+        return None, f"Left out. {finding} {limits}"
+    ci95 = bootstrap_interval(held_out, seed=run.record.spec.evaluation.seed)
+    kept = EightBit(file=path.name, size_bytes=path.stat().st_size, scores=score(held_out), ci95=ci95, cost=loss)
+    return kept, finding
+
+
+def _add_latency(
+    targets: dict[str, TargetReport],
+    profiles: Mapping[str, Profile],
+    bundle: Bundle,
+    network: Network,
+    run_int8: Predict | None,
+    run: RegisteredRun,
+) -> None:
+    """Time each file on this machine. The target ``cpu`` gets all the times, whether it was asked for or not."""
+    engines: dict[str, tuple[str, Predict]] = {
+        "": ("the numpy simulator" if isinstance(network, SpikingNetwork) else "onnxruntime", bundle.engine),
+        **({"int8_": ("onnxruntime", run_int8)} if run_int8 else {}),
+        "pytorch_": ("PyTorch", partial(window_probabilities, network)),
+    }
+    measured = measure_latency(engines, run.store)
+    for name, profile in profiles.items():
+        if profile.this_machine and (target := targets[name]).file:
+            prefix = "int8_" * target.eight_bit
+            own = {key: figure for key, figure in measured.items() if key.startswith(f"{prefix}latency")}
+            target.figures |= {key.removeprefix(prefix): figure for key, figure in own.items()}
+    targets.setdefault("cpu", TargetReport()).figures.update(measured)
 
 
 def _operations(costs: Costs) -> dict[str, Quantity]:

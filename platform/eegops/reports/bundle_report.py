@@ -16,8 +16,22 @@ class EightBit(BaseModel):
     size_bytes: int
     scores: dict[str, float] = {}
     """Of each fold's model, quantised, on its held-out subjects."""
+    ci95: tuple[float, float] | None = None
     cost: float | None = None
     """The balanced accuracy that quantising loses."""
+
+
+class Rival(BaseModel):
+    """A version with a comparable score, and what it would cost on the same targets."""
+
+    version: int
+    model: str
+    spiking: bool
+    n_parameters: int
+    balanced_accuracy: float
+    """In floating point."""
+    ci95: tuple[float, float]
+    targets: dict[str, TargetReport]
 
 
 class Report(BaseModel):
@@ -37,4 +51,10 @@ class Report(BaseModel):
     operations: dict[str, Quantity]
     targets: dict[str, TargetReport]
     gates: dict[str, str] = {}
+    stress: dict[str, float] = {}
+    """Held-out balanced accuracy on clean windows and under each simulated disturbance."""
+    rivals: list[Rival] = []
+    """This version among the best of the other models, best first."""
+    notes: list[str] = []
+    """Which versions were left out or passed over, and why."""
     lineage: dict[str, Any]

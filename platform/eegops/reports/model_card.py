@@ -1,69 +1,74 @@
 """A bundle's report as a page, which is also its model card."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
-
-from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from eegops.records import RunRecord
-from eegops.reports.bundle_report import Report
+from eegops.reports.bundle_report import Report, Rival
 from eegops.reports.html import inline, render
-from eegops.reports.plots import new_figure
-from eegops.targets.assessment import ModelFootprint, assess
-from eegops.targets.profiles import EnergyConstants, Profile
 
-Points = list[tuple[RunRecord, float]]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def model_card(
-    report: Report,
-    manifest: Mapping[str, Any],
-    record: RunRecord,
-    rivals: Sequence[RunRecord],
-    profiles: Mapping[str, Profile],
-    constants: EnergyConstants,
-) -> str:
-    """Only rivals under the same protocol are drawn, and of each recipe the best."""
-    by_recipe = {
-        (r.spec.model, r.n_parameters): r
-        for r in [*reversed(rivals), record]
-        if r.spec.evaluation.protocol == report.protocol
-    }
-    panels = {name: _energies(list(by_recipe.values()), profile, constants) for name, profile in profiles.items()}
-    panels = {name: points for name, points in panels.items() if points}
-    picture = inline(_accuracy_against_energy(panels, record)) if panels else None
-    return render("report.html", report=report, manifest=manifest, record=record, picture=picture)
+class StressRow(NamedTuple):
+    description: str
+    balanced_accuracy: float
+    loss: float
 
 
-def _energies(records: Sequence[RunRecord], profile: Profile, constants: EnergyConstants) -> Points:
-    found = (
-        (r, assess(ModelFootprint(r.costs, r.spec.experiment_settings.window_s), profile, constants, 1))
-        for r in records
-        if r.costs
+def model_card(report: Report, manifest: Mapping[str, Any], record: RunRecord) -> str:
+    """The page. It sets the models side by side on each target that has an energy for two or more of them."""
+    panels = {name: points for name in report.rivals[0].targets if len(points := _energies(report, name)) > 1}
+    return render(
+        "report.html",
+        report=report,
+        manifest=manifest,
+        record=record,
+        stress=_stress_rows(report.stress),
+        compared=list(panels),
+        picture=inline(_accuracy_against_energy(panels, report)) if panels else None,
     )
-    return [(r, energy.value) for r, target in found if (energy := target.figures.get("energy_uj")) and energy.value]
 
 
-def _accuracy_against_energy(panels: Mapping[str, Points], chosen: RunRecord) -> Figure:
-    figure, _ = new_figure(4.2 * len(panels) + 2.2, 4, len(panels))
-    everyone = list({record.run_id: record for points in panels.values() for record, _ in points})
+def _stress_rows(table: Mapping[str, float]) -> list[StressRow]:
+    """The disturbances, worst first."""
+    from eegops.evaluation.disturbances import DISTURBANCES
+    from eegops.evaluation.stress import CLEAN
+
+    return [
+        StressRow(DISTURBANCES[name].description if name in DISTURBANCES else name, score, table[CLEAN] - score)
+        for name, score in sorted(table.items(), key=lambda row: row[1])
+        if name != CLEAN
+    ]
+
+
+def _energies(report: Report, target: str) -> list[tuple[Rival, float]]:
+    found = ((rival, rival.targets[target].figures.get("energy_uj")) for rival in report.rivals)
+    return [(rival, energy.value) for rival, energy in found if energy and energy.value]
+
+
+def _accuracy_against_energy(panels: Mapping[str, list[tuple[Rival, float]]], report: Report) -> "Figure":
+    from matplotlib.ticker import NullFormatter
+
+    from eegops.reports.plots import new_figure
+
+    figure, _ = new_figure(4.2 * len(panels) + 2.2, 3.6, len(panels))
     handles = {}
     for axes, (name, points) in zip(figure.axes, panels.items(), strict=True):
-        for record, energy in points:
-            score, (low, high), own = record.scores["balanced_accuracy"], record.ci95, record is chosen
-            number = everyone.index(record.run_id)
-            style: dict[str, Any] = {"color": f"C{number % 10}", "marker": "*" if own else "os^D"[number // 10 % 4]}
-            axes.vlines(energy, low, high, color=style["color"], alpha=0.4)
-            twins = sum(other.spec.model == record.spec.model for other, _ in points) > 1
-            label = record.spec.model + f", {record.n_parameters:,} weights" * twins + " (this one)" * own
-            (handles[label],) = axes.plot(energy, score, linestyle="", markersize=14 if own else 7, **style)
+        for rival, energy in points:
+            colour, own = f"C{report.rivals.index(rival)}", rival.version == report.version
+            axes.vlines(energy, *rival.ci95, color=colour, alpha=0.4)
+            marker = {"marker": "^" if rival.spiking else "o", "markersize": 11 if own else 7}
+            label = f"{rival.model}, version {rival.version}" + " (this one)" * own
+            (handles[label],) = axes.plot(energy, rival.balanced_accuracy, linestyle="", color=colour, **marker)
         energies = [energy for _, energy in points]
+        least = points[0][0].targets[name].figures["energy_uj"].lower_bound
         axes.set(
-            title=name,
+            title="Arithmetic alone at 45 nm" if least else name,
             xscale="log",
             xlim=(min(energies) / 4, max(energies) * 4),
-            xlabel="Estimated µJ a window",
+            xlabel="µJ a window, a lower bound" if least else "Estimated µJ a window",
         )
         axes.xaxis.set_major_formatter("{x:,g}")
         axes.xaxis.set_minor_formatter(NullFormatter())

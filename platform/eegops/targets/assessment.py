@@ -1,4 +1,4 @@
-"""Whether a model fits a target, and what a window would cost there."""
+"""Which of a model's files a target would run, whether it fits, and what a window would cost there."""
 
 from dataclasses import dataclass
 
@@ -15,9 +15,21 @@ class TargetReport(BaseModel):
     fits: bool = True
     reason: str | None = None
     """Why the model does not fit."""
+    file: str | None = None
+    """The bundle's file that the target would run. The score and the figures are this file's."""
+    eight_bit: bool = False
+    balanced_accuracy: float | None = None
+    ci95: tuple[float, float] | None = None
     figures: dict[str, Quantity] = {}
     notes: list[str] = []
     """What was not measured."""
+
+
+@dataclass(frozen=True)
+class ShippedFile:
+    name: str
+    size_bytes: int
+    eight_bit: bool = False
 
 
 @dataclass(frozen=True)
@@ -31,36 +43,40 @@ class CompiledCosts:
 
 
 @dataclass(frozen=True)
-class ModelFootprint:
-    """What is known of a model, whatever the target."""
+class Library:
+    """A C library. Until it is compiled, only the sizes of its tables and of its large buffers are known."""
 
-    costs: Costs
-    window_s: float
-    size_bytes: int = 0
-    """Of its smallest file."""
+    tables: ShippedFile
+    buffer_bytes: int
     compiled: CompiledCosts | None = None
 
 
-def assess(model: ModelFootprint, profile: Profile, constants: EnergyConstants, battery_mwh: float) -> TargetReport:
-    costs, compiled = model.costs, model.compiled if profile.cortex_m4 else None
+@dataclass(frozen=True)
+class ModelFootprint:
+    """What is known of a model, whatever the target. Before it is exported, that is only its costs."""
+
+    costs: Costs
+    window_s: float
+    full: ShippedFile | None = None
+    """The floating-point file."""
+    small: ShippedFile | None = None
+    """The 8-bit file, if the bundle has one."""
+    library: Library | str | None = None
+    """The C library, or why there is none."""
+
+
+def assess(model: ModelFootprint, profile: Profile, constants: EnergyConstants) -> TargetReport:
+    """The figures of the file that the target would run, set against the target's limits."""
+    costs, library = model.costs, model.library if profile.cortex_m4 else None
     if profile.spiking_only and not costs.spiking:
         return TargetReport(fits=False, reason="It runs spiking networks only.")
-    figures, counts = _memory(model, compiled), costs.operations
-    if compiled:
-        source = "the C library, built with -O2, on real windows under QEMU"
-        figures["instructions"] = counted(compiled.instructions, source)
-        figures["most_instructions_a_sample"] = counted(compiled.most_in_a_sample, source)
-        counts = {"instructions": compiled.instructions} if "instructions" in profile.cycles else counts
-    if profile.cycles and all(name in profile.cycles for name, count in counts.items() if count):
-        cycles = {str(name): (counts[name], each) for name, each in profile.cycles.items() if counts.get(name)}
-        terms = " + ".join(f"{n:,.0f} {name.replace('_', ' ')} × {each:g}" for name, (n, each) in cycles.items())
-        figures["cycles"] = estimated(sum(n * each for n, each in cycles.values()), f"{terms}; {profile.source}")
-        counts = {"cycles": figures["cycles"].value} if "cycles" in profile.energy else costs.operations
-        if profile.clock_mhz:
-            busy_ms = figures["cycles"].value / profile.clock_mhz / 1e3
-            figures["latency_median_ms"] = estimated(busy_ms, f"the cycles at {profile.clock_mhz:g} MHz")
-            figures["core_share"] = estimated(busy_ms / 1e3 / model.window_s, "that time, in each window's")
-    figures |= _energy(model, counts, profile, constants, battery_mwh)
+    if isinstance(library, str):
+        return TargetReport(fits=False, reason=f"It runs the C library, and this model has none. {library}")
+    file = library.tables if library else model.small if profile.eight_bit else model.full
+    if model.full and (not file or (file.eight_bit and not model.small)):
+        return TargetReport(fits=False, reason="It runs the model in 8 bits, and this one has no usable 8-bit form.")
+    figures, counts = _time(model, profile, library.compiled if library else None)
+    figures = _memory(costs, file, library) | figures | _energy(model, counts, profile, constants)
 
     sizes = {**costs.sizes, **{name: figure.value for name, figure in figures.items()}}
     reasons = [
@@ -70,40 +86,89 @@ def assess(model: ModelFootprint, profile: Profile, constants: EnergyConstants, 
     ]
     if sizes.get("core_share", 0) > 1:
         reasons.append(f"A window takes {sizes['core_share']:.1f} times as long to compute as it lasts.")
-    notes = ["No energy is given: not all of its operations have a price here."] * ("energy_uj" not in figures)
-    return TargetReport(fits=not reasons, reason=" ".join(reasons) or None, figures=figures, notes=notes)
+    notes = {
+        "No energy is given: not all of its operations have a price here.": "energy_uj" not in figures,
+        "Nothing was run on a real chip.": not profile.this_machine,
+    }
+    return TargetReport(
+        fits=not reasons,
+        reason=" ".join(reasons) or None,
+        file=file.name if file else None,
+        eight_bit=bool(file and file.eight_bit),
+        figures=figures,
+        notes=[note for note, applies in notes.items() if applies],
+    )
 
 
-def _memory(model: ModelFootprint, compiled: CompiledCosts | None) -> dict[str, Quantity]:
-    if compiled:
+def battery_life(target: TargetReport, battery_mwh: float, device_mw: float | None) -> None:
+    """Add the battery life of a device whose whole draw the user states. A model's own draw says nothing of it."""
+    if device_mw is None or not target.fits:
+        return
+    if (power := target.figures.get("power_uw")) and power.value > 1e3 * device_mw:
+        target.notes.append(
+            f"No battery life is given: the model alone draws an estimated {power.value / 1e3:.3g} mW, "
+            f"more than the {device_mw:g} mW of promotion.device_mw."
+        )
+        return
+    source = f"{battery_mwh:g} mWh at the {device_mw:g} mW that promotion.device_mw states for the whole device"
+    target.figures["battery_days"] = estimated(battery_mwh / device_mw / 24, source)
+
+
+def _memory(costs: Costs, file: ShippedFile | None, library: Library | None) -> dict[str, Quantity]:
+    if library and library.compiled:
         return {
-            "flash_bytes": counted(compiled.flash_bytes, "code and tables, built with arm-none-eabi-gcc -O2"),
-            "ram_bytes": counted(compiled.ram_bytes, "the state and all stack frames of that build"),
+            "flash_bytes": counted(library.compiled.flash_bytes, "code and tables, built with arm-none-eabi-gcc -O2"),
+            "ram_bytes": counted(library.compiled.ram_bytes, "the state and all stack frames of that build"),
         }
-    held = "two numbers a neuron" if model.costs.spiking else "twice the largest intermediate tensor"
+    if library:
+        return {
+            "flash_bytes": estimated(library.tables.size_bytes, "the C library's tables, without its code", least=True),
+            "ram_bytes": estimated(library.buffer_bytes, "the C library's large buffers", least=True),
+        }
+    if not file:
+        return {}
+    held = "two numbers a neuron" if costs.spiking else "twice the largest intermediate tensor"
     return {
-        "flash_bytes": estimated(model.size_bytes, "the smallest model file, without a runtime"),
-        "ram_bytes": estimated(model.costs.working_bytes, f"a lower bound: {held}"),
+        "flash_bytes": counted(file.size_bytes, f"{file.name}, without a runtime"),
+        "ram_bytes": estimated(costs.working_bytes, held, least=True),
     }
 
 
+def _time(
+    model: ModelFootprint, profile: Profile, compiled: CompiledCosts | None
+) -> tuple[dict[str, Quantity], dict[str, float]]:
+    """The figures of time, and the counts that the profile's prices of energy apply to."""
+    figures, counts = {}, model.costs.operations
+    if compiled:
+        source = "the C library, built with -O2, on real windows under QEMU"
+        figures["instructions"] = counted(compiled.instructions, source)
+        figures["most_instructions_a_sample"] = counted(compiled.most_in_a_sample, source)
+        counts = {"instructions": compiled.instructions} if "instructions" in profile.cycles else counts
+    if profile.cycles and all(name in profile.cycles for name, count in counts.items() if count):
+        cycles = {str(name): (counts[name], each) for name, each in profile.cycles.items() if counts.get(name)}
+        terms = " + ".join(f"{n:,.0f} {name.replace('_', ' ')} × {each:g}" for name, (n, each) in cycles.items())
+        figures["cycles"] = estimated(sum(n * each for n, each in cycles.values()), f"{terms}; {profile.source}")
+        counts = {"cycles": figures["cycles"].value} if "cycles" in profile.energy else model.costs.operations
+        if profile.clock_mhz:
+            busy_ms = figures["cycles"].value / profile.clock_mhz / 1e3
+            figures["latency_median_ms"] = estimated(busy_ms, f"the cycles at {profile.clock_mhz:g} MHz")
+            figures["core_share"] = estimated(busy_ms / 1e3 / model.window_s, "that time, in each window's")
+    return figures, counts
+
+
 def _energy(
-    model: ModelFootprint,
-    counts: dict[str, float],
-    profile: Profile,
-    constants: EnergyConstants,
-    battery_mwh: float,
+    model: ModelFootprint, counts: dict[str, float], profile: Profile, constants: EnergyConstants
 ) -> dict[str, Quantity]:
     found = {
         "energy_uj": constants.estimate(counts, profile.energy, profile),
         "energy_int8_uj": constants.estimate(counts, profile.energy_int8, profile),
     }
+    if profile.eight_bit and profile.energy_int8:
+        found = {"energy_uj": found["energy_int8_uj"]}
     if profile.spike_price is not None:
         spikes = constants.estimate({"spikes": model.costs.spikes}, {"spikes": profile.spike_price}, profile)
         found["energy_spikes_only_uj"] = spikes and estimated(spikes.value, f"{spikes.source}. {_PAPERS_MEASURE}")
-    if (energy := found["energy_uj"]) and energy.value:
-        power_uw = energy.value / model.window_s
-        found["power_uw"] = estimated(power_uw, f"a window every {model.window_s:g} s; the model alone")
-        source = f"that power from {battery_mwh:g} mWh, without amplifier, radio, idle power or self-discharge"
-        found["battery_days"] = estimated(battery_mwh * 1e3 / power_uw / 24, source)
+    if (energy := found["energy_uj"]) and energy.value and not energy.lower_bound:
+        source = f"a window every {model.window_s:g} s; the model alone, without idle power, amplifier or radio"
+        found["power_uw"] = estimated(energy.value / model.window_s, source)
     return {name: figure for name, figure in found.items() if figure}

@@ -1,10 +1,11 @@
 # Energy of one operation. All are second-hand; `promotion.energy_pj` in params.yaml overrides them by name.
 fp32_multiply_add:
   pj: 4.6
+  arithmetic_only: true  # without memory or control, so a sum of these is only a lower bound
   source: &horowitz 45 nm logic, arithmetic only (Horowitz 2014, as used by SpikingJelly)
-fp32_add: {pj: 0.9, source: *horowitz}
-int8_multiply_add: {pj: 0.23, source: *horowitz}
-int8_add: {pj: 0.03, source: *horowitz}
+fp32_add: {pj: 0.9, arithmetic_only: true, source: *horowitz}
+int8_multiply_add: {pj: 0.23, arithmetic_only: true, source: *horowitz}
+int8_add: {pj: 0.03, arithmetic_only: true, source: *horowitz}
 loihi_synaptic_operation:
   pj: 23.6
   source: &davies Loihi (Davies et al. 2018, as used by KerasSpiking)

@@ -10,7 +10,7 @@ from eegops.config.loading import parse_yaml
 from eegops.config.section import Section, validate
 from eegops.errors import UserError, about, check_format_version, require_known, suggest
 from eegops.recordings.text import read_text
-from eegops.targets.quantities import Quantity
+from eegops.targets.quantities import Quantity, estimated
 
 FORMAT_VERSION = 1
 Price = NonNegativeFloat | str
@@ -31,6 +31,11 @@ class Profile(Section):
     source: str = "the target's profile"
     spiking_only: bool = False
     cortex_m4: bool = False
+    """Whether it runs the C library."""
+    eight_bit: bool = False
+    """Whether it runs the 8-bit file."""
+    this_machine: bool = False
+    """Whether it is like the machine that promotes, so that the time measured there holds."""
     limits: dict[Limit, PositiveInt] = {}
     clock_mhz: PositiveFloat | None = None
     cycles: dict[Operation, NonNegativeFloat] = {}
@@ -69,7 +74,7 @@ class EnergyConstants:
         with about("promotion.energy_pj"):
             for name, pj in overrides_pj.items():
                 require_known("constant", name, self._constants)
-                self._constants[name] = {"pj": pj, "source": "set in params.yaml"}
+                self._constants[name] = self._constants[name] | {"pj": pj, "source": "set in params.yaml"}
 
     def estimate(self, counts: Mapping[str, float], prices: Mapping[Any, Price], profile: Profile) -> Quantity | None:
         """Microjoules for so many of each operation, or None if one has no price."""
@@ -85,4 +90,6 @@ class EnergyConstants:
         terms = [f"{counts[name]:,.0f} {name.replace('_', ' ')} × {c['pj']:g} pJ" for name, c in used.items()]
         sources = "; ".join(dict.fromkeys(constant["source"] for constant in used.values()))
         microjoules = sum(counts[name] * constant["pj"] for name, constant in used.items()) / 1e6
-        return Quantity(value=microjoules, basis="estimated", source=f"{' + '.join(terms)}; {sources}")
+        least = all(constant.get("arithmetic_only") for constant in used.values())
+        caveat = "for the arithmetic alone on a 45 nm chip. A CPU takes roughly a thousand times more. " * least
+        return estimated(microjoules, f"{caveat}{' + '.join(terms)}; {sources}", least=least)

@@ -10,11 +10,14 @@ class Quantity(BaseModel):
     basis: Literal["measured", "counted", "estimated"]
     source: str
     """Where it was measured, on what it was counted, or from which constants it was estimated."""
+    lower_bound: bool = False
+    """Whether the true figure is larger, perhaps by far."""
 
 
 def counted(value: float, source: str) -> Quantity:
     return Quantity(value=value, basis="counted", source=source)
 
 
-def estimated(value: float, source: str) -> Quantity:
-    return Quantity(value=value, basis="estimated", source=source)
+def estimated(value: float, source: str, *, least: bool = False) -> Quantity:
+    """With ``least``, the estimate is marked as a lower bound."""
+    return Quantity(value=value, basis="estimated", source="a lower bound: " * least + source, lower_bound=least)

@@ -10,9 +10,11 @@ from typing import Literal
 
 from eegops.errors import UserError
 from eegops.tracking.connection import Tracking
-from eegops.tracking.registry import Version, list_versions
+from eegops.tracking.history import has_result
+from eegops.tracking.registry import MODEL_FOLDER, Version, list_versions
 
 _MOVE = "move."
+_SCORE = "score."
 Action = Literal["promote", "rollback"]
 
 
@@ -38,6 +40,16 @@ def log_bundle(tracking: Tracking, experiment: str, version: Version, bundle: Pa
     tracking.client.set_model_version_tag(experiment, str(version.number), "bundle", f"runs:/{version.run_id}/{folder}")
 
 
+def set_promoted_score(tracking: Tracking, experiment: str, version: Version, alias: str, score: float) -> None:
+    """Keep the score of the file with which a version is promoted to an alias. A successor must match it."""
+    tracking.client.set_model_version_tag(experiment, str(version.number), f"{_SCORE}{alias}", repr(score))
+
+
+def promoted_score(version: Version, alias: str) -> float:
+    """The score that ``set_promoted_score`` kept, or else the version's own."""
+    return float(version.tags.get(f"{_SCORE}{alias}", version.balanced_accuracy))
+
+
 def move_alias(tracking: Tracking, experiment: str, alias: str, version: Version, action: Action) -> None:
     tracking.client.set_registered_model_alias(experiment, alias, str(version.number))
     entry = json.dumps({"alias": alias, "action": action})
@@ -57,7 +69,10 @@ def history(tracking: Tracking, experiment: str) -> list[Move]:
 
 
 def roll_back(tracking: Tracking, experiment: str, alias: str) -> Version:
-    """Move the alias to the version that held it before. Done again, it goes further back."""
+    """Move the alias to the version that held it before. Done again, it goes further back.
+
+    A version whose files are gone is passed over.
+    """
     held: list[Version] = []
     for move in (move for move in history(tracking, experiment) if move.alias == alias):
         if move.action == "rollback" and move.version in held:
@@ -65,9 +80,11 @@ def roll_back(tracking: Tracking, experiment: str, alias: str) -> Version:
         else:
             held.append(move.version)
     present = holder(tracking, experiment, alias)
-    if not (earlier := [version for version in held if version != present]):
+    earlier = [v for v in held if v != present and has_result(tracking, v.run_id, MODEL_FOLDER)]
+    if not earlier:
         raise UserError(
-            f"no earlier version of {experiment} held {alias}. `eegops history {experiment}` lists all moves."
+            f"no earlier version of {experiment} held {alias} and still has its files. "
+            f"`eegops history {experiment}` lists all moves."
         )
     move_alias(tracking, experiment, alias, earlier[-1], "rollback")
     return earlier[-1]

@@ -4,7 +4,9 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
+from mlflow.exceptions import MlflowException
 
+from eegops.errors import UserError
 from eegops.records import RECORD_FILE, RunRecord, RunRequest, ScoredRun, read_record
 from eegops.tracking.connection import Tracking
 from eegops.tracking.registry import fetch_result
@@ -25,13 +27,40 @@ def fetch_record(tracking: Tracking, run_id: str) -> RunRecord:
         return read_record(fetch_result(tracking, run_id, RECORD_FILE, Path(temporary)))
 
 
+def active_runs(tracking: Tracking, experiment: str) -> set[str]:
+    """The ids of an experiment's models' runs that have not been deleted."""
+    return set(_search(tracking, experiment, "tags.level = 'model'"))
+
+
+def has_result(tracking: Tracking, run_id: str, name: str) -> bool:
+    """Whether a run still has this file or folder. A server or store that does not answer is an error, not a no."""
+    try:
+        return any(artifact.path == name for artifact in tracking.client.list_artifacts(run_id))
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+        return False
+
+
+def record_if_kept(tracking: Tracking, run_id: str) -> RunRecord | None:
+    """A run's record, or None if the run or its files were removed, as ``mlflow gc`` does."""
+    try:
+        return fetch_record(tracking, run_id)
+    except UserError:
+        if has_result(tracking, run_id, RECORD_FILE):
+            raise
+        return None
+
+
 def finished_results(tracking: Tracking, experiment: str) -> list[ScoredRun]:
     results = []
     for run_id in _search(tracking, experiment, _FINISHED):
+        if not (record := record_if_kept(tracking, run_id)):
+            continue
         with tempfile.TemporaryDirectory() as temporary:
             path = fetch_result(tracking, run_id, "subjects.csv", Path(temporary))
             table = pd.read_csv(path, dtype={"subject": str}, keep_default_na=False).set_index("subject")
-        results.append(ScoredRun(fetch_record(tracking, run_id), table["balanced_accuracy"]))
+        results.append(ScoredRun(record, table["balanced_accuracy"]))
     return results
 
 
@@ -39,7 +68,7 @@ def find_record(tracking: Tracking, request: RunRequest, raw_data_hash: str) -> 
     """The latest finished run with these settings on these recordings."""
     same = f"tags.settings = '{request.settings_digest()}' AND tags.raw_data_hash = '{raw_data_hash}'"
     found = _search(tracking, request.experiment, f"{_FINISHED} AND {same}")
-    return fetch_record(tracking, found[-1]) if found else None
+    return next(filter(None, (record_if_kept(tracking, run_id) for run_id in reversed(found))), None)
 
 
 def log_summary(tracking: Tracking, experiment: str, kind: str, name: str, folder: Path) -> str:

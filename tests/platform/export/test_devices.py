@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 import snntorch
 import torch
+from snntorch.import_nir import import_from_nir
 from torch import nn
 
 from eegops.config.loading import DEFAULTS, load_params
 from eegops.config.recipe import Recipe
 from eegops.errors import UserError
 from eegops.export.integer import IntegerNetwork
-from eegops.export.nir_graph import check_nir, not_expressible, write_nir
+from eegops.export.nir_graph import check_nir, export_nir, not_expressible, write_nir
 from support import train_network
 
 RECIPES = {
@@ -34,19 +35,30 @@ def test_whole_numbers_cost_at_most_a_point(models, store):
 
 
 @pytest.mark.parametrize("name", ["bands", "peaks"])
-def test_snntorch_runs_the_nir_graph_to_the_same_spikes(models, name, store, tmp_path):
-    network, path = models[name][0], tmp_path / "model.nir"
-    write_nir(path, network.export(), 128)
-    windows = store.sample(4)
-    n_spikes = int(network.spike_counts(network.front(torch.from_numpy(windows))).sum())
-    assert check_nir(path, network.export(), windows) == n_spikes > 0
+def test_snntorch_loads_the_whole_nir_graph_as_written_and_gives_the_networks_logits(models, name, store, tmp_path):
+    network, path, windows = models[name][0], tmp_path / "model.nir", store.sample(4)
+    finding = export_nir(tmp_path, network.export(), 128, windows)
+    graph, features = nir.read(path), network.front(torch.from_numpy(windows))
+    assert f"the same {int(network.spike_counts(features).sum()):,} spikes" in finding
+    loaded = import_from_nir(graph).float()
+    with torch.no_grad():
+        outputs = np.array([loaded(step)[0].numpy() for step in features.float().transpose(0, 1)])
+        logits = network(torch.from_numpy(windows)).numpy()
+    np.testing.assert_allclose(np.tensordot(graph.metadata["step_weights"], outputs, 1), logits, atol=1e-4)
 
+
+@pytest.mark.parametrize(
+    ("node", "value", "fault"),
+    [("neurons", "tau", "other spikes"), ("readout", "weight", "probabilities of model.nir")],
+)
+def test_a_wrong_nir_graph_is_caught(models, node, value, fault, store, tmp_path):
+    exported = models["bands"][0].export()
+    write_nir(path := tmp_path / "model.nir", exported, 128, 256)
     graph = nir.read(path)
-    assert graph.metadata["dt"] == 1 / 128
-    graph.nodes["neurons"].tau *= 1.5
+    getattr(graph.nodes[node], value)[:] *= 1.5
     nir.write(path, graph)
-    with pytest.raises(UserError, match="other spikes"):
-        check_nir(path, network.export(), windows)
+    with pytest.raises(UserError, match=fault):
+        check_nir(path, exported, store.sample(2))
 
 
 def test_what_nir_cannot_express_is_named(models):

@@ -1,0 +1,58 @@
+"""The ONNX graph of a fold's model, made from the final model's graph by putting in the fold's weights.
+
+Exporting takes seconds, and all of a run's models have one structure.
+"""
+
+from typing import Any
+
+import numpy as np
+import onnx
+from numpy.typing import NDArray
+from onnx import numpy_helper
+
+from eegops.export.onnx_graph import FRONT_PREFIX, whole_graph
+from eegops.export.parity import TOLERANCE
+from eegops.runtime.engines import Engine, onnx_engine
+from eegops.training.networks import window_probabilities
+from eegops_models.contract import Network
+
+
+def fold_graph(
+    graph: onnx.ModelProto, final: Network, fold: Network, windows_uv: NDArray[np.float32]
+) -> tuple[onnx.ModelProto, Engine]:
+    """The graph of ``fold``, also loaded in onnxruntime. ``graph`` is that of ``final``.
+
+    The fold is exported anew if its weights cannot be put in, as when the exporter merged two layers, or if the
+    result does not give the fold's probabilities on ``windows_uv``.
+    """
+    if swapped := _with_weights(graph, final, fold):
+        run = onnx_engine(swapped.SerializeToString())
+        if np.abs(run(windows_uv) - window_probabilities(fold, windows_uv)).max() <= TOLERANCE:
+            return swapped, run
+    exported = whole_graph(fold)
+    return exported, onnx_engine(exported.SerializeToString())
+
+
+def _with_weights(graph: onnx.ModelProto, final: Network, fold: Network) -> onnx.ModelProto | None:
+    """The exporter renames and transposes weights, so they are found by their values."""
+    swapped = onnx.ModelProto()
+    swapped.CopyFrom(graph)
+    places: dict[bytes, list[onnx.TensorProto]] = {}
+    for tensor in swapped.graph.initializer:
+        if not tensor.name.startswith(FRONT_PREFIX):
+            places.setdefault(numpy_helper.to_array(tensor).tobytes(), []).append(tensor)
+    weights = fold.state_dict()
+    for name, value in final.state_dict().items():
+        old, new = value.numpy(), weights[name].numpy()
+        if not np.array_equal(old, new) and not (
+            old.shape == new.shape and (_replace(places, old, new) | _replace(places, old.T, new.T))
+        ):
+            return None
+    return swapped
+
+
+def _replace(places: dict[bytes, list[onnx.TensorProto]], old: NDArray[Any], new: NDArray[Any]) -> bool:
+    found = places.pop(old.tobytes(), [])
+    for tensor in found:
+        tensor.CopyFrom(numpy_helper.from_array(new.reshape(tuple(tensor.dims)), tensor.name))
+    return bool(found)

@@ -1,0 +1,58 @@
+"""Each fold's model in the forms that ship: checked against what was scored, and scored in 8 bits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import onnx
+
+from eegops.evaluation.metrics import Outcome
+from eegops.export.eight_bit import quick_spiking_engine
+from eegops.export.fold_graphs import fold_graph
+from eegops.export.onnx_int8 import RANGE_WINDOWS, quantise
+from eegops.export.parity import Predict, from_raw_windows
+from eegops.export.stored_outputs import check_fold
+from eegops.pipeline.registered_run import RegisteredRun
+from eegops.runtime.engines import onnx_engine
+from eegops_models.contract import Network, SpikingNetwork
+
+_BATCH = 64
+
+
+@dataclass(frozen=True)
+class FoldExports:
+    finding: str
+    """How well they agree with the probabilities that were scored."""
+    eight_bit: Outcome | None
+    """What each one says in 8 bits about its test subjects."""
+
+
+def export_folds(run: RegisteredRun, final: Network, graph: onnx.ModelProto | None) -> FoldExports:
+    """Export and run each fold's model. ``graph`` is the final model's, unless that is spiking.
+
+    The ranges of a fold's 8-bit form are measured on that fold's training subjects.
+    """
+    store, references, differences, probabilities = run.store, run.fold_references(), [], []
+    for number, fold in enumerate(run.folds, 1):
+        network, eight_bit = run.network(number), None
+        exported: Predict
+        if graph:
+            own_graph, exported = fold_graph(graph, final, network, store.sample(8, fold.train))
+        else:
+            exported = from_raw_windows(network)
+        if references:
+            differences.append(check_fold(number, exported, references[number - 1], run.record.spec.device))
+        if isinstance(network, SpikingNetwork):
+            eight_bit = quick_spiking_engine(network)
+        elif content := quantise(own_graph, store.sample(RANGE_WINDOWS, fold.train)):
+            eight_bit = onnx_engine(content)
+        if eight_bit:
+            batches = np.array_split(fold.test, -(-len(fold.test) // _BATCH))
+            probabilities += [eight_bit(np.asarray(store.windows[batch])) for batch in batches]
+    finding = (
+        f"Exported, the {len(differences)} folds' models are within {max(differences):.1e} "
+        "of the probabilities that were scored."
+        if differences
+        else "Not compared: the windows that are prepared today are not exactly those that were scored."
+    )
+    tests = np.concatenate([fold.test for fold in run.folds])
+    return FoldExports(finding, Outcome.of(store, tests, np.concatenate(probabilities)) if probabilities else None)
