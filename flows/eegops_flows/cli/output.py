@@ -105,18 +105,20 @@ def print_promotion(promoted: "PromotionResult") -> None:
 
     report = promoted.report
     score, (low, high) = report.scores["balanced_accuracy"], report.ci95
-    lines = {
+    lines: dict[str, str | None] = {
         "score": f"balanced accuracy {score:.3f} ({low:.3f} to {high:.3f}), protocol {report.protocol}",
-        "8 bits": report.int8 and f"balanced accuracy {report.int8.scores['balanced_accuracy']:.3f}",
         "parity": f"within {max(report.parity.max_difference.values()):.1e} of the trained probabilities",
         **report.checks,
     }
     for name, target in report.targets.items():
         shown = [(target.figures.get(key), unit) for key, unit in (("latency_median_ms", "ms"), ("energy_uj", "µJ"))]
-        costs = ", ".join(f"{figure_text(f.value)} {unit} {f.basis}" for f, unit in shown if f)
-        lines[name] = (
-            f"does not fit. {target.reason}" if not target.fits else f"a window takes {costs}" if costs else "fits"
+        costs = ", ".join(f"{figure_text(f.value)} {unit} {f.basis}" for f, unit in shown if f and not f.lower_bound)
+        parts = (
+            target.file and f"{target.file} scores {score_text(target.balanced_accuracy)}",
+            costs and f"a window takes {costs}",
         )
+        lines[name] = "; ".join(filter(None, parts)) if target.fits else f"does not fit. {target.reason}"
+    lines |= {f"gate {name}": report.gates.get(name) for name in ("stress", "budgets")}
     lines["bundle"] = str(short(promoted.folder))
     uri = f"models:/{report.experiment}@{promoted.alias}"
     print_facts(f"{uri} is version {report.version}, {report.model}", lines)
