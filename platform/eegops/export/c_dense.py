@@ -60,8 +60,15 @@ def _linear(
 
 
 def _linear_estimator(program: Program, network: LinearEstimator, features: str) -> str:
-    spread = _centre(program, network.standardise, features, 1)
-    return _linear(program, network.linear, features, program.buffer("logits", network.signal.n_classes), spread=spread)
+    """Only the logits' differences matter, so the first class gets 0, and its weights need no flash."""
+    program.translated(network.linear)
+    spread, n_classes = _centre(program, network.standardise, features, 1), network.signal.n_classes
+    weight, bias = (as_array(values).astype(np.float64) for values in (network.linear.weight, network.linear.bias))
+    tables = program.table("weight", (weight[1:] - weight[0]) / spread), program.table("bias", bias[1:] - bias[0])
+    logits = program.buffer("logits", n_classes)
+    program.call("clear", logits, 1)
+    program.call("linear", features, 1, len(spread), len(spread), *tables, n_classes - 1, f"{logits} + 1")
+    return logits
 
 
 def _transformer(program: Program, network: Transformer, features: str) -> str:

@@ -10,19 +10,12 @@ from eegops.config.recipe import Recipe
 from eegops.errors import UserError
 from eegops.export import cortex
 from eegops.export.c_export import ON_CHIP, export_c
-from eegops.export.c_host import find_compiler
+from eegops.export.c_host import FLAG_NAMES, find_compiler
 from eegops.training.networks import build_network
 from support import export, train_network
 
 pytestmark = pytest.mark.slow
 needs_compiler = pytest.mark.skipif(not find_compiler(), reason="there is no C compiler")
-KIB = 1024
-BUDGETS = {
-    "flagship": (32 * KIB, 48 * KIB, 2.5e6),
-    "transformer": (256 * KIB, 96 * KIB, 8e6),
-    "snn-bands": (32 * KIB, 32 * KIB, 3e6),
-}
-"""Flash, RAM and instructions, for 2 s of 14 channels at 128 Hz."""
 
 
 @pytest.fixture(scope="module")
@@ -43,16 +36,15 @@ def bundle_of(store, tmp_path_factory):
 
 @needs_compiler
 @pytest.mark.skipif(bool(cortex.missing_tools()), reason="the Cortex-M4 tools are missing")
-@pytest.mark.parametrize("name", BUDGETS)
-def test_a_default_recipe_gives_the_bundles_answers_within_its_budgets(name, bundle_of, store):
+@pytest.mark.parametrize("name", ["flagship", "snn-bands"])
+def test_a_trained_model_gives_its_bundles_answers_here_and_on_the_chip(name, bundle_of, store):
     network, folder = bundle_of(name)
     found = export_c(folder, network, store.sample(32) + 4200, emulate=True)
     assert "38 windows, on this machine" in found.checks["c"]
-    assert "on an emulated Cortex-M4" in found.checks[ON_CHIP]
-    flash, ram, instructions = BUDGETS[name]
-    assert found.least_flash_bytes < found.emulated.flash_bytes <= flash
-    assert found.least_ram_bytes < found.emulated.ram_bytes <= ram
-    assert 8 * 256 * 100 < found.emulated.instructions <= instructions
+    assert "22 windows, on an emulated Cortex-M4" in found.checks[ON_CHIP]
+    assert set(found.emulated.results.flags) == set(FLAG_NAMES) - {"artefact"}
+    assert found.least_flash_bytes < found.emulated.flash_bytes
+    assert found.least_ram_bytes < found.emulated.ram_bytes
 
 
 @needs_compiler

@@ -13,28 +13,35 @@ static void cholesky(float *matrix, int n) {
     }
 }
 
-/* Rotate pairs of rows until all are orthogonal (one-sided Jacobi), and give their squared lengths. */
+/* Rotate two rows with this dot product until they are orthogonal, and leave the longer one in a. Rows that get
+ * sorted on the way need fewer rotations. */
+static void rotate_rows(float *a, float *b, int n, float overlap, float *a_square, float *b_square) {
+    const float half_gap = 0.5f * (*a_square - *b_square), middle = 0.5f * (*a_square + *b_square);
+    const float square = half_gap * half_gap + overlap * overlap, radius = square * inverse_sqrt(square);
+    const float along = half_gap < 0 ? overlap : radius + half_gap, across = half_gap < 0 ? radius - half_gap : overlap;
+    const float scale = inverse_sqrt(along * along + across * across), cosine = along * scale, sine = across * scale;
+    for (int k = 0; k < n; k++) {
+        const float x = a[k], y = b[k];
+        a[k] = cosine * x + sine * y;
+        b[k] = cosine * y - sine * x;
+    }
+    *a_square = middle + radius;
+    *b_square = middle - radius;
+}
+
+/* Rotate pairs of rows until all are orthogonal (one-sided Jacobi), and give their squared lengths. A sweep about
+ * squares the cosines between rows, so the last is the one that meets none above 0.0003. */
 static void orthogonalise_rows(float *matrix, int n, float *squares) {
-    for (int sweep = 0, rotated = 1;; sweep++) {
+    for (int sweep = 0, done = 0;; sweep++) {
         for (int i = 0; i < n; i++) squares[i] = dot(matrix + i * n, matrix + i * n, n);
-        if (!rotated || sweep == 30) return;
-        rotated = 0;
+        if (done || sweep == 30) return;
+        done = 1;
         for (int i = 0; i < n; i++) {
             for (int j = i + 1; j < n; j++) {
-                float *a = matrix + i * n, *b = matrix + j * n;
-                const float overlap = dot(a, b, n);
-                if (!(overlap * overlap > 1e-12f * squares[i] * squares[j])) continue;
-                const float ratio = (squares[j] - squares[i]) / (2 * overlap), square = 1 + ratio * ratio;
-                const float root = square * inverse_sqrt(square), tangent = 1 / (ratio + (ratio < 0 ? -root : root));
-                const float cosine = inverse_sqrt(1 + tangent * tangent), sine = cosine * tangent;
-                for (int k = 0; k < n; k++) {
-                    const float x = a[k], y = b[k];
-                    a[k] = cosine * x - sine * y;
-                    b[k] = sine * x + cosine * y;
-                }
-                squares[i] -= tangent * overlap;
-                squares[j] += tangent * overlap;
-                rotated = 1;
+                const float overlap = dot(matrix + i * n, matrix + j * n, n), lengths = squares[i] * squares[j];
+                if (!(overlap * overlap > 1e-12f * lengths + 1e-36f)) continue;
+                if (overlap * overlap > 1e-7f * lengths) done = 0;
+                rotate_rows(matrix + i * n, matrix + j * n, n, overlap, squares + i, squares + j);
             }
         }
     }

@@ -21,8 +21,7 @@ int eegops_push_uv(eegops_state *state, const float sample_uv[EEGOPS_CHANNELS], 
 
     screen_window(state, result);
     for (int channel = 0; channel < EEGOPS_CHANNELS; channel++)
-        for (int t = 0; result->lost[channel] && t < EEGOPS_WINDOW_SAMPLES; t++)
-            state->window[channel * EEGOPS_WINDOW_SAMPLES + t] = 0;
+        if (result->lost[channel]) clear(state->window + channel * EEGOPS_WINDOW_SAMPLES, EEGOPS_WINDOW_SAMPLES);
     const int computable = result->flag != EEGOPS_FLAG_MISSING && result->flag != EEGOPS_FLAG_TOO_SMALL
                            && result->flag != EEGOPS_FLAG_TOO_LARGE;
     const float *logits = computable ? run_network(state->window, state->work) : NULL;

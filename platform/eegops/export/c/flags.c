@@ -63,7 +63,8 @@ static void screen_window(eegops_state *state, eegops_result *result) {
 #if EEGOPS_UNFAMILIAR
     if (result->flag != EEGOPS_USABLE) return;
     uint8_t live[EEGOPS_CHANNELS];
-    for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) live[channel] = swing(state, channel) >= EEGOPS_FLAT_SWING;
+    for (int channel = 0; channel < EEGOPS_CHANNELS; channel++)
+        live[channel] = swing(state, channel) >= EEGOPS_FLAT_SWING;
     if (is_unfamiliar(state->window, live, state->work)) result->flag = EEGOPS_FLAG_UNFAMILIAR;
 #endif
 }

@@ -1,22 +1,41 @@
 /* Fourier coefficients of windows of any length. A complex number is two floats: real, then imaginary. */
 
-/* One Stockham pass that splits each of `stride` interleaved transforms into two. */
-static void halve_transforms(const float *in, float *out, int n, int stride, const float *twiddles) {
-    for (int start = 0; start < n / 2; start += stride) {
-        const float w_re = twiddles[2 * start], w_im = twiddles[2 * start + 1];
-        const float *a = in + 2 * start, *b = a + n;
-        float *sum = out + 4 * start, *difference = sum + 2 * stride;
-        for (int i = 0; i < 2 * stride; i += 2) {
-            const float a_re = a[i], a_im = a[i + 1], b_re = b[i], b_im = b[i + 1];
-            sum[i] = a_re + b_re;
-            sum[i + 1] = a_im + b_im;
-            difference[i] = (a_re - b_re) * w_re - (a_im - b_im) * w_im;
-            difference[i + 1] = (a_re - b_re) * w_im + (a_im - b_im) * w_re;
+/* Store the product of re + i im and w. */
+static inline void put_turned(float *to, float re, float im, float w_re, float w_im) {
+    to[0] = re * w_re - im * w_im;
+    to[1] = re * w_im + im * w_re;
+}
+
+/* One Stockham pass that splits each of `stride` interleaved transforms into four. */
+static void quarter_transforms(const float *in, float *out, int n, int stride, const float *twiddles) {
+    const int part = n / 4;
+    for (int start = 0; start < part; start += stride, out += 6 * stride) {
+        const float w1_re = twiddles[2 * start], w1_im = twiddles[2 * start + 1];
+        const float w2_re = twiddles[4 * start], w2_im = twiddles[4 * start + 1];
+        const float w3_re = twiddles[6 * start], w3_im = twiddles[6 * start + 1];
+        for (const float *end = in + 2 * stride; in != end; in += 2, out += 2) {
+            const float *a = in, *b = a + 2 * part, *c = b + 2 * part, *d = c + 2 * part;
+            const float even_re = a[0] + c[0], even_im = a[1] + c[1], odd_re = b[0] + d[0], odd_im = b[1] + d[1];
+            const float ac_re = a[0] - c[0], ac_im = a[1] - c[1], bd_re = b[0] - d[0], bd_im = b[1] - d[1];
+            out[0] = even_re + odd_re;
+            out[1] = even_im + odd_im;
+            put_turned(out + 2 * stride, ac_re + bd_im, ac_im - bd_re, w1_re, w1_im);
+            put_turned(out + 4 * stride, even_re - odd_re, even_im - odd_im, w2_re, w2_im);
+            put_turned(out + 6 * stride, ac_re - bd_im, ac_im + bd_re, w3_re, w3_im);
         }
     }
 }
 
-/* The same pass for any prime factor of the length. */
+/* The last pass, when only a factor of two is left. */
+static void halve_transforms(const float *in, float *out, int n) {
+    for (int i = 0; i < n; i++) {
+        const float a = in[i], b = in[n + i];
+        out[i] = a + b;
+        out[n + i] = a - b;
+    }
+}
+
+/* A pass for any other factor of the length. */
 static void split_transforms(const float *in, float *out, int n, int stride, int factor, const float *twiddles) {
     const int part = n / factor;
     for (int i = 0; i < part; i++) {
@@ -30,9 +49,7 @@ static void split_transforms(const float *in, float *out, int n, int stride, int
                 if (turn >= n) turn -= n;
             }
             const float *w = twiddles + 2 * start * k;
-            float *to = out + 2 * (start * factor + k * stride + i - start);
-            to[0] = re * w[0] - im * w[1];
-            to[1] = re * w[1] + im * w[0];
+            put_turned(out + 2 * (start * factor + k * stride + i - start), re, im, w[0], w[1]);
         }
     }
 }
@@ -40,9 +57,11 @@ static void split_transforms(const float *in, float *out, int n, int stride, int
 /* Transform n complex values, using both buffers. Returns the one that holds the result.
  * twiddles[k] is exp(-2 pi i k / n). */
 static const float *fft(float *values, float *spare, int n, const float *twiddles) {
-    for (int stride = 1, factor = 2; stride < n; stride *= factor) {
-        while (n / stride % factor) factor++;
-        if (factor == 2) halve_transforms(values, spare, n, stride, twiddles);
+    for (int stride = 1, factor; stride < n; stride *= factor) {
+        const int left = n / stride;
+        for (factor = left == 2 ? 2 : left % 4 ? 3 : 4; left % factor;) factor += 2;
+        if (factor == 4) quarter_transforms(values, spare, n, stride, twiddles);
+        else if (factor == 2) halve_transforms(values, spare, n);
         else split_transforms(values, spare, n, stride, factor, twiddles);
         float *const result = spare;
         spare = values;

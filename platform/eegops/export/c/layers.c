@@ -13,6 +13,10 @@ static void linear(const float *in, int rows, int stride, int n_in, const float 
         for (int i = 0; i < n_out; i++) *out++ = dot(in + row * stride, weight + i * n_in, n_in) + bias[i];
 }
 
+static void clear(float *values, int n) {
+    for (int i = 0; i < n; i++) values[i] = 0;
+}
+
 static void relu(float *values, int n) {
     for (int i = 0; i < n; i++)
         if (values[i] < 0) values[i] = 0;

@@ -45,12 +45,10 @@ static inline float inverse_sinh(float x) {
 }
 
 static inline float dot(const float *a, const float *b, int n) {
-    float even = 0, odd = n % 2 ? a[n - 1] * b[n - 1] : 0;
-    for (const float *end = a + (n - n % 2); a != end; a += 2, b += 2) {
-        even += a[0] * b[0];
-        odd += a[1] * b[1];
-    }
-    return even + odd;
+    float sum = n & 1 ? a[n - 1] * b[n - 1] : 0;
+    for (const float *end = a + (n & ~3); a != end; a += 4, b += 4)
+        sum += a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3];
+    return n & 2 ? sum + (a[0] * b[0] + a[1] * b[1]) : sum;
 }
 
 static float mean_of(const float *values, int n) {

@@ -114,7 +114,8 @@ int eegops_push(eegops_state *state, const int32_t sample[EEGOPS_CHANNELS], eego
         if (state->step == 0) state->previous[channel] = sample[channel];
         if (sample[channel] == EEGOPS_MISSING_SAMPLE) state->missing[channel] = 1;
 #if EEGOPS_UNFAMILIAR
-        state->window[channel * EEGOPS_WINDOW_SAMPLES + state->step] = (float)sample[channel] / EEGOPS_LEVELS_A_MICROVOLT;
+        state->window[channel * EEGOPS_WINDOW_SAMPLES + state->step] =
+            (float)sample[channel] / EEGOPS_LEVELS_A_MICROVOLT;
 #endif
     }
     watch_sample(state, sample);

@@ -12,7 +12,8 @@ static float ranked(const float *values, const uint8_t *live, int index) {
     float found = 0;
     for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) {
         int n_smaller = 0;
-        for (int other = 0; other < EEGOPS_CHANNELS; other++) n_smaller += live[other] && values[other] < values[channel];
+        for (int other = 0; other < EEGOPS_CHANNELS; other++)
+            n_smaller += live[other] && values[other] < values[channel];
         if (live[channel] && n_smaller <= index && values[channel] > found) found = values[channel];
     }
     return found > 0 ? found : POWER_FLOOR;
@@ -76,7 +77,8 @@ static void measure_power(const float *spectra, const float *reference, const fl
         }
         levels[channel] = all;
         rises[channel] = 1;
-        if (n_slow && n_fast) rises[channel] = (fast / (float)n_fast + POWER_FLOOR) / (slow / (float)n_slow + POWER_FLOOR);
+        if (n_slow && n_fast)
+            rises[channel] = (fast / (float)n_fast + POWER_FLOOR) / (slow / (float)n_slow + POWER_FLOOR);
     }
     measures[LEVEL_DB] = decibels(ranked(levels, live, (n_live - 1) / 2) + POWER_FLOOR);
     measures[SLOPE_DB] = -decibels(ranked(rises, live, (n_live - 1) / 2));
@@ -127,7 +129,8 @@ static void measure_layout(const float *spectra, const uint8_t *live, int n_live
     for (int first = 0; first < EEGOPS_CHANNELS; first++) {
         for (int second = first + 1; second < EEGOPS_CHANNELS; second++, pattern++) {
             if (!live[first] || !live[second]) continue;
-            const float own = correlation_of(spectra, scales, first, second), distance = 1 - (own < 0.999f ? own : 0.999f);
+            const float own = correlation_of(spectra, scales, first, second);
+            const float distance = 1 - (own < 0.999f ? own : 0.999f);
             if (distance < distances[first]) distances[first] = distance;
             if (distance < distances[second]) distances[second] = distance;
             const float own_step = own - own_mean, known_step = *pattern - known_mean;
