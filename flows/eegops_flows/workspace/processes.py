@@ -13,7 +13,8 @@ import psutil
 from eegops.errors import UserError
 
 HOST = "127.0.0.1"
-_START_S = 180
+_START_S = 600
+"""A server that fails ends sooner. One that migrates its database on a busy machine can take minutes."""
 _STOP_S = 15
 
 
