@@ -1,5 +1,6 @@
 """From each window's own probabilities to decisions that are calibrated to a person and smoothed."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,6 +16,11 @@ from .predictions import Predictions, join, select
 Task = Predictions | Sequence[Predictions]
 """Predictions for a person at the task; with more than two classes, one for each class besides rest."""
 _SHORTEST_REST_ALONE_S, _SHORTEST_EXAMPLE_S = 15.0, 8.0
+_NO_REST = "calibration on a task needs the same person's rest too. Give both."
+_NO_TYPICAL_REST = (
+    "this model was not scored on held-out people at rest, so it cannot be calibrated on rest alone. "
+    "Give the task too, or train it on recordings with a label named rest."
+)
 
 
 class Decider:
@@ -50,12 +56,23 @@ def split_off(predictions: Predictions, end_s: float) -> tuple[Predictions, Pred
     return select(predictions, ~later), select(predictions, later)
 
 
+def check_calibration_s(manifest: Mapping[str, Any], rest_s: float, task_s: float) -> None:
+    """Refuse seconds of rest and of task that could not calibrate this model. Both may be 0."""
+    if not (rest_s >= 0 and task_s >= 0):
+        raise UserError("calibration cannot last less than 0 seconds. Give 0 to switch it off.")
+    if task_s and not rest_s:
+        raise UserError(_NO_REST)
+    if rest_s and not task_s and manifest["typical_rest"] is None:
+        raise UserError(_NO_TYPICAL_REST)
+    shortest_s, window_s = _SHORTEST_EXAMPLE_S if task_s else _SHORTEST_REST_ALONE_S, _window_s(manifest)
+    if rest_s and math.ceil((given_s := min(rest_s, task_s or rest_s)) / window_s) * window_s < shortest_s:
+        raise UserError(f"{given_s:g} s are too few to calibrate on. Give {CALIBRATION_S:g} s.")
+
+
 def split_calibration(
     predictions: Predictions, rest_s: float, task_s: float
 ) -> tuple[Predictions | None, list[Predictions], Predictions]:
     """Split a recording that starts with ``rest_s`` of rest, then ``task_s`` of each other class, from what follows."""
-    if not (rest_s >= 0 and task_s >= 0):
-        raise UserError("calibration cannot last less than 0 seconds. Give 0 to switch it off.")
     rest, later = split_off(predictions, rest_s) if rest_s else (None, predictions)
     tasks = []
     for number in range(1, len(predictions.classes) if task_s else 0):
@@ -69,14 +86,11 @@ def _offset(
 ) -> NDArray[np.float64] | None:
     if rest is None:
         if tasks:
-            raise UserError("calibration on a task needs the same person's rest too. Give both.")
+            raise UserError(_NO_REST)
         return None
     if not tasks:
         if (typical := manifest["typical_rest"]) is None:
-            raise UserError(
-                "this model was not scored on held-out people at rest, so it cannot be calibrated on rest alone. "
-                "Give the task too, or train it on recordings with a label named rest."
-            )
+            raise UserError(_NO_TYPICAL_REST)
         return decisions.offset_from_rest(_first_seconds(manifest, rest, "rest", _SHORTEST_REST_ALONE_S), typical)
     if 1 + len(tasks) != len(classes := manifest["classes"]):
         raise UserError(
@@ -91,7 +105,7 @@ def _first_seconds(manifest: Mapping[str, Any], given: Predictions, name: str, s
     """The probabilities of the first 30 s of usable windows that do not overlap."""
     if not isinstance(given, Predictions) or list(given.classes) != manifest["classes"]:
         raise UserError(f"the {name} is not a result of this model. Give what its predict returned for that recording.")
-    window_s = manifest["window_samples"] / manifest["sfreq"]
+    window_s = _window_s(manifest)
     rows: list[int] = []
     for row in np.flatnonzero(given.flags == ""):
         if not rows or not 0 < given.onset_s[row] - given.onset_s[rows[-1]] < 0.99 * window_s:
@@ -100,3 +114,7 @@ def _first_seconds(manifest: Mapping[str, Any], given: Predictions, name: str, s
     if len(rows) * window_s < shortest_s:
         raise UserError(f"the {name} holds only {len(rows) * window_s:g} s of usable signal. Give {CALIBRATION_S:g} s.")
     return given.probabilities[rows]
+
+
+def _window_s(manifest: Mapping[str, Any]) -> float:
+    return float(manifest["window_samples"] / manifest["sfreq"])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .bundle import Bundle, classify_recording
-from .decider import Decider, split_calibration
+from .decider import Decider, check_calibration_s, split_calibration
 from .electrodes import map_channels
 from .errors import UserError
 from .recording import Recording, Stretch
@@ -30,6 +30,7 @@ class RecordingModel:
         """
         params = params or {}
         sfreq, smooth_s, step_s, rest_s, task_s = (params.get(name) or 0.0 for name in PARAMS)
+        check_calibration_s(self.bundle.manifest, rest_s, task_s)
         recording = self._recording(table, sfreq or None)
         own = classify_recording(
             self.bundle,

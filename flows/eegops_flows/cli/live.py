@@ -1,0 +1,64 @@
+"""The command that decides on a Lab Streaming Layer stream."""
+
+import math
+from contextlib import suppress
+
+from eegops.errors import UserError
+from eegops_flows.cli.options import Channels, Sfreq, Unit, reading_hints
+
+
+def live(
+    model: str,
+    /,
+    *,
+    stream: str | None = None,
+    sfreq: Sfreq = None,
+    channels: Channels = None,
+    unit: Unit = None,
+    smooth: float = 0.0,
+    step: float | None = None,
+    calibrate_s: float = 0.0,
+    calibrate_task_s: float = 0.0,
+    bad_channels: str = "",
+    allow_unfamiliar: bool = False,
+    publish: str | None = None,
+    wait: float = 30.0,
+    duration: float | None = None,
+    json: bool = False,
+) -> None:
+    """Classify a Lab Streaming Layer stream as it arrives, until Ctrl-C.
+
+    Args:
+        model: A bundle's folder, or a registry address such as models:/stew@champion.
+        stream: The stream's name or source id. By default, the only EEG stream.
+        smooth: Average each decision with those of the last so many seconds.
+        step: The seconds from one window to the next. By default windows lie back to back.
+        calibrate_s: Begin with so many seconds of rest, which calibrate the model to the person.
+        calibrate_task_s: Follow the rest with so many seconds of the task, for each class besides rest.
+        bad_channels: Electrodes to treat as lost, separated by commas.
+        allow_unfamiliar: Give probabilities for windows that are flagged unfamiliar. They keep their flag.
+        publish: Send the decisions as a stream of this name.
+        wait: The seconds to wait for the stream to appear at first.
+        duration: Stop after so many seconds.
+        json: Print one line of JSON for each decision and each change of status.
+    """
+    from eegops.pipeline.live import lsl
+    from eegops.pipeline.live.listening import listen
+    from eegops.pipeline.live.session import Decision, LiveOptions, Session
+    from eegops.recordings.hints import split_names
+    from eegops_flows.cli.live_view import live_view
+    from eegops_flows.steps.prediction import load_bundle
+
+    if not (wait >= 0 and (duration is None or duration > 0)):
+        raise UserError("--wait cannot be negative, and --duration must be above 0. Give them in seconds.")
+    if publish is not None and publish in ("", stream):
+        raise UserError("--publish needs a name that is not the EEG stream's. Give another.")
+    hints, bundle = reading_hints(sfreq, channels, unit), load_bundle(model)
+    options = LiveOptions(smooth, step, calibrate_s, calibrate_task_s, split_names(bad_channels), allow_unfamiliar)
+    session = Session(bundle, options)
+    outlet = lsl.Outlet(publish, bundle.classes) if publish else None
+    with suppress(KeyboardInterrupt), live_view(as_json=json) as show:
+        for update in listen(session, stream, hints, wait_s=wait, duration_s=duration or math.inf):
+            if outlet and isinstance(update, Decision):
+                outlet.push(update.row)
+            show(update)

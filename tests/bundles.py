@@ -1,0 +1,23 @@
+"""One trained bundle for all tests of inference, and variants of it that differ in their manifest."""
+
+import shutil
+
+from eegops.config.recipe import Recipe
+from eegops.export.manifest import write_manifest
+from eegops.runtime.manifest import MANIFEST, read_manifest
+from support import export, train_network
+
+
+def trained_bundle(store, tmp_path_factory):
+    """The folder of a model of the first ten simulated subjects. It can do without no electrode."""
+    if not ((folder := tmp_path_factory.getbasetemp() / "trained-bundle") / MANIFEST).exists():
+        network, _ = train_network(recipe := Recipe(family="flagship"), store)
+        export(network, recipe, store, folder, typical_rest=[1, -1])
+    return folder
+
+
+def altered(folder, target, *, without=(), **entries):
+    """A copy of a bundle with other entries in its manifest."""
+    manifest = {key: value for key, value in read_manifest(folder).items() if key not in without}
+    write_manifest(shutil.copytree(folder, target), manifest | entries)
+    return target
