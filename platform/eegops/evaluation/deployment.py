@@ -1,12 +1,15 @@
-"""Scores of what a deployment adds to a model: smoothing, and calibration to a person."""
+"""Scores of what a deployment adds to a model: smoothing, calibration to a person, and the flag ``unfamiliar``."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eegops.evaluation.metrics import Outcome
 from eegops.preparation.windows import Indices, LabelledWindows
-from eegops.runtime import decisions
+from eegops.runtime import decisions, unfamiliar
 from eegops.runtime.decisions import Probabilities
+from eegops.runtime.signal_measures import measure
 
 
 def smoothed(data: LabelledWindows, indices: Indices, probabilities: Probabilities, seconds: float) -> Outcome:
@@ -57,6 +60,25 @@ def calibrated_on_classes(
             result[own] = decisions.calibrate(probabilities[own], offset)
             scored[np.setdiff1d(own, np.concatenate(examples))] = True
     return (indices[scored], result[scored]) if _has_every_class(data, indices[scored]) else None
+
+
+def unfamiliar_share(data: LabelledWindows, tests: Sequence[Indices]) -> float | None:
+    """The share of a held-out person's windows that are flagged ``unfamiliar``, as the mean over people.
+
+    Each fold's limits are fitted on the people outside its ``tests``. None if those are too few.
+    """
+    sfreq, shares = data.description.sfreq, list[float]()
+    measures = {
+        name: measure(np.asarray(data.windows[unfamiliar.sample_rows(np.flatnonzero(data.subjects == name))]), sfreq)
+        for name in np.unique(data.subjects)
+    }
+    for test in tests:
+        held_out = np.unique(data.subjects[test])
+        if len(others := [own for name, own in measures.items() if name not in held_out]) < unfamiliar.FEWEST_PEOPLE:
+            return None
+        detector = unfamiliar.fit_measured(others, data.windows.shape[1:], sfreq)
+        shares += [unfamiliar.flag_measured(detector, measures[name]).mean() for name in held_out]
+    return float(np.mean(shares))
 
 
 def _has_every_class(data: LabelledWindows, indices: Indices) -> bool:

@@ -36,6 +36,8 @@ def pool_folds(
     scores = score(outcome) | {"rejected_share": data.rejected_share(indices)}
     if held_out:
         scores |= _deployment_scores(data, tests, outcome, fits, evaluation.smooth_s)
+        if (share := deployment.unfamiliar_share(data, tests)) is not None:
+            scores["unfamiliar_share"] = share
     typical_rest = deployment.typical_rest(data, indices, outcome.probabilities) if held_out else None
     return PooledScores(outcome, scores, bootstrap_interval(outcome, seed=evaluation.seed), typical_rest)
 

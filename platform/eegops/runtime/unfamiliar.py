@@ -3,7 +3,7 @@
 The detector compares the measures of ``signal_measures`` with limits, and knows nothing of the model or the labels.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,12 +14,13 @@ from .signal_measures import BAND_HZ, Measures, measure, pattern_match
 
 _BATCH = 256
 _WINDOWS_PER_PERSON = 150
-_FEWEST_PEOPLE, _STAND_INS = 3, 8
+FEWEST_PEOPLE, _STAND_INS = 3, 8
 _TAIL, _CONFIDENCE, _RAREST = 0.05, 0.995, 0.005
 _GAIN_DB = 9.0  # a gain of 2 either way, and what a filter takes away
 _ROUGHNESS_MARGIN_DB = 1.0
 _DISTINCTNESS_MARGIN_DB = 3.0  # an amplifier with less noise than the training one
-_WHITE_SLOPE_DB = 0.0
+_WHITE_SLOPE_DB, _RISING_SLOPE_DB = 0.0, -3.0
+_CLEAR_OF_CHANCE = 1.25
 
 
 @dataclass(frozen=True)
@@ -62,22 +63,31 @@ def fit(
         The training windows, if not all are.
     """
     people = [measure(np.asarray(windows_uv[rows]), sfreq) for rows in _people(len(windows_uv), subjects, among)]
+    return fit_measured(people, windows_uv.shape[1:], sfreq)
+
+
+def fit_measured(people: Sequence[Measures], window_shape: tuple[int, ...], sfreq: float) -> Detector:
+    """As :func:`fit`, from each person's measures of windows with the shape ``(channels, samples)``."""
     patterns = np.array([own.correlations.sum(axis=0) / np.maximum(own.pairs.sum(axis=0), 1) for own in people])
     others = (patterns.sum(axis=0) - patterns) / max(len(people) - 1, 1)
     values = [_values(own, pattern) for own, pattern in zip(people, others, strict=True)]
     low = {name: -_upper_limit([-own[name] for own in values]) for name in values[0]}
     high = {name: _upper_limit([own[name] for own in values]) for name in values[0]}
 
-    n_channels = windows_uv.shape[1]
+    n_channels, n_samples = window_shape
     # Noise matches any pattern by chance, with a spread that falls as the pairs of electrodes grow in number.
     chance = 2 / np.sqrt(max(n_channels * (n_channels - 3) / 2, 1))
+    least_match, least_slope_db = _toward(low["match"], chance), _toward(low["slope_db"], _WHITE_SLOPE_DB)
+    if least_match > _CLEAR_OF_CHANCE * chance:
+        # The pattern alone keeps white noise out, so the slope can admit high-passed EEG and aliased mains.
+        least_slope_db = min(least_slope_db, _RISING_SLOPE_DB)
     limits = {
         "level_db": (low["level_db"] - _GAIN_DB, high["level_db"] + _GAIN_DB),
-        "slope_db": (_toward(low["slope_db"], _WHITE_SLOPE_DB), 1000.0),
+        "slope_db": (least_slope_db, 1000.0),
         "roughness_db": (-1.0, high["roughness_db"] + _ROUGHNESS_MARGIN_DB),
         "distinctness_db": (low["distinctness_db"] - _DISTINCTNESS_MARGIN_DB, 1000.0),
-        "coupling": (min(low["coupling"], _least_coupling(people, windows_uv.shape[2] / sfreq)), 2.0),
-        "match": (_toward(low["match"], chance), 2.0),
+        "coupling": (min(low["coupling"], _least_coupling(people, n_samples / sfreq)), 2.0),
+        "match": (least_match, 2.0),
     }
     rounded = {name: (round(float(a) - 1e-3, 3), round(float(b), 3)) for name, (a, b) in limits.items()}
     return Detector(float(sfreq), patterns.mean(axis=0).round(4), rounded)
@@ -85,7 +95,20 @@ def fit(
 
 def flag(detector: Detector, windows_uv: NDArray[np.float32]) -> NDArray[np.bool_]:
     """Whether each window ``[windows, channels, samples]``, in µV, is unfamiliar. Flat electrodes are ignored."""
-    found = values(detector, windows_uv)
+    return _outside(detector, values(detector, windows_uv))
+
+
+def flag_measured(detector: Detector, found: Measures) -> NDArray[np.bool_]:
+    """As :func:`flag`, from the windows' measures."""
+    return _outside(detector, _values(found, detector.pattern))
+
+
+def sample_rows(rows: NDArray[np.int64]) -> NDArray[np.int64]:
+    """At most 150 of a person's windows, spread evenly."""
+    return rows[np.linspace(0, len(rows) - 1, min(len(rows), _WINDOWS_PER_PERSON)).astype(int)]
+
+
+def _outside(detector: Detector, found: Mapping[str, NDArray[Any]]) -> NDArray[np.bool_]:
     within = [(low <= found[name]) & (found[name] <= high) for name, (low, high) in detector.limits.items()]
     return np.asarray(~np.all(within, axis=0))
 
@@ -115,9 +138,9 @@ def _people(n_windows: int, subjects: ArrayLike | None, among: ArrayLike | None)
     rows = np.arange(n_windows) if among is None else np.arange(n_windows)[np.asarray(among)]
     owners = np.zeros(len(rows)) if subjects is None else np.asarray(subjects)[rows]
     people = [rows[owners == name] for name in np.unique(owners)]
-    if len(people) < _FEWEST_PEOPLE:
+    if len(people) < FEWEST_PEOPLE:
         people = np.array_split(np.concatenate(people), min(_STAND_INS, len(rows)))
-    return [own[np.linspace(0, len(own) - 1, min(len(own), _WINDOWS_PER_PERSON)).astype(int)] for own in people]
+    return [sample_rows(own) for own in people]
 
 
 def _upper_limit(people: list[NDArray[Any]]) -> float:
@@ -131,7 +154,7 @@ def _upper_limit(people: list[NDArray[Any]]) -> float:
     return float(min(predicted, np.quantile(np.concatenate(people), 1 - _RAREST)))
 
 
-def _least_coupling(people: list[Measures], window_s: float) -> float:
+def _least_coupling(people: Sequence[Measures], window_s: float) -> float:
     """What independent noise stays below in 99% of windows, or less if EEG does under an average reference."""
     from scipy.special import ndtri
 

@@ -10,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
-from eegops.config.recipe import Recipe
+from bundles import trained_bundle
 from eegops.datasets.simulated import Simulated, simulate
 from eegops.runtime import Bundle, UserError
 from eegops.runtime.pyfunc import RecordingModel
 from eegops_flows.workspace.processes import free_port
-from support import answers, example_in_docs, export, started, train_network, wait_for
+from support import answers, example_in_docs, started, wait_for
 
 CHANNELS = Simulated.channels
 REST, TASK = simulate(14, task=False), simulate(14, task=True)
@@ -23,8 +23,7 @@ REST, TASK = simulate(14, task=False), simulate(14, task=True)
 
 @pytest.fixture(scope="module")
 def folder(store, tmp_path_factory):
-    network, _ = train_network(recipe := Recipe(family="flagship"), store)
-    return export(network, recipe, store, tmp_path_factory.mktemp("model") / "bundle", typical_rest=[1, -1])
+    return trained_bundle(store, tmp_path_factory)
 
 
 @pytest.fixture(scope="module")
