@@ -11,7 +11,7 @@ Engine = Callable[[NDArray[np.float32]], NDArray[np.float32]]
 """From windows in microvolts to probabilities."""
 
 
-def onnx_engine(model: Path | bytes) -> Engine:
+def onnx_engine(model: Path | bytes, output: str = "probabilities") -> Engine:
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()
@@ -20,7 +20,7 @@ def onnx_engine(model: Path | bytes) -> Engine:
     options.log_severity_level = 3
     session = onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
     name = session.get_inputs()[0].name
-    return lambda windows: session.run(["probabilities"], {name: windows})[0]
+    return lambda windows: session.run([output], {name: windows})[0]
 
 
 def spiking_engine(path: Path, description: dict[str, Any]) -> Engine:
