@@ -6,6 +6,7 @@ from http import HTTPStatus
 from pathlib import Path
 
 import requests
+from requests.adapters import HTTPAdapter, Retry
 from rich.progress import Progress
 
 from eegops.errors import UserError
@@ -14,6 +15,9 @@ from eegops.runtime.bundle import sha256
 _CHECKSUM_LINE = re.compile(r"^([0-9a-f]{64}) [ *]?([^/\\\r\n]+?)\s*$", re.MULTILINE)
 _TIMEOUT_S = 30
 _ATTEMPTS = 3
+_WHILE_BUSY = Retry(
+    4, connect=0, read=2, other=0, backoff_factor=0.5, status_forcelist=(429, 500, 502, 503, 504), raise_on_status=False
+)
 
 
 def download(url: str, wanted: Callable[[str], object], target: Path, progress: Progress) -> None:
@@ -21,6 +25,7 @@ def download(url: str, wanted: Callable[[str], object], target: Path, progress: 
     url = url.rstrip("/") + "/"
     try:
         with requests.Session() as session:
+            session.mount(url, HTTPAdapter(max_retries=_WHILE_BUSY))
             listing = session.get(url + "SHA256SUMS.txt", timeout=_TIMEOUT_S)
             listing.raise_for_status()
             checksums = {name: digest for digest, name in _CHECKSUM_LINE.findall(listing.text) if wanted(name)}

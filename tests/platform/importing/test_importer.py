@@ -81,6 +81,9 @@ class Mirror(BaseHTTPRequestHandler):
         name, server = self.path.lstrip("/"), self.server
         start = int(self.headers.get("Range", "bytes=0-")[6:-1])
         server.requests.append((name, start))
+        if server.errors:
+            self.send_error(server.errors.pop(0))
+            return
         body = server.files[name][start:]
         self.send_response(206 if start else 200)
         self.send_header("Content-Length", str(len(body)))
@@ -100,6 +103,7 @@ def mirror(tmp_path, monkeypatch):
     sums = "".join(f"{hashlib.sha256(content).hexdigest()} {name}\n" for name, content in files.items())
     with ThreadingHTTPServer(("127.0.0.1", 0), Mirror) as server:
         server.files, server.requests, server.budget = files | {"SHA256SUMS.txt": sums.encode()}, [], 10**9
+        server.errors = []
         threading.Thread(target=server.serve_forever).start()
         monkeypatch.setattr(type(get_dataset("eegmat")), "url", f"http://127.0.0.1:{server.server_port}")
         yield server
@@ -116,6 +120,14 @@ def test_a_broken_download_resumes_in_mid_file(tmp_path, mirror):
     assert snapshot(add("eegmat", None, tmp_path)) == snapshot(tmp_path / "in")
     assert mirror.requests[1] == ("Subject00_2.edf", 65_536)
     assert not (tmp_path / "down").exists()
+
+
+def test_a_busy_server_is_asked_again_and_one_that_refuses_is_not(tmp_path, mirror):
+    mirror.errors = [404]
+    with pytest.raises(UserError, match="status 404"):
+        add("eegmat", None, tmp_path)
+    mirror.errors = [503]
+    assert snapshot(add("eegmat", None, tmp_path)) == snapshot(tmp_path / "in")
 
 
 def test_a_wrong_checksum_is_refused(tmp_path, mirror):
