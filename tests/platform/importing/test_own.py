@@ -11,9 +11,12 @@ from edfio import EdfAnnotation
 
 from eegops.errors import UserError
 from eegops.importing.bids import read_bids
+from eegops.importing.manifest import read_manifest
+from eegops.importing.problems import Problems
 from eegops.preparation.store import Store
 from eegops.recordings import limits
 from eegops.recordings.archives import collect
+from eegops.recordings.hints import Hints
 from studies import CHANNELS, add, noise, prepared, table, windows_of
 from support import run, write_edf
 
@@ -254,3 +257,10 @@ def test_eight_hours_of_64_channels_are_prepared_within_2_gib(tmp_path):
     finally:
         minute.unlink()
         (tmp_path / "store/windows.f32").unlink(missing_ok=True)
+
+
+def test_na_in_a_manifest_is_an_empty_cell_unless_it_names_a_class(tmp_path):
+    (tmp_path / "a.csv").touch()
+    (tmp_path / "list.csv").write_text("path,subject,label,sfreq,onset_s,unit\na.csv,1,NA,NA,n/a,NA\n")
+    (item,) = read_manifest(tmp_path / "list.csv", Problems())
+    assert (item.labels, item.hints, item.onset_s) == ({"label": "NA"}, Hints(), 0)
