@@ -19,7 +19,9 @@ _TAIL, _CONFIDENCE, _RAREST = 0.05, 0.995, 0.005
 _GAIN_DB = 9.0  # a gain of 2 either way, and what a filter takes away
 _ROUGHNESS_MARGIN_DB = 1.0
 _DISTINCTNESS_MARGIN_DB = 3.0  # an amplifier with less noise than the training one
-_WHITE_SLOPE_DB, _RISING_SLOPE_DB = 0.0, -3.0
+_WHITE_SLOPE_DB, _NEARLY_WHITE_DB, _RISING_SLOPE_DB = 0.0, 1.0, -3.0
+_LIKE_NOISE_SHARE = 0.25
+_NO_LIMIT = 1000.0  # JSON has no infinity
 _CLEAR_OF_CHANCE = 1.25
 
 
@@ -81,14 +83,21 @@ def fit_measured(people: Sequence[Measures], window_shape: tuple[int, ...], sfre
     if least_match > _CLEAR_OF_CHANCE * chance:
         # The pattern alone keeps white noise out, so the slope can admit high-passed EEG and aliased mains.
         least_slope_db = min(least_slope_db, _RISING_SLOPE_DB)
+    noise_coupling = _noise_coupling(n_channels, n_samples / sfreq)
+    # An average reference lowers the coupling, so what the training people would show under one must pass too.
+    averaged = -_upper_limit([-np.abs(own.correlations).max(axis=1, initial=0) for own in people])
     limits = {
         "level_db": (low["level_db"] - _GAIN_DB, high["level_db"] + _GAIN_DB),
-        "slope_db": (least_slope_db, 1000.0),
-        "roughness_db": (-1.0, high["roughness_db"] + _ROUGHNESS_MARGIN_DB),
-        "distinctness_db": (low["distinctness_db"] - _DISTINCTNESS_MARGIN_DB, 1000.0),
-        "coupling": (min(low["coupling"], _least_coupling(people, n_samples / sfreq)), 2.0),
-        "match": (least_match, 2.0),
+        "slope_db": (least_slope_db, _NO_LIMIT),
+        "roughness_db": (-_NO_LIMIT, high["roughness_db"] + _ROUGHNESS_MARGIN_DB),
+        "distinctness_db": (low["distinctness_db"] - _DISTINCTNESS_MARGIN_DB, _NO_LIMIT),
+        "coupling": (min(low["coupling"], noise_coupling, averaged), _NO_LIMIT),
+        "match": (least_match, _NO_LIMIT),
     }
+    for name, noise in {"slope_db": _NEARLY_WHITE_DB, "coupling": noise_coupling, "match": chance / 2}.items():
+        # Where the training signal is itself like noise, a limit would catch nothing and only raise false alarms.
+        if np.mean(np.concatenate([own[name] for own in values]) < noise) > _LIKE_NOISE_SHARE:
+            limits[name] = (-_NO_LIMIT, _NO_LIMIT)
     rounded = {name: (round(float(a) - 1e-3, 3), round(float(b), 3)) for name, (a, b) in limits.items()}
     return Detector(float(sfreq), patterns.mean(axis=0).round(4), rounded)
 
@@ -154,15 +163,12 @@ def _upper_limit(people: list[NDArray[Any]]) -> float:
     return float(min(predicted, np.quantile(np.concatenate(people), 1 - _RAREST)))
 
 
-def _least_coupling(people: Sequence[Measures], window_s: float) -> float:
-    """What independent noise stays below in 99% of windows, or less if EEG does under an average reference."""
+def _noise_coupling(n_channels: int, window_s: float) -> float:
+    """The coupling that independent noise stays below in 99% of windows."""
     from scipy.special import ndtri
 
-    if not (n_pairs := people[0].pairs.shape[1]):
-        return 0.0
-    n_bins = (BAND_HZ[1] - BAND_HZ[0]) * window_s
-    noise = np.tanh(ndtri(1 - 0.005 / n_pairs) / np.sqrt(max(n_bins - 3, 1)))
-    return min(float(noise), -_upper_limit([-np.abs(own.correlations).max(axis=1) for own in people]))
+    n_pairs, n_bins = max(n_channels * (n_channels - 1) // 2, 1), (BAND_HZ[1] - BAND_HZ[0]) * window_s
+    return float(np.tanh(ndtri(1 - 0.005 / n_pairs) / np.sqrt(max(n_bins - 3, 1))))
 
 
 def _toward(limit: float, noise: float) -> float:
