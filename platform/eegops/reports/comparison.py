@@ -15,6 +15,8 @@ from eegops.reports.html import inline, render
 from eegops.reports.plots import new_figure
 from eegops.reports.tables import to_csv
 
+_SWEEP_ROWS = 60
+
 
 def comparison_page(experiment: str, boards: Sequence[Leaderboard]) -> str:
     return render(
@@ -29,7 +31,11 @@ def comparison_page(experiment: str, boards: Sequence[Leaderboard]) -> str:
 def write_sweep(folder: Path, records: Sequence[RunRecord]) -> None:
     spec = records[0].spec
     rows = [(record.spec.name, record.scores["balanced_accuracy"], record.ci95) for record in records]
-    figure = _intervals(rows, "Balanced accuracy, with its 95% interval")
+    meaning = "Balanced accuracy, with its 95% interval"
+    if len(rows) > _SWEEP_ROWS:
+        rows = sorted(rows, key=lambda row: -row[1])[:_SWEEP_ROWS]
+        meaning += f": the best {_SWEEP_ROWS} of {len(records)}, which are all in sweep.csv"
+    figure = _intervals(rows, meaning)
     figure.suptitle(f"{spec.experiment}, protocol {protocol_label(spec.evaluation.protocol)}", fontsize="medium")
     figure.savefig(folder / "sweep.png")
     table = pd.DataFrame([{"model": r.spec.name, **r.metrics(), "run_id": r.run_id} for r in records])
