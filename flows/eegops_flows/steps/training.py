@@ -55,9 +55,11 @@ def training(
         yield jobs, train_models(jobs, tracking, _runner(plan.compute, jobs, as_task), console)
 
 
-def train_stage(workspace: WorkspaceFolder, experiment: str, model: str, console: Console) -> None:
-    """Train one model within ``dvc repro``, or fetch a finished run's results, and leave the files that DVC tracks."""
-    plan, results = make_plan(workspace, experiment, [model]), workspace.results / experiment / model
+def train_stage(
+    workspace: WorkspaceFolder, experiment: str, model: str, console: Console, out: Path | None = None
+) -> None:
+    """Train one model within ``dvc repro``, or fetch a finished run. Its results go to ``results/``, or ``out``."""
+    plan, results = make_plan(workspace, experiment, [model]), out or workspace.results / experiment / model
     if finished := finished_runs(workspace, plan, console).get(model):
         tracking = workspace.tracking()
         with replacing_folder(results) as folder:
