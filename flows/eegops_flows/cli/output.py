@@ -82,6 +82,7 @@ def print_scores(records: "list[RunRecord]") -> None:
         "auc": "AUC",
         "balanced_accuracy_smoothed": "smoothed",
         "balanced_accuracy_calibrated": "calibrated",
+        "balanced_accuracy_calibrated_task": "on rest\nand task",
         "rejected_share": "rejected",
     }
     rows = [
