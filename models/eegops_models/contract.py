@@ -35,6 +35,8 @@ class Signal:
     positions : tuple of (float, float), optional
         Each electrode's distance to the right and to the front of Cz, on a flat map with the equator at 1.
         It is given to a family that sets ``needs_positions``, and is empty if a channel has no known position.
+    bipolar : bool, optional
+        Whether any channel is a pair of electrodes, so that the channels share no reference.
 
     Examples
     --------
@@ -47,6 +49,7 @@ class Signal:
     window_samples: int
     n_classes: int
     positions: tuple[tuple[float, float], ...] = ()
+    bipolar: bool = False
 
     @property
     def n_channels(self) -> int:

@@ -10,8 +10,16 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from eegops_models.contract import ABSENT_LOGIT, Batches, Options, Signal
-from eegops_models.layers.band_correlation import BandCorrelation, BandFourier, RelativeSpectrum, SuppressArtefacts
+from eegops_models.layers.band_correlation import (
+    SHRINKAGE,
+    BandCorrelation,
+    BandFourier,
+    CorrelationShrinkage,
+    RelativeSpectrum,
+    SuppressArtefacts,
+)
 from eegops_models.layers.channel_blocks import BlockChannels
+from eegops_models.layers.invariance import InvariantTo
 from eegops_models.linear import LinearEstimator
 from eegops_models.ridge import solve_ridge
 
@@ -21,16 +29,20 @@ _BATCH_WINDOWS = 128
 class FlagshipOptions(Options):
     ridge: float = Field(3.0, gt=0, description="Added to each standardised feature's variance in a class.")
     block_channels: BlockChannels = None
+    correlation_shrinkage: CorrelationShrinkage = SHRINKAGE
+    invariant_to: InvariantTo = ()
 
 
 class FlagshipFeatures(nn.Module):
     """Turn ``[batch, channels, samples]`` in µV into ``[batch, features]``: band correlations, then spectra."""
 
-    def __init__(self, signal: Signal, block_channels: int | None = None) -> None:
+    def __init__(self, signal: Signal, options: FlagshipOptions) -> None:
         super().__init__()
-        self.suppress_artefacts = SuppressArtefacts(signal.sfreq)
+        self.suppress_artefacts = SuppressArtefacts(signal, options.invariant_to)
         self.fourier = BandFourier(signal)
-        self.correlation = BandCorrelation(signal.n_channels, self.fourier.band_sizes, block_channels)
+        self.correlation = BandCorrelation(
+            signal.n_channels, self.fourier.band_sizes, options.block_channels, options.correlation_shrinkage
+        )
         self.spectrum = RelativeSpectrum(signal.n_channels, self.fourier.frequencies_hz)
         self.n_features = self.correlation.n_bands * self.correlation.n_values + self.spectrum.n_features
 
@@ -45,7 +57,7 @@ class Flagship(LinearEstimator):
     options_type = FlagshipOptions
 
     def __init__(self, signal: Signal, options: FlagshipOptions) -> None:
-        front = FlagshipFeatures(signal, options.block_channels)
+        front = FlagshipFeatures(signal, options)
         super().__init__(signal, options, front, front.n_features)
         self.ridge = options.ridge
 

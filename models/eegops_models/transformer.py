@@ -9,11 +9,18 @@ from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
 from eegops_models.contract import Network, Options, Signal
-from eegops_models.layers.band_correlation import BandCorrelation, BandFourier, SuppressArtefacts
+from eegops_models.layers.band_correlation import (
+    SHRINKAGE,
+    BandCorrelation,
+    BandFourier,
+    CorrelationShrinkage,
+    SuppressArtefacts,
+)
 from eegops_models.layers.channel_blocks import BlockChannels
 from eegops_models.layers.conditioning import CentreAndCompress, RawOptions, count_patches, cut_patches
 from eegops_models.layers.dropout import Dropout
 from eegops_models.layers.encoder import EncoderLayer
+from eegops_models.layers.invariance import InvariantTo
 from eegops_models.layers.scaling import Standardise
 
 
@@ -30,17 +37,21 @@ class TransformerOptions(RawOptions):
     dropout: float = Field(0.1, ge=0, lt=1, description="Dropout in the encoder and the head.")
     input_dropout: float = Field(0.0, ge=0, lt=1, description="Dropout before the embedding.")
     block_channels: BlockChannels = None
+    correlation_shrinkage: CorrelationShrinkage = SHRINKAGE
+    invariant_to: InvariantTo = ()
 
 
 class BandPatches(nn.Module):
     """Turn ``[batch, channels, samples]`` in µV into band correlations ``[batch, patches, bands × values]``."""
 
-    def __init__(self, signal: Signal, patch_samples: int, block_channels: int | None = None) -> None:
+    def __init__(self, signal: Signal, options: TransformerOptions) -> None:
         super().__init__()
-        self.patch_samples, self.n_patches = patch_samples, count_patches(signal, patch_samples)
-        self.suppress_artefacts = SuppressArtefacts(signal.sfreq)
-        self.fourier = BandFourier(replace(signal, window_samples=patch_samples))
-        self.correlate = BandCorrelation(signal.n_channels, self.fourier.band_sizes, block_channels)
+        self.patch_samples, self.n_patches = options.patch_samples, count_patches(signal, options.patch_samples)
+        self.suppress_artefacts = SuppressArtefacts(signal, options.invariant_to)
+        self.fourier = BandFourier(replace(signal, window_samples=self.patch_samples))
+        self.correlate = BandCorrelation(
+            signal.n_channels, self.fourier.band_sizes, options.block_channels, options.correlation_shrinkage
+        )
         self.n_features = self.correlate.n_bands * self.correlate.n_values
 
     def forward(self, eeg: Tensor) -> Tensor:
@@ -59,7 +70,7 @@ class Transformer(Network):
         self.options, width = options, options.width
         n_patches = count_patches(signal, options.patch_samples)
         if options.tokens == "bands":
-            self.front = front = BandPatches(signal, options.patch_samples, options.block_channels)
+            self.front = front = BandPatches(signal, options)
             self.standardise = Standardise(front.n_features)
             self.tokens_per_patch, n_inputs = front.correlate.n_bands, front.correlate.n_values
         else:

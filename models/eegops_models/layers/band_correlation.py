@@ -1,23 +1,37 @@
 """Band correlations and spectra: features that artefacts and electrode gains change little."""
 
 from itertools import pairwise
+from typing import Annotated
 
 import torch
+from pydantic import Field
 from torch import Tensor, nn
 
 from eegops_models.contract import Signal
 from eegops_models.layers.band_covariance import band_covariances
 from eegops_models.layers.channel_blocks import ChannelBlocks
 from eegops_models.layers.fourier import band_basis, band_bins
+from eegops_models.layers.invariance import InvariantSlopes, InvariantTo
 from eegops_models.layers.matrix_log import MatrixLog
 
 EDGES_HZ = (1, 4, 8, 10.5, 13, 20, 30, 45)
+SHRINKAGE = 0.01
 _LINEAR_UV = 15.0
 _GAIN_S = 0.25
 _TAPER = 0.1
 _SPECTRUM_STEP_HZ = 2
-_SHRINKAGE = 0.01
 _POWER_FLOOR_UV2 = 1e-4
+
+CorrelationShrinkage = Annotated[
+    float,
+    Field(
+        ge=0.001,
+        le=1,
+        description="Share of each correlation matrix that is moved toward identity.",
+        exclude_if=lambda value: value == SHRINKAGE,
+    ),
+]
+"""The type of the option ``correlation_shrinkage``."""
 
 
 class SuppressArtefacts(nn.Module):
@@ -25,14 +39,17 @@ class SuppressArtefacts(nn.Module):
 
     The first difference flattens the 1/f slope. An inverse hyperbolic sine, linear below 15 µV, compresses
     jumps. Then each quarter second is scaled to the window's mean power, so no burst outweighs the rest.
+    With ``invariant_to``, ``InvariantSlopes`` takes the place of the plain difference.
     """
 
-    def __init__(self, sfreq: float) -> None:
+    def __init__(self, signal: Signal, invariant_to: InvariantTo = ()) -> None:
         super().__init__()
-        self.reach = max(1, round(_GAIN_S * sfreq / 2))
+        self.reach = max(1, round(_GAIN_S * signal.sfreq / 2))
+        self.slopes = InvariantSlopes(signal, invariant_to) if invariant_to else None
 
     def forward(self, eeg: Tensor) -> Tensor:
-        steps = torch.asinh((eeg - torch.cat([eeg[..., :1], eeg[..., :-1]], dim=-1)) / _LINEAR_UV)
+        slopes = self.slopes(eeg) if self.slopes else eeg - torch.cat([eeg[..., :1], eeg[..., :-1]], dim=-1)
+        steps = torch.asinh(slopes / _LINEAR_UV)
         power = steps.square().mean(dim=1, keepdim=True) + _POWER_FLOOR_UV2
         local = nn.functional.avg_pool1d(power, 2 * self.reach + 1, 1, self.reach, count_include_pad=False)
         return _LINEAR_UV * steps * (power.mean(dim=-1, keepdim=True) / local).sqrt()
@@ -77,11 +94,14 @@ class BandCorrelation(nn.Module):
 
     upper: Tensor
 
-    def __init__(self, n_channels: int, band_sizes: list[int], block_channels: int | None = None) -> None:
+    def __init__(
+        self, n_channels: int, band_sizes: list[int], block_channels: int | None = None, shrinkage: float = SHRINKAGE
+    ) -> None:
         super().__init__()
+        self.shrinkage = shrinkage
         self.band_sizes, self.blocks = band_sizes, ChannelBlocks(n_channels, block_channels)
         n = self.blocks.block_size
-        self.log = MatrixLog(n, floor=_SHRINKAGE / n)
+        self.log = MatrixLog(n, floor=shrinkage / n)
         rows, columns = torch.triu_indices(n, n)
         self.register_buffer("upper", rows * n + columns, persistent=False)
         self.n_bands, self.n_values = len(band_sizes), self.blocks.n_blocks * (len(rows) + n)
@@ -92,7 +112,7 @@ class BandCorrelation(nn.Module):
         power = (covariance * eye).sum(dim=-1)
         scale = power.rsqrt()
         correlation = covariance * scale[:, :, None] * scale[:, None, :]
-        logarithm = self.log(((1 - _SHRINKAGE) * correlation + _SHRINKAGE * eye) / n)
+        logarithm = self.log(((1 - self.shrinkage) * correlation + self.shrinkage * eye) / n)
         values = torch.cat([logarithm.flatten(1).index_select(1, self.upper), power.log()], dim=1)
         return values.reshape(-1, self.n_bands, self.n_values)
 

@@ -1,15 +1,26 @@
 """The spiking network for devices: band filters, level-crossing spikes, few neurons, 8-bit weights."""
 
+import math
 from dataclasses import replace
 
+import numpy as np
 import torch
 from pydantic import Field
 from torch import Tensor, nn
 
 from eegops_models.contract import Signal, SpikingExport
+from eegops_models.layers.invariance import InvariantTo
 from eegops_models.spiking.encoder import LEVELS_PER_UV
 from eegops_models.spiking.feedforward import FeedForwardOptions, FeedForwardSNN
-from eegops_models.spiking.level_crossing import FILTER_BITS, LARGEST_SLOPE_UV, LevelCrossingEncoder
+from eegops_models.spiking.level_crossing import (
+    FILTER_BITS,
+    GAIN_BITS,
+    LARGEST_SLOPE_UV,
+    LARGEST_STEP,
+    LEVEL,
+    LOUDEST_FIXED,
+    LevelCrossingEncoder,
+)
 
 _WEIGHT_STEP = 2.0**-7
 # These let one learning rate suit the spatial filters, the weights on activity and the output.
@@ -26,6 +37,7 @@ class BandOptions(FeedForwardOptions):
     step_uv: float = Field(default=2.0, gt=0, description="Distance between levels for a band at 10 Hz.")
     filter_norm: float = Field(default=1.0, gt=0, description="Length of a neuron's spatial filter.")
     across_bands: bool = Field(default=True, description="Let a neuron count the other bands' spikes too.")
+    invariant_to: InvariantTo = ()
 
 
 class BandSNN(FeedForwardSNN):
@@ -49,7 +61,9 @@ class BandSNN(FeedForwardSNN):
         nn.init.zeros_(self.output.weight)
 
     def make_input(self) -> tuple[nn.Module, Tensor]:
-        front = LevelCrossingEncoder(self.signal, self.options.bands_hz, self.options.step_uv)
+        front = LevelCrossingEncoder(
+            self.signal, self.options.bands_hz, self.options.step_uv, self.options.invariant_to
+        )
         opposite = torch.randn(front.n_inputs // 2, self.options.n_neurons) * self.signal.n_channels**-0.5
         return front, torch.cat([opposite, torch.zeros_like(opposite)])
 
@@ -76,9 +90,17 @@ class BandSNN(FeedForwardSNN):
         return weight, bias - mean @ weight
 
     def encoder_operations(self) -> tuple[float, float]:
-        """Count three products and three sums a sample for each band, and three sums for each channel."""
+        """Count three products and three sums a sample for each band, and three sums for each channel.
+
+        ``invariant_to`` adds, for each sample, a product a tap, one for the gain, and the median's comparisons.
+        """
         filtered = self.front.n_inputs / 2 * self.signal.window_samples
-        return 3 * filtered, 3 * filtered + 3 * self.signal.n_channels * self.signal.window_samples
+        n_samples = self.signal.n_channels * self.signal.window_samples
+        products, sums = 3 * filtered, 3 * filtered + 3 * n_samples
+        if slopes := self.front.slopes:
+            products += n_samples * (len(slopes.taps) + ("gain" in slopes.removes))
+            sums += n_samples * math.log2(self.signal.n_channels) * ("reference" in slopes.removes)
+        return products, sums
 
     def export(self) -> SpikingExport:
         exported = super().export()
@@ -90,4 +112,15 @@ class BandSNN(FeedForwardSNN):
             "weight_step": _WEIGHT_STEP,
         }
         arrays = exported.arrays | {"filters": self.front.filters.cpu().numpy()}
+        if slopes := self.front.slopes:
+            # Another name, so that a simulator that does not know these steps refuses the network.
+            encoder |= {
+                "encoder": "invariant-level-crossing",
+                "removes": " ".join(sorted(slopes.removes)),
+                "largest_step": LARGEST_STEP,
+                "gain_bits": GAIN_BITS,
+                "level": LEVEL,
+                "loudest": LOUDEST_FIXED,
+            }
+            arrays["mains_taps"] = np.array(slopes.taps, np.int32)
         return replace(exported, arrays=arrays, constants=exported.constants | encoder)

@@ -1,8 +1,8 @@
 """A recipe: the settings of one model in params.yaml. Each is described in docs/settings.md."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
 
 from eegops.config.experiment import Cleaning, Experiment
 from eegops.config.section import Name, Section, one_of, validate
@@ -11,6 +11,25 @@ from eegops_models.catalogue import FAMILIES, is_import_path
 
 WINDOW_SETTINGS = ("window_s", "sfreq", "cleaning")
 Family = Annotated[str, one_of("family", FAMILIES)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+
+
+class Augmentation(Section):
+    """Disturbed copies of the training windows: how many for each window, and how likely each disturbance is."""
+
+    copies: float = Field(0.5, gt=0, le=20)
+    lost_channels: Probability = 0.2
+    noisy_channel: Probability = 0.3
+    mains: Probability = 0.3
+    band_pass: Probability = 0.3
+    reference: Probability = 0.5
+    gain: Probability = 0.5
+
+    @model_validator(mode="after")
+    def _disturbs(self) -> Self:
+        if not any(self.model_dump(exclude={"copies"}).values()):
+            raise ValueError("every probability is 0. Raise one, or set augmentation to null.")
+        return self
 
 
 class Training(Section):
@@ -28,6 +47,9 @@ class Training(Section):
     balance: Literal["weights", "downsample", "none"] = "weights"
     loss: Literal["softmax", "sigmoid"] = "softmax"
     teacher: Family | None = None
+    # Unset, these are left out of a record, so that the digests of released records stay as they are.
+    teacher_options: dict[str, Any] = Field(default_factory=dict, exclude_if=lambda options: not options)
+    augmentation: Augmentation | None = Field(None, exclude_if=lambda settings: settings is None)
 
 
 def _family_or_import_path(name: str) -> str:

@@ -107,10 +107,10 @@ DISTURBANCES = {
     "electrode-reference": Disturbance(
         "one electrode as reference", _electrode_reference, min_channels=3, changes_reference=True, loses_channel=True
     ),
-    "mains-50": Disturbance(f"{_MAINS_UV:g} µV of 50 Hz mains", partial(_mains, hz=50.0)),
-    "mains-60": Disturbance(f"{_MAINS_UV:g} µV of 60 Hz mains", partial(_mains, hz=60.0)),
+    "mains-50": Disturbance(f"{_MAINS_UV:g} µV of 50 Hz mains", partial(_mains, hz=50.0), min_sfreq=99.0),
+    "mains-60": Disturbance(f"{_MAINS_UV:g} µV of 60 Hz mains", partial(_mains, hz=60.0), min_sfreq=99.0),
     "mains-harmonics": Disturbance(
-        "50 Hz mains with two unfiltered harmonics", partial(_mains, hz=50.0, overtones=(0.2, 0.1))
+        "50 Hz mains with two unfiltered harmonics", partial(_mains, hz=50.0, overtones=(0.2, 0.1)), min_sfreq=99.0
     ),
     "band-pass-30": Disturbance("band-passed to 1–30 Hz (Butterworth)", _butterworth, min_sfreq=60.0),
     "band-pass-40": Disturbance("band-passed to 0.5–40 Hz (FIR)", _fir, min_sfreq=80.0),

@@ -1,6 +1,7 @@
-"""Distillation: a network learns a teacher's graded opinion of each training window in place of its label.
+"""Distillation: a network learns a teacher's probabilities for each training window in place of its label.
 
-A small network given bare labels learns to recognise the people. A teacher's opinions carry less of that.
+A small network given bare labels learns to recognise the people. A teacher's probabilities carry less of
+that. A disturbed copy gets the probabilities of the clean window that it was made from.
 """
 
 import numpy as np

@@ -1,6 +1,7 @@
 """Running a recipe's fixed fronts over all windows, once, so that every fold and epoch can share the result.
 
 The features are either held in memory, or written to a folder by several processes and then memory-mapped.
+With augmentation, the recipe's own front also runs over disturbed copies. A teacher sees clean windows only.
 """
 
 import os
@@ -10,11 +11,11 @@ from typing import Any
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch import nn
 
 from eegops.config.recipe import Recipe
 from eegops.preparation.windows import LabelledWindows
-from eegops.training.features import Features
+from eegops.training.augmentation import augment
+from eegops.training.features import Features, copied_windows
 from eegops.training.networks import build_network
 
 _BATCH = 64
@@ -22,15 +23,16 @@ _BATCH = 64
 
 def recipes_with_teacher(recipe: Recipe) -> list[Recipe]:
     """The recipe, then its teacher's if it has one. Features come in this order."""
-    return [recipe, *([Recipe(family=teacher)] if (teacher := recipe.training.teacher) else [])]
+    teacher, options = recipe.training.teacher, recipe.training.teacher_options
+    return [recipe, *([Recipe(family=teacher, options=options)] if teacher else [])]
 
 
 def compute_features(recipe: Recipe, data: LabelledWindows, device: str) -> list[Features]:
     """The features of all windows, in memory."""
     features = []
-    for front in _fronts(recipe, data):
-        values = np.empty(*_shape_and_type(front, data))
-        _fill(front, data, values, device)
+    for each in recipes_with_teacher(recipe):
+        values = np.empty(*_shape_and_type(each, data))
+        _fill(each, data, values, device)
         features.append(Features(values, data.labels, device))
     return features
 
@@ -38,8 +40,8 @@ def compute_features(recipe: Recipe, data: LabelledWindows, device: str) -> list
 def allocate_features(recipe: Recipe, data: LabelledWindows, folder: Path) -> None:
     """Make the empty files that ``fill_features`` writes to."""
     folder.mkdir(exist_ok=True)
-    for number, front in enumerate(_fronts(recipe, data)):
-        shape, dtype = _shape_and_type(front, data)
+    for number, each in enumerate(recipes_with_teacher(recipe)):
+        shape, dtype = _shape_and_type(each, data)
         np.lib.format.open_memmap(path := _file(folder, number), "w+", dtype, shape)
         # On a full disk, writing to a sparse mapped file would end the process without a word.
         if hasattr(os, "posix_fallocate"):
@@ -52,8 +54,8 @@ def allocate_features(recipe: Recipe, data: LabelledWindows, folder: Path) -> No
 
 def fill_features(recipe: Recipe, data: LabelledWindows, folder: Path, device: str, part: int, n_parts: int) -> None:
     """Compute one of ``n_parts`` shares of the features. The result does not depend on how many there are."""
-    for number, front in enumerate(_fronts(recipe, data)):
-        _fill(front, data, np.load(_file(folder, number), mmap_mode="r+"), device, part, n_parts)
+    for number, each in enumerate(recipes_with_teacher(recipe)):
+        _fill(each, data, np.load(_file(folder, number), mmap_mode="r+"), device, part, n_parts)
 
 
 def open_features(recipe: Recipe, data: LabelledWindows, folder: Path, device: str) -> list[Features]:
@@ -66,21 +68,33 @@ def _file(folder: Path, number: int) -> Path:
     return folder / f"{number}.npy"
 
 
-def _fronts(recipe: Recipe, data: LabelledWindows) -> list[nn.Module]:
-    return [build_network(each, data.description).eval().front for each in recipes_with_teacher(recipe)]
-
-
 @torch.no_grad()
-def _shape_and_type(front: nn.Module, data: LabelledWindows) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    one = front(torch.from_numpy(data.sample(1))).numpy()
-    return (len(data), *one.shape[1:]), one.dtype
+def _shape_and_type(recipe: Recipe, data: LabelledWindows) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    one = build_network(recipe, data.description).eval().front(torch.from_numpy(data.sample(1))).numpy()
+    n_copies = round(len(data) * settings.copies) if (settings := recipe.training.augmentation) else 0
+    return (len(data) + n_copies, *one.shape[1:]), one.dtype
 
 
 @torch.no_grad()
 def _fill(
-    front: nn.Module, data: LabelledWindows, values: NDArray[Any], device: str, part: int = 0, n_parts: int = 1
+    recipe: Recipe, data: LabelledWindows, values: NDArray[Any], device: str, part: int = 0, n_parts: int = 1
 ) -> None:
-    front = front.to(device)
-    for start in range(0, len(data), _BATCH)[part::n_parts]:
-        batch = slice(start, start + _BATCH)
-        values[batch] = front(torch.tensor(data.windows[batch], dtype=torch.float32, device=device)).cpu().numpy()
+    network = build_network(recipe, data.description).eval()
+    front, signal = network.front.to(device), network.signal
+
+    def run(windows_uv: NDArray[np.float32]) -> Any:
+        return front(torch.tensor(windows_uv, dtype=torch.float32, device=device)).cpu().numpy()
+
+    def batches(n_rows: int) -> list[slice]:
+        return [slice(start, start + _BATCH) for start in range(0, n_rows, _BATCH)[part::n_parts]]
+
+    clean, copies = values[: len(data)], values[len(data) :]
+    for batch in batches(len(clean)):
+        clean[batch] = run(data.windows[batch])
+    if settings := recipe.training.augmentation:
+        sources = copied_windows(len(data), len(copies))
+        for batch in batches(len(copies)):
+            windows, generator = data.windows[sources[batch]], np.random.default_rng(batch.start)
+            copies[batch] = run(
+                augment(windows, settings, sfreq=signal.sfreq, generator=generator, bipolar=signal.bipolar)
+            )

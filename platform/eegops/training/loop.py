@@ -45,16 +45,17 @@ def fit(
     checkpoint: Checkpoint | None = None,
     targets: Tensor | None = None,
 ) -> Fitted:
-    """Train, drawing on torch's seeded generator.
+    """Train on the ``train`` windows and their disturbed copies, drawing on torch's seeded generator.
 
     With ``validation`` windows, training stops after ``patience`` epochs without a lower validation loss,
     the best epoch's weights are returned, and their temperature is fitted. Without, it runs all epochs.
     An estimator has nothing to stop, so once it has its temperature it is fitted again on both sets.
     """
     network.to(features.device)
-    network.fit_statistics(batch for batch, _ in features.batches(train, _INFERENCE_BATCH))
+    rows = features.with_copies(train)
+    network.fit_statistics(batch for batch, _ in features.batches(rows, _INFERENCE_BATCH))
     if isinstance(network, Estimator):
-        network.fit_batches(lambda: features.batches(train, _INFERENCE_BATCH))
+        network.fit_batches(lambda: features.batches(rows, _INFERENCE_BATCH))
         fitted = Fitted(network.eval(), 0, [])
     else:
         fitted = _run_epochs(Trainer(network, features, settings, train, targets), validation, on_epoch, checkpoint)
@@ -117,7 +118,7 @@ def logits_of(network: Network, features: Features, indices: Indices) -> Tensor:
     return torch.cat([network.classify(batch) for batch, _ in batches]).cpu()
 
 
-def _judged(network: Network, features: Features, indices: Indices) -> tuple[Tensor, Tensor, Tensor]:
+def _logits_labels_weights(network: Network, features: Features, indices: Indices) -> tuple[Tensor, Tensor, Tensor]:
     """Logits, labels, and the weights that make the classes count equally."""
     labels = features.labels[indices]
     weights = class_weights(labels, network.signal.n_classes)
@@ -125,7 +126,7 @@ def _judged(network: Network, features: Features, indices: Indices) -> tuple[Ten
 
 
 def _validate(network: Network, features: Features, indices: Indices) -> Epoch:
-    logits, labels, weights = _judged(network, features, indices)
+    logits, labels, weights = _logits_labels_weights(network, features, indices)
     correct = weights[labels] * (logits.argmax(dim=1) == labels)
     return {
         "validation_loss": float(functional.cross_entropy(logits, labels, weights)),
@@ -134,7 +135,7 @@ def _validate(network: Network, features: Features, indices: Indices) -> Epoch:
 
 
 def _fit_temperature(network: Network, features: Features, indices: Indices) -> float:
-    logits, labels, weights = _judged(network, features, indices)
+    logits, labels, weights = _logits_labels_weights(network, features, indices)
 
     def loss(log_temperature: float) -> float:
         return float(functional.cross_entropy(logits.double() / math.exp(log_temperature), labels, weights.double()))

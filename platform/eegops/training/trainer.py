@@ -51,7 +51,9 @@ class Trainer:
 
     def run_epoch(self) -> float:
         self.network.train()
-        order, size = self.train[torch.randperm(len(self.train)).numpy()], self.settings.batch_size
+        # Disturbed copies take the place of some windows, so an epoch is no longer for them.
+        rows, size = self.features.with_copies(self.train), self.settings.batch_size
+        order = rows[torch.randperm(len(rows)).numpy()[: len(self.train)]]
         losses = [self.step(order[start : start + size]) for start in range(0, len(order), size)]
         for averaged, buffer in zip(self.average.buffers(), self.network.buffers(), strict=True):
             averaged.copy_(buffer)
@@ -59,10 +61,11 @@ class Trainer:
             group["lr"] *= self.settings.learning_rate_decay
         return float(torch.stack(losses).mean())
 
-    def step(self, indices: Indices) -> Tensor:
-        batch, labels = self.features.take(indices)
+    def step(self, rows: Indices) -> Tensor:
+        batch, labels = self.features.take(rows)
+        targets = self.targets[self.features.sources[rows]]
         with torch.autocast(self.features.device, enabled=self.mixed):
-            loss = self._loss(self.network.classify(batch), self.targets[indices], self.class_weights[labels])
+            loss = self._loss(self.network.classify(batch), targets, self.class_weights[labels])
             penalised = loss + self.network.penalty()
         self.optimiser.zero_grad()
         self.scaler.scale(penalised).backward()
@@ -77,7 +80,7 @@ class Trainer:
         return loss.detach()
 
     def state(self) -> dict[str, Any]:
-        """All that the next epoch depends on."""
+        """Collect all that the next epoch depends on, for a checkpoint."""
         on_gpu = self.features.device == "cuda"
         return {
             **{name: part.state_dict() for name, part in self._parts().items()},
