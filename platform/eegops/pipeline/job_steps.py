@@ -17,6 +17,7 @@ from eegops.training.checkpoint import Checkpoint
 from eegops.training.folds import FinishedFit, RecipeFitter
 from eegops.training.front_contract import check_front
 from eegops.training.networks import build_network, save_weights
+from eegops.training.stress_sample import count_right
 
 
 def why_unsuitable(job: Job) -> str | None:
@@ -47,7 +48,10 @@ def compute_features(job: Job, part: int, n_parts: int) -> None:
 def fit_fold(job: Job, number: int) -> FitSummary:
     """Train on a fold and predict its test windows."""
     fitter = _fitter(job, folder := job.fit_folder(number))
-    return _save(fitter.fit_fold(make_folds(fitter.data, job.spec.evaluation)[number - 1], number), folder)
+    fit = fitter.fit_fold(fold := make_folds(fitter.data, job.spec.evaluation)[number - 1], number)
+    if job.spec.final:
+        fit.summary.stress_counts = count_right(fit.network, fitter.recipe, fitter.data, fold.test, seed=number)
+    return _save(fit, folder)
 
 
 def fit_final(job: Job, folds: list[FitSummary]) -> FitSummary:

@@ -9,14 +9,15 @@ from eegops.evaluation.splits import make_folds
 from eegops.evaluation.summary import PooledScores, pool_folds
 from eegops.export.bundle import write_bundle
 from eegops.files import write_json
-from eegops.pipeline.jobs import PROBABILITIES_FILE, Job
 from eegops.pipeline.job_parity import check_final, check_folds
+from eegops.pipeline.jobs import PROBABILITIES_FILE, Job
 from eegops.preparation.store import Store
 from eegops.preparation.windows import Indices
 from eegops.records import NETWORK_FILE, RECORD_FILE, FitSummary, RunRecord, fold_network_file
 from eegops.reports.run_tables import write_tables
 from eegops.targets.operations import count_costs
 from eegops.training.networks import count_parameters, load_network
+from eegops.training.stress_sample import estimate_table, validated_lost_channels
 from eegops_models.contract import Network
 
 
@@ -28,6 +29,7 @@ def write_results(job: Job, folds: list[FitSummary], final: FitSummary | None, r
     tests, pooled = _pool(job, store, folds)
     check_folds(job, store, tests)
     network = _network(job, store, None if final else 1)
+    stress = [fit.stress_counts for fit in folds]
     record = RunRecord(
         spec=spec,
         run_id=run_id,
@@ -40,6 +42,8 @@ def write_results(job: Job, folds: list[FitSummary], final: FitSummary | None, r
         final_epochs=final.epochs if final else 0,
         training_s=sum(fit.ended - fit.started for fit in [*folds, final] if fit),
         typical_rest=pooled.typical_rest,
+        stress=estimate_table(stress, pooled.scores["balanced_accuracy"]),
+        max_lost_channels=validated_lost_channels(stress, spec.recipe, network.signal.n_channels),
     )
     write_json(job.results / RECORD_FILE, record.model_dump(mode="json"))
     write_tables(job.results, record, store, tests, pooled.outcome)
