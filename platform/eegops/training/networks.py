@@ -15,6 +15,7 @@ from eegops.errors import UserError
 from eegops.files import write_bytes
 from eegops.preparation.windows import Description
 from eegops.recordings.scalp import scalp_positions
+from eegops.runtime.channels import derivation
 from eegops.training.own_modules import own_family, wrap_module
 from eegops_models.catalogue import FAMILIES, is_import_path, load_family
 from eegops_models.contract import Network, Options, Signal
@@ -37,7 +38,8 @@ def build_network(recipe: Recipe, data: Description, *, initial_weights: bool = 
     positions = scalp_positions(data.channels) if family.needs_positions else ()
     if family.needs_positions and not positions:
         raise UserError(f"{recipe.family} needs each channel's place on the scalp. Give them 10-20 names.")
-    signal = Signal(data.channels, data.sfreq, data.window_samples, len(data.classes), positions)
+    bipolar = any(map(derivation, data.channels))
+    signal = Signal(data.channels, data.sfreq, data.window_samples, len(data.classes), positions, bipolar)
     options = _options(family, recipe, prefix="options.")
     try:
         if isinstance(options, ModuleOptions):
