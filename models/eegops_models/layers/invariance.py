@@ -23,7 +23,7 @@ InvariantTo = Annotated[
 
 FLAT_UV = 1e-3
 """A channel is lost if none of its steps reaches this."""
-LEVEL_UV = 10.0
+LEVEL_UV = 4.0
 """The mean absolute slope to which the median channel is scaled."""
 LOUDEST = 2.5
 """No channel's mean absolute slope is left above this multiple of the median channel's."""

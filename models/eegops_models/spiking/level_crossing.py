@@ -8,7 +8,6 @@ from torch import Tensor, nn
 
 from eegops_models.contract import Signal
 from eegops_models.layers.invariance import (
-    LEVEL_UV,
     LOUDEST,
     InvariantTo,
     Nuisance,
@@ -24,7 +23,8 @@ LARGEST_SLOPE_UV = 64
 LARGEST_STEP = 2**17
 """In levels, which is 2 mV. A filtered step then fits 32 bits."""
 GAIN_BITS = 12
-LEVEL = round(LEVEL_UV * LEVELS_PER_UV)
+LEVEL = 5 * LEVELS_PER_UV
+"""The mean absolute slope to which the median channel is scaled: about that of scalp EEG at 128 Hz."""
 LOUDEST_FIXED = round(LOUDEST * 2**GAIN_BITS)
 
 
