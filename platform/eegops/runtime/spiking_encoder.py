@@ -13,7 +13,12 @@ def encode(
     """An exported network's input spikes ``[steps, batch, inputs]``."""
     if constants["encoder"] == "peaks":
         return peak_spikes(eeg, constants["levels_per_uv"])
-    return level_crossing_spikes(eeg, arrays["filters"], constants)
+    levels = np.rint(eeg.astype(np.float64) * constants["levels_per_uv"])
+    if constants["encoder"] == "invariant-level-crossing":
+        slopes = invariant_slopes(levels, arrays["mains_taps"], constants)
+    else:
+        slopes = np.diff(levels, prepend=levels[..., :1])
+    return level_crossing_spikes(slopes, arrays["filters"], constants)
 
 
 def peak_spikes(eeg: NDArray[np.float32], levels_per_uv: int) -> NDArray[np.bool_]:
@@ -36,25 +41,47 @@ def peak_spikes(eeg: NDArray[np.float32], levels_per_uv: int) -> NDArray[np.bool
     return spikes
 
 
+def invariant_slopes(levels: NDArray[Any], taps: NDArray[np.int32], constants: Mapping[str, Any]) -> NDArray[Any]:
+    """First differences of levels ``[batch, channels, samples]``, without what ``constants["removes"]`` lists.
+
+    They pass the mains filter and lose each sample's median over channels. A flat channel is replaced by the
+    previous one, reversed in time. Then the median channel is scaled to a fixed level, and louder ones are capped.
+    """
+    removes, bits, gain_bits = constants["removes"].split(), constants["filter_bits"], constants["gain_bits"]
+    steps = np.diff(levels).clip(-constants["largest_step"], constants["largest_step"]).astype(np.int64)
+    filtered = np.lib.stride_tricks.sliding_window_view(steps, len(taps), axis=-1) @ taps.astype(np.int64)
+    slopes = np.pad((filtered + 2 ** (bits - 1)) >> bits, ((0, 0), (0, 0), (len(taps) // 2 + 1, len(taps) // 2)))
+    lower, upper = (levels.shape[1] - 1) // 2, levels.shape[1] // 2
+    if "reference" in removes:
+        slopes -= np.sort(slopes, axis=1)[:, [lower, upper]].sum(axis=1, keepdims=True) >> 1
+    if "lost-channels" in removes:
+        slopes = np.where(steps.any(axis=-1, keepdims=True), slopes, np.roll(slopes, 1, axis=1)[..., ::-1])
+    if "gain" in removes:
+        sums = np.abs(slopes).sum(axis=-1, keepdims=True)
+        divisor = np.maximum(np.sort(sums, axis=1)[:, [lower]], (sums << gain_bits) // constants["loudest"]).clip(1)
+        slopes = (slopes * ((constants["level"] * slopes.shape[-1] << gain_bits) // divisor)) >> gain_bits
+    return slopes
+
+
 def level_crossing_spikes(
-    eeg: NDArray[np.float32], filters: NDArray[np.int32], constants: Mapping[str, Any]
+    slopes: NDArray[Any], filters: NDArray[np.int32], constants: Mapping[str, Any]
 ) -> NDArray[np.bool_]:
-    """Microvolts to spikes ``[steps, batch, 2 × bands × channels]``: all up spikes, then all down spikes.
+    """First differences, in levels, to spikes ``[steps, batch, 2 × bands × channels]``: all up, then all down.
 
     The clipped first difference passes through a fixed-point band filter for each row ``b, a1, a2, step``.
     A band that is a step away from its level moves the level by a step, and spikes.
     """
-    levels = np.rint(eeg.astype(np.float64) * constants["levels_per_uv"]).transpose(2, 0, 1)[:, :, None]
     largest, bits = constants["largest_slope"], constants["filter_bits"]
-    slopes = np.diff(levels, axis=0, prepend=levels[[0, 0, 0]]).clip(-largest, largest).astype(np.int32)
+    slopes = np.pad(slopes.transpose(2, 0, 1).clip(-largest, largest).astype(np.int32), ((2, 0), (0, 0), (0, 0)))
+    slopes, (_, n_windows, n_channels) = slopes[:, :, None], slopes.shape
     if constants["average_reference"]:
-        slopes -= slopes.sum(axis=-1, keepdims=True, dtype=np.int32) // eeg.shape[1]
+        slopes -= slopes.sum(axis=-1, keepdims=True, dtype=np.int32) // n_channels
     b, a1, a2, step = filters.T[..., None]
     driven = b * (slopes[2:] - slopes[:-2]) + 2 ** (bits - 1)
-    spikes = np.empty((len(driven), len(eeg), 2, *driven.shape[2:]), np.bool_)
+    spikes = np.empty((len(driven), n_windows, 2, *driven.shape[2:]), np.bool_)
     last = before = level = np.zeros_like(driven[0])
     for drive, fired in zip(driven, spikes, strict=True):
         last, before = (drive - a1 * last - a2 * before) >> bits, last
         fired[:, 0], fired[:, 1] = last - level >= step, level - last >= step
         level = level + step * fired[:, 0] - step * fired[:, 1]
-    return spikes.reshape(len(driven), len(eeg), -1)
+    return spikes.reshape(len(driven), n_windows, -1)
