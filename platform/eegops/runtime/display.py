@@ -44,9 +44,13 @@ def plot(predictions: "Predictions", ax: "Axes | None") -> "Figure":
     return cast("Figure", ax.figure)
 
 
+def label_counts(predictions: "Predictions") -> str:
+    """How many windows got each label, the commonest first."""
+    return ", ".join(f"{label} {count}" for label, count in Counter(predictions.labels).most_common()) or "none"
+
+
 def html_table(predictions: "Predictions", note: str) -> str:
     """How many windows got each label, then ``note``, then the first rows."""
-    counts = ", ".join(f"{label} {count}" for label, count in Counter(predictions.labels).most_common())
     columns = predictions.columns()
     header = "".join(f"<th>{escape(name)}</th>" for name in columns)
     rows = []
@@ -55,6 +59,6 @@ def html_table(predictions: "Predictions", note: str) -> str:
         rows.append(f"<tr><td>{'</td><td>'.join(cells)}</td></tr>")
     more = f"<p>The first {_SHOWN_ROWS} rows; to_frame() gives all.</p>" * (len(predictions) > _SHOWN_ROWS)
     return (
-        f"<p><b>{len(predictions)} windows</b>: {escape(counts) or 'none'}. {escape(note)}</p>"
+        f"<p><b>{len(predictions)} windows</b>: {escape(label_counts(predictions))}. {escape(note)}</p>"
         f"<table><thead><tr>{header}</tr></thead><tbody>{''.join(rows)}</tbody></table>{more}"
     )

@@ -62,6 +62,9 @@ class Predictions:
     def __len__(self) -> int:
         return len(self.onset_s)
 
+    def __repr__(self) -> str:
+        return f"<Predictions: {len(self)} windows; {display.label_counts(self)}>"
+
     @property
     def labels(self) -> NDArray[np.str_]:
         """Each window's likeliest class, or ``flagged:`` and its flag."""
