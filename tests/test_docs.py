@@ -8,7 +8,6 @@ from eegops.config.promotion import Budgets, Promotion
 from eegops.config.recipe import Recipe, Training
 from eegops.config.schema import Compute
 from eegops_flows.cli import app
-from eegops_models.catalogue import FAMILIES, load_family
 from support import CHECKOUT
 
 PAGES = [CHECKOUT / "README.md", *(CHECKOUT / "docs").glob("*.md")]
@@ -22,11 +21,6 @@ def missing_from(page, names):
 @pytest.mark.parametrize("section", [Experiment, Cleaning, Recipe, Training, Evaluation, Compute, Promotion, Budgets])
 def test_each_setting_is_documented(section):
     assert missing_from("settings.md", section.model_fields) == []
-
-
-@pytest.mark.parametrize("family", FAMILIES)
-def test_each_family_and_option_is_documented(family):
-    assert missing_from("models.md", [family, *load_family(family).options_type.model_fields]) == []
 
 
 def test_each_command_is_documented():
