@@ -17,6 +17,7 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from common import show
+from eegops.api.recipes import make_recipe
 from eegops.config.evaluation import Evaluation
 from eegops.config.recipe import Recipe
 from eegops.config.schema import Pipeline
@@ -50,7 +51,7 @@ class OwnModel:
 
 def run_row(name: str, store: Store, keep: Path, *, train: bool) -> dict[str, Any] | str:
     """Train the folds that are not in ``keep`` yet, and score all folds together."""
-    model = PEERS[name] if name in PEERS else _own_model(name)
+    model = PEERS[name] if name in PEERS else OwnModel(make_recipe(name))
     settings = model.recipe.model_dump(mode="json") if isinstance(model, OwnModel) else None
     folder = keep / f"{store.folder.name}-{name}-{digest(store.description.checksums, settings)}"
     folds = checked_folds(store, EVALUATION)
@@ -78,12 +79,6 @@ def run_row(name: str, store: Store, keep: Path, *, train: bool) -> dict[str, An
         "cpu_s": float(sum(fold["cpu_s"] for fold in kept)),
         "epochs": [int(fold["epochs"]) for fold in kept],
     }
-
-
-def _own_model(name: str) -> OwnModel:
-    from eegops.api.recipes import named_recipe
-
-    return OwnModel(named_recipe(name))
 
 
 def main() -> None:

@@ -201,8 +201,8 @@ class Promoted:
 
     Examples
     --------
-    >>> Workspace("study").promote("lab", targets="cpu").report["protocol"]
-    'subjects'
+    >>> promoted.version, promoted.report["protocol"]  # from Workspace.promote
+    (1, 'subjects')
     """
 
     uri: str

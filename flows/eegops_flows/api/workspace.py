@@ -79,7 +79,7 @@ class Workspace:
 
         Examples
         --------
-        >>> (Workspace.create("new-study").root / "params.yaml").is_file()
+        >>> (Workspace.create("study").root / "params.yaml").is_file()
         True
         """
         return cls(create_workspace(Path(folder), _console(verbose)).root, verbose=verbose)
@@ -223,12 +223,15 @@ class Workspace:
         experiment: str,
         *,
         model: str | None = None,
+        version: int | None = None,
         targets: str | Sequence[str] | None = None,
         out: StrPath | None = None,
         alias: str | None = None,
         max_energy_uj: float | None = None,
         max_latency_ms: float | None = None,
         max_size_kib: float | None = None,
+        max_stress_loss: float | None = None,
+        allow_change: bool = False,
     ) -> Promoted:
         """Export and verify the best version, and move the alias if it passes the gates, as ``eegops promote`` does.
 
@@ -238,14 +241,20 @@ class Workspace:
             The experiment, which is also the registered model's name.
         model : str, optional
             Choose among this model's versions only.
+        version : int, optional
+            Promote this version, if it passes the gates.
         targets : str or sequence of str, optional
-            cpu, cortex-m4, loihi, xylo or the path of a profile. Budgets hold on the first.
+            cpu, cpu-int8, cortex-m4, loihi, xylo or the path of a profile. The gates hold on the first.
         out : path-like, optional
             The bundle's folder. By default, bundles/EXPERIMENT-vVERSION in the workspace.
         alias : str, optional
             The alias to move. By default, the one in params.yaml.
         max_energy_uj, max_latency_ms, max_size_kib : float, optional
             Budgets for a window's estimated energy and median time, and for the model's size.
+        max_stress_loss : float, optional
+            The most balanced accuracy that any disturbance of the stress table may cost.
+        allow_change : bool
+            Let the alias move to another window, rejection threshold, channels or classes.
 
         Returns
         -------
@@ -267,11 +276,20 @@ class Workspace:
 
         limits = {"energy_uj": max_energy_uj, "latency_ms": max_latency_ms, "size_kib": max_size_kib}
         budgets = self._folder.params().promotion.budgets.model_dump() | _given(limits)
-        given = _given({"targets": _as_list(targets), "alias": alias, "budgets": budgets})
+        given = _given(
+            {"targets": _as_list(targets), "alias": alias, "budgets": budgets, "max_stress_loss": max_stress_loss}
+        )
         folder = None if out is None else Path(out).expanduser().absolute()
         with restoring_address():
             result = promote_best(
-                self._folder, experiment, _console(self.verbose), model=model, given=given, out=folder
+                self._folder,
+                experiment,
+                _console(self.verbose),
+                model=model,
+                version=version,
+                allow_change=allow_change,
+                given=given,
+                out=folder,
             )
         return promoted_of(result)
 

@@ -23,13 +23,15 @@ from eegops.export.folders import check_replaceable
 from eegops.export.manifest import write_manifest
 from eegops.export.parity import Reference, check_reference, spread
 from eegops.files import replacing_folder
-from eegops.preparation.windows import Description
+from eegops.preparation.windows import Description, Indices, LabelledWindows
 from eegops.records import Epoch
 from eegops.runtime.bundle import Bundle
 from eegops.runtime.flags import ADVICE, UNFAMILIAR
 from eegops.runtime.screening import Screen
+from eegops.training.folds import RecipeFitter
 from eegops.training.networks import network_from_bytes, weights_as_bytes, window_probabilities
-from eegops_models.contract import Network
+from eegops.training.stress_sample import count_right, lost_counts, validated_lost_channels
+from eegops_models.contract import Estimator, Network
 
 NO_SCORE = "This model has no held-out score: it was fitted in Python, and passed no promotion gate."
 _BATCH = 128
@@ -59,7 +61,8 @@ class TrainedModel:
         assert fitted.validation_probabilities is not None
         held_out = not np.isin(data.subjects[validation], data.subjects[train]).any()
         lineage = {"model": task.name, "protocol": None, "seed": task.evaluation.seed}
-        manifest = expected_input(data, recipe.cleaning or Cleaning()) | {
+        max_lost = _validated_lost_channels(fitter, fitted.network, train, validation)
+        manifest = expected_input(data, recipe.cleaning or Cleaning(), max_lost_channels=max_lost) | {
             "typical_rest": typical_rest(data, validation, fitted.validation_probabilities) if held_out else None,
             "lineage": lineage | {"eegops_version": version("eegops")},
             "held_out_score": None,
@@ -103,3 +106,16 @@ class TrainedModel:
             write_network(new, self.network, self.manifest)
             parity = check_reference(bundle := Bundle(new), self.reference, device=self.device)
             write_manifest(new, bundle.manifest | {"parity": parity.model_dump(mode="json")})
+
+
+def _validated_lost_channels(fitter: RecipeFitter, network: Network, train: Indices, validation: Indices) -> int:
+    """How many electrodes the bundle may lose, as measured on the validation windows."""
+    data, n_channels = fitter.data, network.signal.n_channels
+    if not lost_counts(fitter.recipe, n_channels):
+        return 0
+    if isinstance(network, Estimator):  # it was fitted again with the validation windows, so they would flatter it
+        network = fitter.fit(train, None).network
+    index = np.column_stack([data.recordings, data.starts, data.labels, data.at_rest])[validation]
+    part = LabelledWindows(data.windows[validation], index, data.description)
+    counts = count_right(network, fitter.recipe, part, np.arange(len(part)), seed=fitter.seed, names=())
+    return validated_lost_channels([counts], fitter.recipe, n_channels)
