@@ -17,7 +17,7 @@ from eegops.export.c_library import CLibrary
 from eegops.export.c_source import LIBRARY, SOURCES
 from eegops_models.spiking.encoder import LEVELS_PER_UV
 
-STRICT = ("-std=c99", "-O2", "-Wall", "-Wextra")
+STRICT = ("-std=c99", "-Wall", "-Wextra")
 OBJECTS = tuple(name.replace(".c", ".o") for name in LIBRARY)
 HARNESS = SOURCES / "harness.c"
 FLAG_NAMES = ("", "missing", "too-small", "too-large", "flat", "artefact", "unfamiliar")
@@ -79,7 +79,7 @@ def run_on_host(
 ) -> Results:
     """Build the library and run it on ``[windows, channels, samples]``. Its example must agree on the first window."""
     with tempfile.TemporaryDirectory() as temporary:
-        folder, build = shutil.copytree(library.folder, Path(temporary, "build")), (compiler, *STRICT, *options)
+        folder, build = shutil.copytree(library.folder, Path(temporary, "build")), (compiler, *STRICT, "-O1", *options)
         write_samples(folder, library, windows_uv)
         run_tool(*build, "-c", *LIBRARY, folder=folder)
         run_tool(*build, "-I.", HARNESS, *OBJECTS, "-o", "harness", folder=folder)

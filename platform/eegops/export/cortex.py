@@ -49,7 +49,7 @@ def emulate(library: CLibrary, windows_uv: NDArray[np.float32], options: Sequenc
     with tempfile.TemporaryDirectory() as temporary:
         folder = shutil.copytree(library.folder, Path(temporary, "build"))
         write_samples(folder, library, windows_uv)
-        run_tool(*build, *STRICT, "-fstack-usage", "-c", *LIBRARY, folder=folder)
+        run_tool(*build, *STRICT, "-O2", "-fstack-usage", "-c", *LIBRARY, folder=folder)
         run_tool(*build, "-r", *OBJECTS, "-lgcc", "-o", "library.o", folder=folder)
         run_tool(*build, "-O2", "-DON_BOARD", "-I.", "-c", HARNESS, folder=folder)
         (flash_bytes, _), (_, state_bytes) = _sizes(folder / "library.o"), _sizes(folder / "harness.o")
