@@ -26,7 +26,8 @@ def translate_flags(source: CSource, manifest: Mapping[str, Any], *, dense: bool
     stored = manifest.get("unfamiliar")
     source.macros |= {"MAX_LOST_CHANNELS": manifest.get("max_lost_channels", 0), "UNFAMILIAR": int(bool(stored))}
     if stored:
-        _add_detector(source, Detector.from_json(stored), len(manifest["channels"]), manifest["window_samples"])
+        shape = len(manifest["channels"]), manifest["window_samples"]
+        _add_detector(source, Detector.from_json(stored), *shape, unit_uv=1 if dense else 1 / LEVELS_PER_UV)
     source.include("flags.c")
 
 
@@ -43,7 +44,7 @@ def _add_swing_limits(source: CSource, reject_uv: float | None, *, dense: bool) 
             source.macros[name] = float_literal(uv) if dense else f"INT64_C({to_whole(uv * LEVELS_PER_UV)})"
 
 
-def _add_detector(source: CSource, detector: Detector, n_channels: int, n: int) -> None:
+def _add_detector(source: CSource, detector: Detector, n_channels: int, n: int, *, unit_uv: float) -> None:
     if set(detector.limits) != set(MEASURES):
         raise NotCovered(f"The C code's flag unfamiliar takes the measures {', '.join(MEASURES)}, and no others.")
     frequencies_hz = np.arange(n // 2 + 1) * detector.sfreq / n
@@ -56,7 +57,7 @@ def _add_detector(source: CSource, detector: Detector, n_channels: int, n: int) 
         "UNFAMILIAR_SLOW_BINS": (frequencies_hz[bins] < SLOW_BELOW_HZ).sum(),
         "UNFAMILIAR_FAST_BINS": (frequencies_hz[bins] >= FAST_FROM_HZ).sum(),
         "UNFAMILIAR_BIN_LIST": source.table("bins", bins),
-        "UNFAMILIAR_TAPER": source.table("taper", hann),
+        "UNFAMILIAR_TAPER": source.table("taper", hann * unit_uv),
         "UNFAMILIAR_TWIDDLES": source.table("twiddles", twiddles(n)),
     }
     # A single channel has no pair, and C has no empty array.

@@ -12,16 +12,18 @@ import numpy as np
 from torch import Tensor, nn
 
 from eegops.export.c_program import Program, as_array, twiddles
-from eegops.export.c_source import NotCovered
+from eegops.export.c_slopes import add_slopes
+from eegops.export.c_source import NotCovered, float_literal
 from eegops_models.contract import Signal
 from eegops_models.flagship import FlagshipFeatures
 from eegops_models.layers.band_correlation import BandCorrelation, SuppressArtefacts
 from eegops_models.layers.band_covariance import BandLogCovariance
 from eegops_models.layers.channel_blocks import ChannelBlocks
 from eegops_models.layers.conditioning import CentreAndCompress
+from eegops_models.layers.invariance import FLAT_UV, LEVEL_UV, LOUDEST
 from eegops_models.transformer import BandPatches
 
-_CORRELATION_FLOOR_UV2, _COVARIANCE_FLOOR_UV2 = 1e-4, 1e-6
+_CORRELATION_FLOOR_UV2, _COVARIANCE_FLOOR_UV2, _LEVEL_FLOOR_UV = 1e-4, 1e-6, 1e-6
 
 
 def translate_front(program: Program, front: nn.Module, signal: Signal) -> str:
@@ -78,6 +80,14 @@ class _Spectrum:
 
 def _suppress_artefacts(program: Program, layer: SuppressArtefacts, signal: Signal) -> None:
     program.translated(layer)
+    if layer.slopes:
+        program.translated(layer.slopes)
+        limits = {"FLAT_STEP": FLAT_UV, "LEVEL": LEVEL_UV, "LOUDEST": LOUDEST, "LEVEL_FLOOR": _LEVEL_FLOOR_UV}
+        macros = {name: float_literal(value) for name, value in limits.items()}
+        add_slopes(program.source, layer.slopes.removes, as_array(layer.slopes.taps), macros)
+        program.call("invariant_slopes", "window", program.scratch(signal.window_samples))
+    else:
+        program.call("plain_slopes", "window")
     program.call("suppress_artefacts", "window", layer.reach, program.scratch(signal.window_samples))
 
 
@@ -85,7 +95,8 @@ def _correlations(program: Program, layer: BandCorrelation, spectrum: _Spectrum,
     program.translated(layer, layer.log)
     n = layer.blocks.block_size
     for i, (matrix, spare) in enumerate(spectrum.covariances(program, layer.blocks, _CORRELATION_FLOOR_UV2)):
-        program.call("log_correlation", matrix, n, f"{features} + {i * n * (n + 3) // 2}", spare)
+        values = f"{features} + {i * n * (n + 3) // 2}"
+        program.call("log_correlation", matrix, n, float(layer.shrinkage), values, spare)
 
 
 def _flagship_features(program: Program, front: FlagshipFeatures, signal: Signal) -> str:

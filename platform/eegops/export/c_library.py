@@ -7,6 +7,7 @@ from typing import Any
 
 from eegops.export.c_dense import LOGITS_PER_SCORE, translate_dense
 from eegops.export.c_flags import translate_flags
+from eegops.export.c_slopes import add_slopes
 from eegops.export.c_source import CSource, NotCovered
 from eegops.export.integer import IntegerNetwork
 from eegops.runtime.cleaning import needs_whole_recording
@@ -58,6 +59,7 @@ def write_c_library(folder: Path, network: Network | SpikingExport, manifest: Ma
         "CLASSES": len(manifest["classes"]),
         "LEVELS_A_MICROVOLT": LEVELS_PER_UV,
         "DENSE": int(dense),
+        "INVARIANT_ENCODER": 0,
     }
     source.strings("channel_names", manifest["channels"])
     source.strings("class_names", manifest["classes"])
@@ -81,6 +83,8 @@ def _add_spiking(source: CSource, exported: SpikingExport, window_samples: int) 
     """Add a spiking network's tables in their 8-bit form, and return the logit that a score of 1 stands for."""
     if exported.kind != "feedforward":
         raise NotCovered("Of the spiking networks, the C code covers only the feed-forward ones.")
+    if (encoder := exported.constants["encoder"]) not in ("peaks", "level-crossing", "invariant-level-crossing"):
+        raise NotCovered(f"The C code lacks the spike encoder {encoder}.")
     integer, constants = IntegerNetwork.of(exported, window_samples), exported.constants
     filters = exported.arrays.get("filters")
     source.macros |= {
@@ -96,4 +100,8 @@ def _add_spiking(source: CSource, exported: SpikingExport, window_samples: int) 
         source.array(name, getattr(integer, name))
     if filters is not None:
         source.array("filters", filters)
+    if encoder == "invariant-level-crossing":
+        macros = {name.upper(): constants[name] for name in ("largest_step", "gain_bits", "level", "loudest")}
+        removes = str(constants["removes"]).split()
+        add_slopes(source, removes, exported.arrays["mains_taps"], macros | {"INVARIANT_ENCODER": 1})
     return float(integer.logits_a_score)

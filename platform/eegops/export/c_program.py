@@ -16,7 +16,7 @@ class Program:
     """
 
     def __init__(self, source: CSource) -> None:
-        self.table = source.table
+        self.source, self.table = source, source.table
         self._pointers: list[str] = []
         self._calls: list[str] = []
         self._buffer_floats = self._scratch_floats = 0

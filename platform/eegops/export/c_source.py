@@ -41,6 +41,7 @@ class CSource:
         self.table_bytes = self.work_floats = 0
         self._definitions: dict[str, str] = {}
         self._flat_tables: dict[tuple[str, bytes], str] = {}
+        self.include("common.c")
 
     def include(self, *names: str, only_if: str = "") -> None:
         """Append files of the folder ``c`` to the code, unless they are in it already, under an optional ``#if``."""
@@ -87,7 +88,7 @@ class CSource:
             "#ifdef __cplusplus\n}\n#endif\n#endif\n",
         ]
         tables = ['#include "eegops_model.h"', *(f"{name} = {value};" for name, value in self._definitions.items())]
-        code = _without_unused_functions("\n".join(['#include "eegops.h"\n\n#include <stddef.h>\n', *self.code]))
+        code = _without_unused_functions("\n".join(self.code))
         folder.mkdir()
         for name in ("eegops.h", "example.c"):
             shutil.copyfile(SOURCES / name, folder / name)

@@ -30,6 +30,7 @@ PICKY = ("-O0", "-Werror", "-pedantic")
 SANITIZERS = (*PICKY, "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 RECIPES = load_params(DEFAULTS).models
 KIB = 1024
+ALL = ["mains", "reference", "lost-channels", "gain"]
 
 
 @dataclass
@@ -103,13 +104,16 @@ def levels(windows):
     ("name", "shape", "options"),
     [
         ("flagship", (1, 100, 97, 3), {}),
-        ("flagship", (37, 250, 250, 5), {}),
-        ("flagship", (2, 50, 128, 2), {}),
+        ("flagship", (37, 250, 250, 5), {"invariant_to": ALL, "correlation_shrinkage": 0.1}),
+        ("flagship", (2, 50, 128, 2), {"invariant_to": ALL}),
+        ("flagship", (6, 128, 90, 2), {"invariant_to": []}),
         ("covariance", (4, 256, 512, 3), {}),
-        ("transformer", (5, 160, 300, 4), {}),
+        ("transformer", (5, 160, 300, 4), {"invariant_to": ["mains", "reference"]}),
         ("transformer", (3, 128, 32, 2), {"tokens": "samples", "patch_samples": 5, "width": 21, "emphasis": 0.9}),
         ("transformer-dense", (3, 200, 60, 3), {"width": 8}),
-        ("snn-bands", (7, 250, 125, 3), {}),
+        ("snn-bands", (7, 250, 125, 3), {"invariant_to": []}),
+        ("snn-bands", (8, 250, 125, 3), {"invariant_to": ALL}),
+        ("snn-bands", (3, 128, 64, 2), {"invariant_to": ["lost-channels"]}),
         ("snn", (9, 128, 256, 2), {"n_neurons": 33, "reset": "subtract", "refractory_ms": 16}),
         ("snn", (1, 128, 64, 4), {"n_neurons": 16}),
     ],
@@ -179,9 +183,10 @@ def test_the_measures_of_unfamiliar_are_the_runtimes(shape, tmp_path):
     windows = case.windows
     windows[0, 1], windows[1, 1:], windows[2, 0] = 0, 0, 30 * windows[2, 0]
     windows[3], windows[4, 1] = np.random.default_rng(0).normal(0, 20, windows[3].shape), windows[4, 0]
-    given = b"".join(window.tobytes() + (np.ptp(window, axis=1) > 0).tobytes() for window in windows)
+    whole = np.rint(64 * windows).astype(np.int32)
+    given = b"".join(window.tobytes() + (np.ptp(window, axis=1) > 0).tobytes() for window in whole)
     found = np.array(run_program(case.write(tmp_path), MEASURING, given=given, whole=True).split(), float)
-    expected = unfamiliar.values(case.reference.screen.detector, windows)
+    expected = unfamiliar.values(case.reference.screen.detector, (whole / 64).astype(np.float32))
     np.testing.assert_allclose(found.reshape(10, -1).T, [expected[name] for name in MEASURES], atol=1e-3)
 
 
@@ -264,6 +269,16 @@ def test_labels_stay_text(tmp_path):
     source = '#include <stdio.h>\n#include "eegops.h"\n'
     source += "int main(void) { for (int i = 0; i < 2; i++) puts(eegops_class_names[i]); }\n"
     assert run_program(case.write(tmp_path), source).splitlines() == case.manifest["classes"]
+
+
+def test_no_covered_family_has_an_option_that_the_c_code_was_not_written_for():
+    """A new option needs a translation or a refusal, and a case above, before it is listed here."""
+    families = ("flagship", "covariance", "transformer", "transformer-dense")
+    assert {option for name in families for option in load_family(name).options_type.model_fields} == {
+        *("ridge", "c", "dropout", "input_dropout"),  # these act in training only
+        *("block_channels", "correlation_shrinkage", "invariant_to", "bands_hz", "shrinkage", "condition", "emphasis"),
+        *("tokens", "patch_samples", "width", "layers", "heads", "head_size", "feedforward"),
+    }
 
 
 def _subclass(case):

@@ -8,16 +8,24 @@ static void remove_offset(float *window) {
     }
 }
 
-/* Take first differences, compress those beyond 15 microvolts, and scale each stretch of 2 reach + 1 samples
+/* Replace each sample by its difference from the one before, and the first by 0. */
+static void plain_slopes(float *window) {
+    for (int channel = 0; channel < EEGOPS_CHANNELS; channel++, window += EEGOPS_WINDOW_SAMPLES) {
+        for (int t = EEGOPS_WINDOW_SAMPLES - 1; t > 0; t--) window[t] -= window[t - 1];
+        window[0] = 0;
+    }
+}
+
+/* Compress slopes beyond 15 microvolts, and scale each stretch of 2 reach + 1 samples
  * to the window's mean power. scratch holds EEGOPS_WINDOW_SAMPLES floats. */
 static void suppress_artefacts(float *window, int reach, float *scratch) {
     const int n = EEGOPS_WINDOW_SAMPLES;
     float *power = scratch;
-    for (int t = n - 1; t >= 0; t--) {
+    for (int t = 0; t < n; t++) {
         float sum = 0;
         for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) {
             float *value = window + channel * n + t;
-            *value = t ? inverse_sinh((value[0] - value[-1]) / 15) : 0;
+            *value = inverse_sinh(*value * (1.f / 15));
             sum += *value * *value;
         }
         power[t] = sum / EEGOPS_CHANNELS + 1e-4f;

@@ -88,8 +88,7 @@ static void log_covariance(float *matrix, int n, float shrinkage, float *feature
 
 /* Turn a covariance into n (n + 3) / 2 features: the logarithm of the shrunk correlation matrix over n, then
  * each channel's log power. scratch holds n floats. */
-static void log_correlation(float *matrix, int n, float *features, float *scratch) {
-    const float shrinkage = 0.01f;
+static void log_correlation(float *matrix, int n, float shrinkage, float *features, float *scratch) {
     for (int i = 0; i < n; i++) {
         features[n * (n + 1) / 2 + i] = logarithm(matrix[i * n + i]);
         scratch[i] = inverse_sqrt(matrix[i * n + i]);

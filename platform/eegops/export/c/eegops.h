@@ -9,7 +9,7 @@
 #include "eegops_model.h"
 
 /* Define this in every file of a program to build a spiking library without the flag unfamiliar, and so without
- * float and without a copy of the window. The state shrinks, so the new name keeps mixed builds from linking. */
+ * float. The state shrinks, so the new name keeps mixed builds from linking. */
 #if defined(EEGOPS_INTEGERS_ONLY) && EEGOPS_DENSE
 #error "A dense model needs float. Leave out EEGOPS_INTEGERS_ONLY, or export a spiking model."
 #elif defined(EEGOPS_INTEGERS_ONLY)
@@ -17,6 +17,8 @@
 #define EEGOPS_UNFAMILIAR 0
 #define eegops_push eegops_push_integers_only
 #endif
+
+#define EEGOPS_KEEPS_WINDOW (EEGOPS_DENSE || EEGOPS_UNFAMILIAR || EEGOPS_INVARIANT_ENCODER)
 
 #ifdef __cplusplus
 extern "C" {
@@ -53,8 +55,13 @@ typedef struct {
     int64_t output[EEGOPS_CLASSES];
     int64_t total[EEGOPS_CLASSES];
 #endif
+#if EEGOPS_KEEPS_WINDOW
+    eegops_value window[EEGOPS_CHANNELS * EEGOPS_WINDOW_SAMPLES];
+#endif
+#if EEGOPS_INVARIANT_ENCODER
+    int32_t steps[EEGOPS_WINDOW_SAMPLES];
+#endif
 #if EEGOPS_DENSE || EEGOPS_UNFAMILIAR
-    float window[EEGOPS_CHANNELS * EEGOPS_WINDOW_SAMPLES];
     float work[EEGOPS_WORK_FLOATS];
 #endif
 } eegops_state;

@@ -1,11 +1,5 @@
 /* What all libraries do around their network: start a window, and flag it by the rules of the Python runtime. */
 
-#if EEGOPS_DENSE
-typedef float swing_type;
-#else
-typedef int64_t swing_type;
-#endif
-
 const char *const eegops_flag_names[EEGOPS_FLAGS] = {
     "", "missing", "too-small", "too-large", "flat", "artefact", "unfamiliar"};
 
@@ -19,34 +13,25 @@ static void watch_sample(eegops_state *state, const eegops_value *sample) {
 }
 
 /* A channel's peak-to-peak amplitude. */
-static swing_type swing(const eegops_state *state, int channel) {
-    return (swing_type)state->highest[channel] - state->lowest[channel];
-}
-
-/* The swing that would have this index if all were sorted. */
-static swing_type sorted_swing(const eegops_state *state, int index) {
-    swing_type found = 0;
-    for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) {
-        int n_smaller = 0;
-        for (int other = 0; other < EEGOPS_CHANNELS; other++) n_smaller += swing(state, other) < swing(state, channel);
-        if (n_smaller <= index && swing(state, channel) > found) found = swing(state, channel);
-    }
-    return found;
+static wide_value swing(const eegops_state *state, int channel) {
+    return (wide_value)state->highest[channel] - state->lowest[channel];
 }
 
 /* Find the lost electrodes, and the flag that the swings give. */
 static int check_swings(const eegops_state *state, uint8_t *lost) {
+    wide_value swings[EEGOPS_CHANNELS];
     int missing = 0, n_lost = 0;
     for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) {
-        const int flat = !state->missing[channel] && swing(state, channel) < EEGOPS_FLAT_SWING;
+        swings[channel] = swing(state, channel);
+        const int flat = !state->missing[channel] && swings[channel] < EEGOPS_FLAT_SWING;
         lost[channel] = flat && !eegops_may_be_flat[channel];
         n_lost += lost[channel];
         missing |= state->missing[channel];
     }
     if (missing) return EEGOPS_FLAG_MISSING;
-    const swing_type twice_median =
-        sorted_swing(state, (EEGOPS_CHANNELS - 1) / 2) + sorted_swing(state, EEGOPS_CHANNELS / 2);
-    const swing_type largest = sorted_swing(state, EEGOPS_CHANNELS - 1);
+    const wide_value twice_median =
+        sorted_value(swings, (EEGOPS_CHANNELS - 1) / 2) + sorted_value(swings, EEGOPS_CHANNELS / 2);
+    const wide_value largest = sorted_value(swings, EEGOPS_CHANNELS - 1);
     if (twice_median > 0 && twice_median < 2 * EEGOPS_SMALLEST_SWING) {
         /* In volts every channel looks flat, which says nothing about the electrodes. */
         for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) lost[channel] = 0;
@@ -78,7 +63,7 @@ static void choose_label(eegops_result *result) {
 }
 
 void eegops_reset(eegops_state *state) {
-#if EEGOPS_DENSE || EEGOPS_UNFAMILIAR
+#if EEGOPS_KEEPS_WINDOW
     const size_t size = offsetof(eegops_state, window);
 #else
     const size_t size = sizeof *state;

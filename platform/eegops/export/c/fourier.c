@@ -73,16 +73,16 @@ static const float *fft(float *values, float *spare, int n, const float *twiddle
 /* Compute coefficients [EEGOPS_CHANNELS][n_bins][2] of the n samples that start at `samples` in each row of a
  * window, less the row's offset if there are any, times a taper. Two channels share a transform, as its real and
  * imaginary part. scratch holds 4 n floats. */
-static void fourier_coefficients(const float *samples, const float *offsets, int n, const float *taper,
+static void fourier_coefficients(const eegops_value *samples, const float *offsets, int n, const float *taper,
                                  const float *twiddles, const int32_t *bins, int n_bins, float *coefficients,
                                  float *scratch) {
     for (int channel = 0; channel < EEGOPS_CHANNELS; channel += 2) {
         const int paired = channel + 1 < EEGOPS_CHANNELS;
-        const float *row = samples + channel * EEGOPS_WINDOW_SAMPLES;
+        const eegops_value *row = samples + channel * EEGOPS_WINDOW_SAMPLES;
         const float offset = offsets ? offsets[channel] : 0, next_offset = offsets ? offsets[channel + paired] : 0;
         for (int t = 0; t < n; t++) {
-            scratch[2 * t] = taper[t] * (row[t] - offset);
-            scratch[2 * t + 1] = paired ? taper[t] * (row[EEGOPS_WINDOW_SAMPLES + t] - next_offset) : 0;
+            scratch[2 * t] = taper[t] * ((float)row[t] - offset);
+            scratch[2 * t + 1] = paired ? taper[t] * ((float)row[EEGOPS_WINDOW_SAMPLES + t] - next_offset) : 0;
         }
         const float *both = fft(scratch, scratch + 2 * n, n, twiddles);
         for (int i = 0; i < n_bins; i++) {

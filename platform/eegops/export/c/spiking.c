@@ -11,10 +11,6 @@ static int64_t decayed(int64_t value, int32_t decay) {
     return (value * decay + ((int32_t)1 << (DECAY_BITS - 1))) >> DECAY_BITS;
 }
 
-static int32_t clamped(int64_t value, int32_t largest) {
-    return value > largest ? largest : value < -largest ? -largest : (int32_t)value;
-}
-
 /* Add one input spike to the current of each neuron. */
 static void receive(eegops_state *state, int input) {
     const int8_t *weight = eegops_input_weight[input];
@@ -52,15 +48,12 @@ static void advance(eegops_state *state) {
 }
 
 #if EEGOPS_BANDS
-/* Filter each band, and fire a spike whenever it has risen or fallen by a step. */
-static void encode(eegops_state *state, const int32_t sample[EEGOPS_CHANNELS]) {
-    int32_t slope[EEGOPS_CHANNELS], sum = 0;
-    for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) {
-        slope[channel] = clamped((int64_t)sample[channel] - state->previous[channel], EEGOPS_LARGEST_SLOPE);
-        sum += slope[channel];
-    }
+/* Filter the slopes of sample t into bands, and fire a spike whenever one has risen or fallen by a step. */
+static void cross_levels(eegops_state *state, const int32_t slope[EEGOPS_CHANNELS], int t) {
+    int32_t sum = 0;
+    for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) sum += slope[channel];
     const int32_t mean = EEGOPS_AVERAGE_REFERENCE ? sum / EEGOPS_CHANNELS - (sum % EEGOPS_CHANNELS < 0) : 0;
-    int32_t *two_ago = state->slope[state->step % 2];
+    int32_t *two_ago = state->slope[t % 2];
     for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) {
         const int32_t change = slope[channel] - mean - two_ago[channel];
         two_ago[channel] = slope[channel] - mean;
@@ -82,10 +75,33 @@ static void encode(eegops_state *state, const int32_t sample[EEGOPS_CHANNELS]) {
     }
     advance(state);
 }
+#endif
+
+#if EEGOPS_INVARIANT_ENCODER
+/* The gain and the lost channels are known only at the end of the window, so the neurons run then. */
+static void encode_window(eegops_state *state) {
+    int32_t slope[EEGOPS_CHANNELS];
+    invariant_slopes(state->window, state->steps);
+    for (int t = 0; t < EEGOPS_WINDOW_SAMPLES; t++) {
+        for (int channel = 0; channel < EEGOPS_CHANNELS; channel++)
+            slope[channel] = clamped(state->window[channel * EEGOPS_WINDOW_SAMPLES + t], EEGOPS_LARGEST_SLOPE);
+        cross_levels(state, slope, t);
+    }
+}
+#elif EEGOPS_BANDS
+static void encode_sample(eegops_state *state, const int32_t sample[EEGOPS_CHANNELS]) {
+    int32_t slope[EEGOPS_CHANNELS];
+    for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) {
+        const int32_t previous = state->step ? state->previous[channel] : sample[channel];
+        slope[channel] = clamped((int64_t)sample[channel] - previous, EEGOPS_LARGEST_SLOPE);
+        state->previous[channel] = sample[channel];
+    }
+    cross_levels(state, slope, state->step);
+}
 #else
 /* Fire a spike at each peak under the average reference. A flat top spikes in its middle, which is known only
  * once the top has ended, so the neurons run at the end of the window. */
-static void encode(eegops_state *state, const int32_t sample[EEGOPS_CHANNELS]) {
+static void encode_sample(eegops_state *state, const int32_t sample[EEGOPS_CHANNELS]) {
     int64_t sum = 0;
     for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) sum += sample[channel];
     for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) {
@@ -111,21 +127,23 @@ static void encode(eegops_state *state, const int32_t sample[EEGOPS_CHANNELS]) {
 int eegops_push(eegops_state *state, const int32_t sample[EEGOPS_CHANNELS], eegops_result *result) {
     if (!TAKES_SAMPLES(state)) return 0;
     for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) {
-        if (state->step == 0) state->previous[channel] = sample[channel];
         if (sample[channel] == EEGOPS_MISSING_SAMPLE) state->missing[channel] = 1;
-#if EEGOPS_UNFAMILIAR
-        state->window[channel * EEGOPS_WINDOW_SAMPLES + state->step] =
-            (float)sample[channel] / EEGOPS_LEVELS_A_MICROVOLT;
+#if EEGOPS_KEEPS_WINDOW
+        state->window[channel * EEGOPS_WINDOW_SAMPLES + state->step] = sample[channel];
 #endif
     }
     watch_sample(state, sample);
-    encode(state, sample);
-    for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) state->previous[channel] = sample[channel];
+#if !EEGOPS_INVARIANT_ENCODER
+    encode_sample(state, sample);
+#endif
     if (++state->step < EEGOPS_WINDOW_SAMPLES) return 0;
 
+    screen_window(state, result);
+#if EEGOPS_INVARIANT_ENCODER
+    encode_window(state);
+#endif
     for (int label = 0; label < EEGOPS_CLASSES; label++)
         result->scores[label] = state->total[label] + eegops_output_bias[label];
-    screen_window(state, result);
     choose_label(result);
     eegops_reset(state);
     return 1;

@@ -20,10 +20,10 @@ static float ranked(const float *values, const uint8_t *live, int index) {
 }
 
 /* A channel's mean. The first sample is taken out of the sum, so that a large offset costs no digits. */
-static float offset_of(const float *row) {
+static float offset_of(const eegops_value *row) {
     float sum = 0;
-    for (int t = 1; t < EEGOPS_WINDOW_SAMPLES; t++) sum += row[t] - row[0];
-    return row[0] + sum / EEGOPS_WINDOW_SAMPLES;
+    for (int t = 1; t < EEGOPS_WINDOW_SAMPLES; t++) sum += (float)row[t] - (float)row[0];
+    return (float)row[0] + sum / EEGOPS_WINDOW_SAMPLES;
 }
 
 /* The weighted mean of the spectra. A lone electrode keeps its own reference. */
@@ -147,7 +147,7 @@ static void measure_layout(const float *spectra, const uint8_t *live, int n_live
 }
 
 /* Compute all the measures of a window, which is not changed. */
-static void measure_window(const float *window, const uint8_t *live, float *measures, float *work) {
+static void measure_window(const eegops_value *window, const uint8_t *live, float *measures, float *work) {
     float *spectra = work, *weights = spectra + 2 * BINS * EEGOPS_CHANNELS, *spare = weights + EEGOPS_CHANNELS;
     float *reference = spare + 2 * EEGOPS_CHANNELS, *total = reference + 2 * BINS;
     int n_live = 0;
@@ -173,7 +173,7 @@ static void measure_window(const float *window, const uint8_t *live, float *meas
     measure_layout(spectra, live, n_live, measures, spare);
 }
 
-static int is_unfamiliar(const float *window, const uint8_t *live, float *work) {
+static int is_unfamiliar(const eegops_value *window, const uint8_t *live, float *work) {
     float measures[MEASURES];
     measure_window(window, live, measures, work);
     for (int i = 0; i < MEASURES; i++)
