@@ -14,6 +14,7 @@ from eegops_flows.workspace.creation import workspace_files
 from eegops_flows.workspace.layout import WorkspaceFolder
 
 POOL = "eegops"
+GPU_POOL = "eegops-gpu"
 
 
 def wanted_deployments(workspace: WorkspaceFolder) -> dict[str, Any]:
@@ -41,12 +42,33 @@ def wanted_deployments(workspace: WorkspaceFolder) -> dict[str, Any]:
     return dict(content)
 
 
+def for_gpus(content: dict[str, Any]) -> dict[str, Any]:
+    """The deployments of the GPU pool: those that prefect.yaml puts there, and NAME-gpu for each that trains.
+
+    A copy has no schedule or trigger, which would run the same training twice.
+    """
+    listed = {each["name"]: each for each in content["deployments"] if _pool_of(each) == GPU_POOL}
+    copies = {
+        f"{each['name']}-gpu": {key: each[key] for key in ("entrypoint", "parameters", "pull") if key in each}
+        for each in content["deployments"]
+        if _pool_of(each) == POOL and each["name"].startswith("train-")
+    }
+    named = {name: {**copy, "name": name, "work_pool": {"name": GPU_POOL}} for name, copy in copies.items()}
+    return content | {"deployments": list((named | listed).values())}
+
+
+def _pool_of(deployment: dict[str, Any]) -> object:
+    pool = deployment.get("work_pool")
+    return pool.get("name") if isinstance(pool, dict) else None
+
+
 def register_deployments(workspace: WorkspaceFolder, content: dict[str, Any], environment: Mapping[str, str]) -> None:
     """Create the work pool and the deployments in ``content`` on the server that ``environment`` names."""
     file, log = workspace.state("prefect.yaml"), workspace.state("deploy.log")
     write_json(file, content)
+    pools = [POOL, GPU_POOL] if GPU_POOL in map(_pool_of, content["deployments"]) else [POOL]
     commands = (
-        ["work-pool", "create", POOL, "--type", "process", "--overwrite"],
+        *(["work-pool", "create", pool, "--type", "process", "--overwrite"] for pool in pools),
         ["deploy", "--all", "--prefect-file", str(file)],
     )
     with log.open("w") as output:
