@@ -11,6 +11,9 @@ from eegops.config.schema import Compute, Params
 from eegops.config.section import validate
 from eegops.errors import UserError, about, require_known
 
+_GROUPS_LEFT_OUT = ("augmentation", "teacher_options")
+"""A recipe's dump lacks these while they are unset."""
+
 
 def override(params: Params, settings: Sequence[str], *, experiment: str, models: Sequence[str]) -> Params:
     """Apply the models' variants for this experiment, and then each ``key=value`` in ``settings``.
@@ -64,6 +67,8 @@ def _full_paths(path: list[str], content: Content, experiment: str, models: Sequ
 def _assign(content: Content, path: list[str], value: Any) -> None:
     *parents, last = path
     for depth, part in enumerate(parents, 1):
+        if part in _GROUPS_LEFT_OUT and not content.get(part):
+            content[part] = {}
         require_known("setting", part, content)
         if part == "cleaning" and content[part] is None:
             content[part] = Cleaning().model_dump()
