@@ -37,7 +37,7 @@ def live(
         calibrate_task_s: Follow the rest with so many seconds of the task, for each class besides rest.
         bad_channels: Electrodes to treat as lost, separated by commas.
         allow_unfamiliar: Give probabilities for windows that are flagged unfamiliar. They keep their flag.
-        publish: Send the decisions as a stream of this name.
+        publish: Send the decisions as a stream of this name. Its port is open to other machines, as LSL's are.
         wait: The seconds to wait for the stream to appear at first.
         duration: Stop after so many seconds.
         json: Print one line of JSON for each decision and each change of status.

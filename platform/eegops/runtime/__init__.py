@@ -3,9 +3,14 @@
 Each registered model carries a copy of this package under another name, so its imports are relative.
 """
 
+import os
+
 from .bundle import Bundle
 from .errors import UserError
 from .predictions import Predictions
 from .stream import Stream
 
 __all__ = ["Bundle", "Predictions", "Stream", "UserError"]
+
+# onnxruntime reports to its maker unless this is set when it is imported, which this package does on first use.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")

@@ -15,7 +15,7 @@ from eegops.datasets.simulated import Simulated, simulate
 from eegops.runtime import Bundle, UserError
 from eegops.runtime.pyfunc import RecordingModel
 from eegops_flows.workspace.processes import free_port
-from support import answers, example_in_docs, started, wait_for
+from support import answers, example_in_docs, run, started, wait_for
 
 CHANNELS = Simulated.channels
 REST, TASK = simulate(14, task=False), simulate(14, task=True)
@@ -118,3 +118,11 @@ def test_the_service_in_the_docs(folder, bundle, tmp_path):
         )
     assert good.json()["labels"] == bundle.predict(TASK, CHANNELS, 128, smooth_s=10).labels.tolist()
     assert (bad.status_code, "volts" in bad.json()["detail"]) == (422, True)
+
+
+def test_onnxruntimes_telemetry_is_switched_off_before_it_is_imported(tmp_path):
+    code = "import os, sys, eegops.runtime; print(os.environ['ORT_DISABLE_TELEMETRY'], 'onnxruntime' in sys.modules)"
+    assert run(tmp_path, "env", "-u", "ORT_DISABLE_TELEMETRY", sys.executable, "-c", code).stdout.split() == [
+        "1",
+        "False",
+    ]

@@ -29,7 +29,7 @@ KnownPeers = {127.0.0.1}
 [log]
 level = -3
 """
-"""liblsl's settings for staying on this machine. Its own default is to send multicast to the local network."""
+"""liblsl's settings for seeking and announcing streams on this machine alone. By default it sends multicast."""
 _SETTINGS_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 _SEARCH_S, _OPEN_S = 0.6, 5.0
 
