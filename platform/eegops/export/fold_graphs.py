@@ -7,29 +7,31 @@ from typing import Any
 
 import numpy as np
 import onnx
+import torch
 from numpy.typing import NDArray
 from onnx import numpy_helper
 
-from eegops.export.onnx_graph import FRONT_PREFIX, whole_graph
+from eegops.export.onnx_graph import head_graph
 from eegops.export.parity import TOLERANCE
 from eegops.runtime.engines import Engine, onnx_engine
-from eegops.training.networks import window_probabilities
 from eegops_models.contract import Network
 
 
-def fold_graph(
-    graph: onnx.ModelProto, final: Network, fold: Network, windows_uv: NDArray[np.float32]
+@torch.no_grad()
+def fold_head(
+    head: onnx.ModelProto, final: Network, fold: Network, features: NDArray[Any]
 ) -> tuple[onnx.ModelProto, Engine]:
-    """The graph of ``fold``, also loaded in onnxruntime. ``graph`` is that of ``final``.
+    """The head of ``fold`` as a graph, also loaded in onnxruntime. ``head`` is that of ``final``.
 
     The fold is exported anew if its weights cannot be put in, as when the exporter merged two layers, or if the
-    result does not give the fold's probabilities on ``windows_uv``.
+    result does not give the fold's probabilities for ``features``.
     """
-    if swapped := _with_weights(graph, final, fold):
+    if swapped := _with_weights(head, final, fold):
         run = onnx_engine(swapped.SerializeToString())
-        if np.abs(run(windows_uv) - window_probabilities(fold, windows_uv)).max() <= TOLERANCE:
+        expected = (fold.classify(torch.tensor(features)) / fold.temperature).softmax(dim=1).numpy()
+        if np.abs(run(features) - expected).max() <= TOLERANCE:
             return swapped, run
-    exported = whole_graph(fold)
+    exported = head_graph(fold)
     return exported, onnx_engine(exported.SerializeToString())
 
 
@@ -39,8 +41,7 @@ def _with_weights(graph: onnx.ModelProto, final: Network, fold: Network) -> onnx
     swapped.CopyFrom(graph)
     places: dict[bytes, list[onnx.TensorProto]] = {}
     for tensor in swapped.graph.initializer:
-        if not tensor.name.startswith(FRONT_PREFIX):
-            places.setdefault(numpy_helper.to_array(tensor).tobytes(), []).append(tensor)
+        places.setdefault(numpy_helper.to_array(tensor).tobytes(), []).append(tensor)
     weights = fold.state_dict()
     for name, value in final.state_dict().items():
         old, new = value.numpy(), weights[name].numpy()

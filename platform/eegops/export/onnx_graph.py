@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import onnx
@@ -10,6 +10,7 @@ import torch
 from onnx import compose
 from torch import Tensor, nn
 
+from eegops.export.onnx_rewrites import rewritten, translations
 from eegops_models.contract import Network
 
 FRONT_PREFIX = "front/"
@@ -17,18 +18,28 @@ FEATURES = "front/features"
 _OPSET = 18
 
 
-class _Part(nn.Module):
-    def __init__(self, network: Network, run: Callable[[Network, Tensor], Tensor]) -> None:
+class _Front(nn.Module):
+    def __init__(self, front: nn.Module) -> None:
         super().__init__()
-        self.network, self.run = network, run
+        self.front = front
 
-    def forward(self, values: Tensor) -> Tensor:
-        return self.run(self.network, values)
+    def forward(self, eeg: Tensor) -> Tensor:
+        features: Tensor = self.front(eeg)
+        return features
+
+
+class _Head(nn.Module):
+    def __init__(self, network: Network) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, features: Tensor) -> Tensor:
+        return (self.network.classify(features) / self.network.temperature).softmax(dim=1)
 
 
 def whole_graph(network: Network) -> onnx.ModelProto:
     """Export the whole network: from ``eeg`` in µV, at any batch size, to ``probabilities``."""
-    front = _export(_Part(network, lambda n, eeg: n.front(eeg)), _example(network), "eeg", "features")
+    front = _export(_Front(rewritten(network.front)), _example(network), "eeg", "features")
     front = compose.add_prefix(front, FRONT_PREFIX, rename_inputs=False)
     joined = compose.merge_models(front, head_graph(network), [(FEATURES, "features")], producer_name="eegops")
     return with_lowest_ir_version(joined)
@@ -38,8 +49,7 @@ def head_graph(network: Network) -> onnx.ModelProto:
     """Export the trained part: from ``features``, the front's output, to ``probabilities``."""
     with torch.no_grad():
         example = network.front(_example(network)).contiguous()
-    head = _Part(network, lambda n, features: (n.classify(features) / n.temperature).softmax(dim=1))
-    return _export(head, example, "features", "probabilities")
+    return _export(_Head(network), example, "features", "probabilities")
 
 
 def with_lowest_ir_version(model: onnx.ModelProto) -> onnx.ModelProto:
@@ -76,6 +86,7 @@ def _export(part: nn.Module, example: Tensor, input_name: str, output_name: str)
             output_names=[output_name],
             dynamic_shapes=({0: "batch"},),
             opset_version=_OPSET,
+            custom_translation_table=translations(part),
             verbose=False,
         )
     assert program is not None

@@ -8,7 +8,7 @@ import onnx
 from numpy.typing import NDArray
 from onnxruntime import quantization
 
-from eegops.export.onnx_graph import FRONT_PREFIX, quietly, with_lowest_ir_version
+from eegops.export.onnx_graph import quietly
 
 RANGE_WINDOWS = 256
 _LAYERS = ["MatMul", "Gemm", "Conv"]
@@ -22,14 +22,13 @@ class _Batches:
         return next(self._batches, None)
 
 
-def quantise(model: onnx.ModelProto, examples: NDArray[Any]) -> bytes | None:
-    """Ranges come from ``examples``, a batch of inputs. None if no layer multiplies by weights."""
+def quantise(model: onnx.ModelProto, examples: NDArray[Any]) -> onnx.ModelProto | None:
+    """Quantise a head, with ranges measured on a batch of its inputs. None if no layer multiplies by weights."""
     ranks = {tensor.name: len(tensor.dims) for tensor in model.graph.initializer}
     layers = [
         node.name
         for node in model.graph.node
         if node.op_type in _LAYERS
-        and not node.name.startswith(FRONT_PREFIX)
         and node.input[1] in ranks
         # onnxruntime cannot run a stack of matrices with a scale for each column.
         and (node.op_type == "Conv" or ranks[node.input[1]] == 2)
@@ -49,4 +48,4 @@ def quantise(model: onnx.ModelProto, examples: NDArray[Any]) -> bytes | None:
             activation_type=quantization.QuantType.QUInt8,
             extra_options={"OpTypesToExcludeOutputQuantization": ["MatMul", "Gemm"]},
         )
-        return with_lowest_ir_version(onnx.load(target)).SerializeToString()
+        return onnx.load(target)

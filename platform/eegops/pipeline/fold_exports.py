@@ -1,21 +1,23 @@
 """Each fold's model in the forms that ship: checked against what was scored, and scored in 8 bits."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
-import onnx
+from numpy.typing import NDArray
 
 from eegops.evaluation.metrics import Outcome
 from eegops.export.eight_bit import quick_spiking_engine
-from eegops.export.fold_graphs import fold_graph
+from eegops.export.fold_graphs import fold_head
 from eegops.export.onnx_int8 import RANGE_WINDOWS, quantise
+from eegops.export.onnx_parts import GraphParts
 from eegops.export.parity import Predict, from_raw_windows
 from eegops.export.stored_outputs import check_fold
 from eegops.pipeline.registered_run import RegisteredRun
 from eegops.runtime.engines import onnx_engine
 from eegops_models.contract import Network, SpikingNetwork
 
-_BATCH = 64
+_BATCH = 256
 
 
 @dataclass(frozen=True)
@@ -26,25 +28,21 @@ class FoldExports:
     """What each one says in 8 bits about its test subjects."""
 
 
-def export_folds(run: RegisteredRun, final: Network, graph: onnx.ModelProto | None) -> FoldExports:
+def export_folds(run: RegisteredRun, final: Network, graph: GraphParts | None) -> FoldExports:
     """Export and run each fold's model. ``graph`` is the final model's, unless that is spiking.
 
     The ranges of a fold's 8-bit form are measured on that fold's training subjects.
     """
     store, references, differences, probabilities = run.store, run.fold_references(), [], []
     for number, fold in enumerate(run.folds, 1):
-        network, eight_bit = run.network(number), None
-        exported: Predict
+        network = run.network(number)
         if graph:
-            own_graph, exported = fold_graph(graph, final, network, store.sample(8, fold.train))
+            exported, eight_bit = _dense_forms(graph, final, network, store.sample(RANGE_WINDOWS, fold.train))
         else:
-            exported = from_raw_windows(network)
+            assert isinstance(network, SpikingNetwork)
+            exported, eight_bit = from_raw_windows(network), quick_spiking_engine(copy.deepcopy(network))
         if references:
             differences.append(check_fold(number, exported, references[number - 1], run.record.spec.device))
-        if isinstance(network, SpikingNetwork):
-            eight_bit = quick_spiking_engine(network)
-        elif content := quantise(own_graph, store.sample(RANGE_WINDOWS, fold.train)):
-            eight_bit = onnx_engine(content)
         if eight_bit:
             batches = np.array_split(fold.test, -(-len(fold.test) // _BATCH))
             probabilities += [eight_bit(np.asarray(store.windows[batch])) for batch in batches]
@@ -56,3 +54,13 @@ def export_folds(run: RegisteredRun, final: Network, graph: onnx.ModelProto | No
     )
     tests = np.concatenate([fold.test for fold in run.folds])
     return FoldExports(finding, Outcome.of(store, tests, np.concatenate(probabilities)) if probabilities else None)
+
+
+def _dense_forms(
+    graph: GraphParts, final: Network, fold: Network, training_windows: NDArray[np.float32]
+) -> tuple[Predict, Predict | None]:
+    """A fold's head behind the shipped front: in floating point, and in 8 bits if it has such a form."""
+    features = graph.features_of(training_windows)
+    head, run_head = fold_head(graph.head, final, fold, features[:8])
+    small = quantise(head, features)
+    return graph.behind_front(run_head), graph.behind_front(onnx_engine(small.SerializeToString())) if small else None

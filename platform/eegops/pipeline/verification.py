@@ -1,6 +1,7 @@
 """Writing and running every file that a promoted bundle ships, and measuring it for each target."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from eegops.config.promotion import Promotion
 from eegops.evaluation.metrics import Outcome, bootstrap_interval, score
 from eegops.export.eight_bit import INT8_ONNX_FILE, INT8_WEIGHTS_FILE, spiking_content, spiking_engine
 from eegops.export.onnx_int8 import RANGE_WINDOWS, quantise
+from eegops.export.onnx_parts import GraphParts
 from eegops.export.parity import N_WINDOWS, Parity, Predict, check_parity, check_reference
 from eegops.pipeline.fold_exports import export_folds
 from eegops.pipeline.registered_run import RegisteredRun
@@ -41,19 +43,15 @@ def build_report(
     bundle, network, record, store = Bundle(folder), run.network(), run.record, run.store
     assert record.costs is not None
     parity, checks = _check_final(bundle, network, run)
-    graph = None if isinstance(network, SpikingNetwork) else onnx.load(folder / ONNX_FILE)
-    folds = export_folds(run, network, graph)
-    checks["folds"] = folds.finding
-    int8, run_int8 = None, None
-    if folds.eight_bit:
-        path, run_int8 = _write_eight_bit(folder, network, graph, run)
-        int8, checks[path.name] = _check_eight_bit(path, run_int8, bundle, folds.eight_bit, run)
+    emulate = any(profile.cortex_m4 for profile in profiles.values())
+    with ThreadPoolExecutor(1) as pool:  # the compiler works meanwhile
+        compiling = pool.submit(add_c_library, folder, run.network(), store, emulate=emulate)
+        int8, run_int8 = _add_eight_bit(folder, bundle, network, run, checks)
+        library, library_checks = compiling.result()
     if isinstance(network, SpikingNetwork):
         from eegops.export.nir_graph import NIR_FILE, export_nir  # slow to import
 
         checks[NIR_FILE] = export_nir(folder, network.export(), bundle.sfreq, store.sample(_SIMULATED_WINDOWS))
-    emulate = any(profile.cortex_m4 for profile in profiles.values())
-    library, library_checks = add_c_library(folder, network, store, emulate=emulate)
 
     full = model_file(folder, record)
     small = int8 and ShippedFile(int8.file, int8.size_bytes, eight_bit=True)
@@ -61,7 +59,7 @@ def build_report(
     constants = EnergyConstants(settings.energy_pj)
     targets = {name: assess(footprint, profile, constants) for name, profile in profiles.items()}
     battery_life(next(iter(targets.values())), settings.battery_mwh, settings.device_mw)
-    _add_latency(targets, profiles, bundle, network, run_int8 if int8 and graph else None, run)
+    _add_latency(targets, profiles, bundle, network, None if record.costs.spiking else run_int8, run)
     for target in targets.values():
         if target.file and not target.eight_bit:
             target.balanced_accuracy, target.ci95 = record.scores["balanced_accuracy"], record.ci95
@@ -95,17 +93,32 @@ def _check_final(bundle: Bundle, network: Network, run: RegisteredRun) -> tuple[
     return parity, {"final model": finding}
 
 
+def _add_eight_bit(
+    folder: Path, bundle: Bundle, network: Network, run: RegisteredRun, checks: dict[str, str]
+) -> tuple[EightBit, Predict] | tuple[None, None]:
+    """Check and score the folds' exports, and add the 8-bit file if it is good enough. Findings go to ``checks``."""
+    spiking = isinstance(network, SpikingNetwork)
+    graph = None if spiking else GraphParts.of(onnx.load(folder / ONNX_FILE), run.store.sample(2))
+    folds = export_folds(run, network, graph)
+    checks["folds"] = folds.finding
+    if not folds.eight_bit:
+        return None, None
+    path, run_file = _write_eight_bit(folder, network, graph, run)
+    int8, checks[path.name] = _check_eight_bit(path, run_file, bundle, folds.eight_bit, run)
+    return (int8, run_file) if int8 else (None, None)
+
+
 def _write_eight_bit(
-    folder: Path, network: Network, graph: onnx.ModelProto | None, run: RegisteredRun
+    folder: Path, network: Network, graph: GraphParts | None, run: RegisteredRun
 ) -> tuple[Path, Predict]:
     """Write the file, and load it again. The final model learned from all subjects, so all set its ranges."""
     if isinstance(network, SpikingNetwork):
         (path := folder / INT8_WEIGHTS_FILE).write_bytes(spiking_content(network))
         return path, spiking_engine(path.read_bytes(), network)
     assert graph is not None
-    content = quantise(graph, run.store.sample(RANGE_WINDOWS))
-    assert content is not None  # since the folds' graphs have layers to quantise
-    (path := folder / INT8_ONNX_FILE).write_bytes(content)
+    head = quantise(graph.head, graph.features_of(run.store.sample(RANGE_WINDOWS)))
+    assert head is not None  # since the folds' graphs have layers to quantise
+    (path := folder / INT8_ONNX_FILE).write_bytes(graph.with_head(head).SerializeToString())
     return path, onnx_engine(path)
 
 

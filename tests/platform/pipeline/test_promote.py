@@ -18,13 +18,14 @@ from eegops.config.promotion import Promotion
 from eegops.config.recipe import Recipe
 from eegops.errors import UserError
 from eegops.evaluation.metrics import Outcome
-from eegops.export import cortex, fold_graphs
+from eegops.export import c_export, cortex, fold_graphs
 from eegops.pipeline import job_steps, results, verification
 from eegops.pipeline.candidates import find_contest
 from eegops.pipeline.fold_exports import FoldExports
 from eegops.pipeline.gates import Refusal, input_changes
 from eegops.pipeline.promote import Promoter
 from eegops.preparation.prepare import prepare
+from eegops.targets import latency
 from eegops.tracking import aliases, history, registry
 from eegops.tracking.connection import Tracking
 from eegops.tracking.restoring import restoring_address
@@ -107,7 +108,10 @@ def empty_database(tmp_path_factory):
 
 
 @pytest.fixture
-def models(jobs, empty_database, tmp_path):
+def models(jobs, empty_database, tmp_path, monkeypatch):
+    """An empty registry. To save time, few windows are timed and no C is compiled for this machine."""
+    monkeypatch.setattr(latency, "_BURSTS", 1)
+    monkeypatch.setattr(c_export, "find_compiler", lambda: None)
     shutil.copy(empty_database, tmp_path)
     with restoring_address():
         yield Registry(tmp_path, Tracking(tmp_path, tmp_path / "lock"), jobs)
@@ -118,7 +122,7 @@ def card_text(promoted):
 
 
 def test_the_size_budget_applies_to_the_file_that_the_target_runs(models, monkeypatch):
-    monkeypatch.setattr(fold_graphs, "whole_graph", None)  # the folds' graphs need no export of their own
+    monkeypatch.setattr(fold_graphs, "head_graph", None)  # the folds' graphs need no export of their own
     models.add("dense")
     promoted = models.promote(targets=["cpu-int8", "cpu"])
     report, small = promoted.report, promoted.report.targets["cpu-int8"]
@@ -138,11 +142,11 @@ def test_a_broken_8_bit_file_does_not_ship_and_a_target_that_needs_it_is_refused
     quantise = verification.quantise
 
     def with_negated_weights(graph, examples):
-        model = onnx.load_from_string(quantise(graph, examples))
+        model = quantise(graph, examples)
         for tensor in model.graph.initializer:
             if tensor.data_type == onnx.TensorProto.INT8:
                 tensor.CopyFrom(numpy_helper.from_array(-numpy_helper.to_array(tensor), tensor.name))
-        return model.SerializeToString()
+        return model
 
     monkeypatch.setattr(verification, "quantise", with_negated_weights)
     models.add("dense")
