@@ -67,6 +67,12 @@ def call(folder, *arguments, check=True, env=None):
     return subprocess.CompletedProcess(arguments, status, out.getvalue(), err.getvalue())
 
 
+def ran(output):
+    """The stages that `dvc repro` ran, without the first, which always runs."""
+    stages = [line.split("'")[1] for line in output.splitlines() if line.startswith("Running stage")]
+    return [stage for stage in stages if stage != "inputs"]
+
+
 def trained(folder, *arguments):
     return json.loads(call(folder, "train", *arguments, "--json").stdout)
 

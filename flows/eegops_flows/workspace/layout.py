@@ -14,6 +14,7 @@ from eegops.config.loading import load_params
 from eegops.config.schema import Params
 from eegops.errors import UserError
 from eegops.tracking.location import shared_uri
+from eegops.tracking.relocation import relocate_artifacts
 
 if TYPE_CHECKING:
     from eegops.tracking.connection import Tracking
@@ -84,6 +85,8 @@ class WorkspaceFolder:
         """Connect to MLflow. DVC deletes its temporary copies, so their runs go to the original workspace."""
         from eegops.tracking.connection import Tracking
 
+        if not shared_uri():
+            relocate_artifacts(self.original.root)
         return Tracking(self.original.root, self.original.state("mlflow.lock"))
 
     @contextmanager

@@ -32,7 +32,7 @@ def adding(workspace: WorkspaceFolder, name: str, console: Console) -> Iterator[
         if pin and not _listing_is_cached(pin) and not _can_be_rebuilt(workspace, repo, pin):
             raise UserError(
                 "data.dvc pins recordings that are not on this machine, and adding now would drop them. "
-                "Run `dvc pull` first, or delete data.dvc to start afresh."
+                "Run `dvc pull data.dvc` first, or delete data.dvc to start afresh."
             )
         remove_partials(workspace.data)
         yield progress
