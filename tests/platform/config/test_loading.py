@@ -95,3 +95,33 @@ def test_a_search_takes_lists_and_ranges():
     assert (sizes.choices, rate.limits, rate.logarithmic) == (("8", "16"), (1e-4, 0.1), True)
     with pytest.raises(UserError, match="lower limit first"):
         parse_space(["epochs=9..3"])
+
+
+def loaded(tmp_path, text):
+    (tmp_path / "params.yaml").write_text(text)
+    return load_params(tmp_path / "params.yaml")
+
+
+def test_one_key_changes_and_its_neighbours_keep_their_defaults(tmp_path):
+    params = loaded(tmp_path, "format_version: 2\nmodels: {snn: {training: {epochs: 3}}}\nevaluation: {folds: 2}")
+    default = PARAMS.models["snn"]
+    training = default.training.model_copy(update={"epochs": 3})
+    assert params.models == PARAMS.models | {"snn": default.model_copy(update={"training": training})}
+    assert params.evaluation == PARAMS.evaluation.model_copy(update={"folds": 2})
+
+
+def test_null_turns_a_default_off_but_an_empty_heading_changes_nothing(tmp_path):
+    text = "format_version: 2\npromotion:\nmodels:\n  snn:\n  eegnet:\n    training:\n  svm-paper: {cleaning: null}"
+    params = loaded(tmp_path, text)
+    assert params.models == PARAMS.models | {
+        "svm-paper": PARAMS.models["svm-paper"].model_copy(update={"cleaning": None})
+    }
+    assert params.promotion == PARAMS.promotion
+
+
+def test_another_family_under_a_built_in_name_inherits_no_options(tmp_path):
+    assert loaded(tmp_path, "format_version: 2\nmodels: {snn: {family: svm}}").models["snn"] == Recipe(family="svm")
+
+
+def test_a_model_in_a_file_of_format_1_is_complete(tmp_path):
+    assert loaded(tmp_path, "format_version: 1\nmodels: {snn: {family: snn}}").models["snn"] == Recipe(family="snn")
