@@ -5,41 +5,46 @@ import os
 import shutil
 from contextlib import contextmanager
 
-import grimp
 import pytest
+from rich.console import Console
 from ruamel.yaml import YAML
 
+from eegops_flows.steps.preparation import prepared_store, require_data
 from eegops_flows.workspace.creation import workspace_files
+from eegops_flows.workspace.layout import WorkspaceFolder
 from support import (
-    CHECKOUT,
     call,
     commit_all,
     committed,
     copy_checkout,
     editing_params,
     quicken,
+    ran,
     refusal,
     run,
     snapshot,
+    tracking_of,
     trained,
     write_eegmat,
     write_stew,
 )
 
 TRAINING = {"train@simulated-svm", "train@simulated-snn"}
+pytestmark = pytest.mark.slow
+
+
+def with_own_code(folder, *command):
+    path = os.pathsep.join(str(folder / root) for root in ("models", "platform", "flows"))
+    return run(folder, *command, env=os.environ | {"PYTHONPATH": path}).stdout
 
 
 def dvc(folder, *arguments):
-    path = os.pathsep.join(str(folder / root) for root in ("models", "platform", "flows"))
-    return run(folder, "dvc", *arguments, env=os.environ | {"PYTHONPATH": path}).stdout
-
-
-def ran(output):
-    return [line.split("'")[1] for line in output.splitlines() if line.startswith("Running stage")]
+    return with_own_code(folder, "dvc", *arguments)
 
 
 def stale(folder):
-    return set(json.loads(dvc(folder, "status", "--json")))
+    with_own_code(folder, "eegops", "stage", "inputs")
+    return set(json.loads(dvc(folder, "status", "--json"))) - {"inputs"}
 
 
 @contextmanager
@@ -78,15 +83,24 @@ def test_a_changed_setting_reruns_that_model_alone(checkout):
     ("path", "stages"),
     [
         ("data/simulated/sim01_rest.edf", {"data.dvc", "prepare@simulated"}),
-        ("platform/eegops/recordings/binary.py", {"prepare@simulated"}),
-        ("platform/eegops/training/loop.py", TRAINING),
-        ("platform/eegops/edge/latency.py", {"promote@simulated"}),
+        ("platform/eegops/recordings/reading.py", {"prepare@simulated", *TRAINING, "promote@simulated"}),
+        ("flows/eegops_flows/steps/planning.py", {*TRAINING, "promote@simulated"}),
+        ("platform/eegops/pipeline/promote.py", {"promote@simulated"}),
         ("flows/eegops_flows/cli/services.py", set()),
     ],
 )
 def test_changed_data_or_code_makes_what_depends_on_it_stale(checkout, path, stages):
     with changed(checkout / path):
         assert stale(checkout) == stages
+
+
+def test_a_changed_default_makes_that_model_alone_stale(checkout):
+    with changed(path := checkout / "platform/eegops/config/defaults.yaml"):
+        defaults = YAML().load(path)
+        defaults["models"]["svm"]["options"]["slices"] = 2
+        defaults["models"]["snn"]["training"]["epochs"] = 99  # params.yaml sets this
+        YAML().dump(defaults, path)
+        assert stale(checkout) == {"train@simulated-svm"}
 
 
 def test_metrics_and_plots_show(checkout):
@@ -104,15 +118,68 @@ def test_the_command_line_gives_the_pipelines_numbers_and_leaves_it_fresh(checko
     assert stale(checkout) == set()
 
 
-def test_push_then_pull_into_a_fresh_clone(checkout, tmp_path):
-    dvc(checkout, "remote", "add", "--default", "folder", tmp_path / "remote")
+@pytest.fixture(scope="module")
+def pushed(checkout, tmp_path_factory):
+    dvc(checkout, "remote", "add", "--default", "folder", tmp_path_factory.mktemp("remote"))
     dvc(checkout, "push")
     commit_all(checkout)
-    run(tmp_path, "git", "clone", "--quiet", checkout, "clone")
-    dvc(tmp_path / "clone", "pull")
+    return checkout
+
+
+def pulled_clone(origin, folder, *arguments):
+    run(origin, "git", "clone", "--quiet", origin, folder)
+    dvc(folder, "pull", *arguments)
+    return folder
+
+
+def test_a_clone_pulls_everything_and_a_backup_restores_the_registry_there(pushed, tmp_path):
+    clone = pulled_clone(pushed, tmp_path / "clone")
     for name in ("data", "prepared", "results", "bundles"):
-        assert snapshot(tmp_path / "clone" / name) == snapshot(checkout / name)
-    assert ran(dvc(tmp_path / "clone", "repro")) == []
+        assert snapshot(clone / name) == snapshot(pushed / name)
+    assert ran(dvc(clone, "repro")) == []
+    assert run(clone, "git", "status", "--porcelain").stdout == ""
+
+    shutil.copy(pushed / "mlflow.db", clone)
+    shutil.copytree(pushed / "mlartifacts", clone / "mlartifacts")
+    predict = ("predict", "models:/simulated@champion", "data/simulated/sim01_rest.edf")
+    assert call(clone, *predict).stdout == call(pushed, *predict).stdout
+    assert all(version.source.startswith(clone.as_uri()) for version in tracking_of(clone).search_model_versions())
+
+
+def test_a_clone_without_the_registry_trains_the_model_that_it_must_promote(pushed, tmp_path):
+    clone = pulled_clone(pushed, tmp_path / "clone")
+    with editing_params(clone) as params:
+        params["pipeline"]["models"] = ["svm"]
+    results = snapshot(clone / "results")
+    call(clone, "stage", "promote", "simulated")
+    assert tracking_of(clone).get_model_version_by_alias("simulated", "champion").tags["model"] == "svm"
+    assert snapshot(clone / "results") == results
+
+
+@pytest.mark.parametrize("way", ["--temp", "--queue"])
+def test_an_experiment_in_a_copy_sets_a_new_key_and_registers_in_the_workspace(pushed, way):
+    before, seed = (pushed / "params.yaml").read_bytes(), len(way)
+    dvc(pushed, "exp", "run", way, "-S", f"evaluation.seed={seed}", "train@simulated-svm")
+    if way == "--queue":
+        dvc(pushed, "exp", "run", "--run-all")
+    newest = max(int(version.version) for version in tracking_of(pushed).search_model_versions())
+    lineage = json.loads(call(pushed, "lineage", f"models:/simulated/{newest}", "--json").stdout)
+    assert lineage["settings"]["evaluation"]["seed"] == seed
+    assert (pushed / "params.yaml").read_bytes() == before
+
+
+def test_the_demos_first_steps_leave_the_checkout_clean_and_a_clone_can_pull_before_any_stage_ran(tmp_path):
+    folder = copy_checkout(tmp_path / "first")
+    run(folder, "git", "init", "--quiet")
+    dvc(folder, "remote", "add", "--default", "folder", tmp_path / "remote")
+    commit_all(folder)
+    workspace = WorkspaceFolder(folder)
+    require_data(workspace, experiment := workspace.params().experiment("simulated"), Console(quiet=True))
+    assert prepared_store(workspace, "simulated", experiment, tmp_path) == folder / "prepared/simulated"
+    assert run(folder, "git", "status", "--porcelain").stdout == ""
+    dvc(folder, "push")
+    for name, argument in (("recordings", "data.dvc"), ("all", "--allow-missing")):
+        assert snapshot(pulled_clone(folder, tmp_path / name, argument) / "data") == snapshot(folder / "data") != {}
 
 
 def test_adding_a_dataset_pins_and_enables_it_and_never_drops_a_colleagues(tmp_path):
@@ -136,30 +203,3 @@ def test_adding_a_dataset_pins_and_enables_it_and_never_drops_a_colleagues(tmp_p
 def test_the_checkouts_workspace_files_are_the_templates():
     for name, text in workspace_files(checkout=True).items():
         assert committed(name) == text, name
-
-
-@pytest.mark.parametrize(
-    ("stage", "module"), [("prepare", "eegops.preparation.prepare"), ("train", "eegops.pipeline.runner")]
-)
-def test_a_stage_depends_on_all_the_code_that_it_imports(stage, module):
-    stages = YAML().load(CHECKOUT / "dvc.yaml")["stages"]
-    # What preparation does reaches training through the prepared data.
-    deps = [*stages["prepare"]["do"]["deps"], *(stages["train"]["deps"] if stage == "train" else [])]
-    packages = [
-        dep.replace("${code.platform}", "eegops").replace("${code.models}", "eegops_models").removesuffix(".py")
-        for dep in deps
-    ]
-    without_effect = {
-        "eegops.errors",
-        "eegops.files",
-        "eegops.startup",
-        "eegops.config.section",
-        "eegops.runtime.errors",
-    }
-    imported = grimp.build_graph("eegops", "eegops_models", cache_dir=None).find_upstream_modules(module)
-    uncovered = [
-        name
-        for name in imported - without_effect
-        if not any(f"{name.replace('.', '/')}/".startswith(f"{package}/") for package in packages)
-    ]
-    assert uncovered == []

@@ -66,8 +66,10 @@ def train(experiment: str, model: str, /) -> None:
 def promote(experiment: str, /) -> None:
     """Promote an experiment's best version, and write its bundle to bundles/."""
     from eegops_flows.steps.promotion import promote_best
+    from eegops_flows.steps.stage_versions import register_pulled_models
 
     workspace = _ready_workspace()
+    register_pulled_models(workspace, experiment, notes)
     out = workspace.bundles / experiment
     print_promotion(promote_best(workspace, experiment, notes, out=out, within_dvc=True))
 
