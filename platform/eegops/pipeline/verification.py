@@ -1,5 +1,6 @@
 """Writing and running every file that a promoted bundle ships, and measuring it for each target."""
 
+import shutil
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -10,6 +11,7 @@ import onnx
 
 from eegops.config.promotion import Promotion
 from eegops.evaluation.metrics import Outcome, bootstrap_interval, score
+from eegops.export.c_library import C_FOLDER
 from eegops.export.eight_bit import INT8_ONNX_FILE, INT8_WEIGHTS_FILE, spiking_content, spiking_engine
 from eegops.export.onnx_int8 import RANGE_WINDOWS, quantise
 from eegops.export.onnx_parts import GraphParts
@@ -21,7 +23,7 @@ from eegops.records import Costs
 from eegops.reports.bundle_report import EightBit, Report
 from eegops.runtime.bundle import ONNX_FILE, Bundle
 from eegops.runtime.engines import onnx_engine
-from eegops.targets.assessment import ModelFootprint, ShippedFile, TargetReport, assess, battery_life
+from eegops.targets.assessment import Library, ModelFootprint, ShippedFile, TargetReport, assess, battery_life
 from eegops.targets.latency import measure_latency
 from eegops.targets.operations import COUNTED_WINDOWS
 from eegops.targets.profiles import EnergyConstants, Profile
@@ -48,6 +50,10 @@ def build_report(
         compiling = pool.submit(add_c_library, folder, run.network(), store, emulate=emulate)
         int8, run_int8 = _add_eight_bit(folder, bundle, network, run, checks)
         library, library_checks = compiling.result()
+    if isinstance(library, Library) and library.tables.eight_bit and not int8:
+        shutil.rmtree(folder / C_FOLDER)
+        library = "It would hold the 8-bit weights, which failed their check."
+        library_checks = {C_FOLDER: f"Left out. {library}"}
     if isinstance(network, SpikingNetwork):
         from eegops.export.nir_graph import NIR_FILE, export_nir  # slow to import
 

@@ -26,7 +26,7 @@ def model_card(report: Report, manifest: Mapping[str, Any], record: RunRecord) -
         manifest=manifest,
         record=record,
         stress=_stress_rows(report.stress),
-        compared=list(panels),
+        compared={name: _known_of_rivals(report, name) for name in panels},
         picture=inline(_accuracy_against_energy(panels, report)) if panels else None,
     )
 
@@ -41,6 +41,12 @@ def _stress_rows(table: Mapping[str, float]) -> list[StressRow]:
         for name, score in sorted(table.items(), key=lambda row: row[1])
         if name != CLEAN
     ]
+
+
+def _known_of_rivals(report: Report, target: str) -> set[str]:
+    """The names of the figures that some other version has on this target."""
+    others = (rival for rival in report.rivals if rival.version != report.version)
+    return {name for rival in others for name in rival.targets[target].figures}
 
 
 def _energies(report: Report, target: str) -> list[tuple[Rival, float]]:

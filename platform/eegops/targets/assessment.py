@@ -168,7 +168,7 @@ def _energy(
     if profile.spike_price is not None:
         spikes = constants.estimate({"spikes": model.costs.spikes}, {"spikes": profile.spike_price}, profile)
         found["energy_spikes_only_uj"] = spikes and estimated(spikes.value, f"{spikes.source}. {_PAPERS_MEASURE}")
-    if (energy := found["energy_uj"]) and energy.value and not energy.lower_bound:
+    if (energy := found["energy_uj"]) and energy.value:
         source = f"a window every {model.window_s:g} s; the model alone, without idle power, amplifier or radio"
-        found["power_uw"] = estimated(energy.value / model.window_s, source)
+        found["power_uw"] = estimated(energy.value / model.window_s, source, least=energy.lower_bound)
     return {name: figure for name, figure in found.items() if figure}

@@ -157,6 +157,13 @@ def test_a_broken_8_bit_file_does_not_ship_and_a_target_that_needs_it_is_refused
     assert not (promoted.folder / "model.int8.onnx").exists()
 
 
+def test_a_spiking_networks_c_library_does_not_ship_without_its_8_bit_weights(models, monkeypatch):
+    monkeypatch.setattr(verification, "MOST_EIGHT_BIT_DIFFERENCE", -1)
+    models.add("spiking", ci95=(0.6, 0.9))
+    shipped = {path.name for path in models.promote().folder.iterdir()}
+    assert shipped == {"bundle.json", "weights.safetensors", "model.nir", "report.json", "report.html"}
+
+
 def test_the_holder_is_compared_with_the_score_of_the_file_that_the_target_runs(models, monkeypatch):
     export_folds = verification.export_folds
 

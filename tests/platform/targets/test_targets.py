@@ -43,11 +43,12 @@ def test_energy_of_a_case_worked_out_on_paper():
 
 
 @pytest.mark.parametrize("constants", [{}, {"fp32_multiply_add": 2}])
-def test_a_cpus_figure_is_named_a_lower_bound_on_arithmetic_and_gives_no_power(constants):
+def test_a_cpus_figure_is_named_a_lower_bound_on_arithmetic_and_gives_no_battery_life(constants):
     figures = on("cpu", DENSE, **constants).figures
     assert figures["energy_uj"].lower_bound
     assert figures["energy_uj"].source.startswith("a lower bound: for the arithmetic alone")
-    assert not {"power_uw", "battery_days"} & set(figures)
+    assert figures["power_uw"].lower_bound
+    assert "battery_days" not in figures
 
 
 def test_battery_life_needs_the_whole_devices_draw():
