@@ -28,6 +28,7 @@ class Finding:
 def findings() -> Iterator[Finding]:
     checks: dict[str, Callable[[], str]] = {
         "libraries": _libraries,
+        "limits": _limits,
         "spiking kernel": _kernel,
         "GPU": _gpu,
         "tools": _tools,
@@ -58,6 +59,13 @@ def _libraries() -> str:
         __import__(module)
     found = (f"{name} {version(name)}" for name in ("eegops", "torch", "mlflow", "prefect", "dvc"))
     return ", ".join([f"Python {platform.python_version()}", *found])
+
+
+def _limits() -> str:
+    from eegops.pipeline.limits import memory_limit, usable_cores, workers_that_fit
+
+    memory = "no limit on memory" if (limit := memory_limit()) is None else f"{limit / 2**30:.1f} GiB of memory"
+    return f"{usable_cores()} cores and {memory}, which is room for {workers_that_fit(1)} workers"
 
 
 def _agreement(family: str, device: str) -> str:

@@ -11,6 +11,7 @@ from filelock import FileLock
 from pydantic import BaseModel
 
 from eegops.files import write_json, write_text
+from eegops.pipeline.limits import THREAD_VARIABLES, usable_cores
 from eegops.tracking.location import ARTIFACTS, local_uri, shared_uri
 from eegops_flows.workspace.deployments import POOL, register_deployments, wanted_deployments
 from eegops_flows.workspace.layout import WorkspaceFolder
@@ -40,9 +41,12 @@ def prefect_environment(workspace: WorkspaceFolder, api_url: str) -> dict[str, s
     return {"PREFECT_HOME": str(home), "PREFECT_API_URL": api_url, "NO_PROXY": _no_proxy()}
 
 
-def worker_command(workspace: WorkspaceFolder, health_port: int) -> tuple[list[str], dict[str, str]]:
+def worker_command(workspace: WorkspaceFolder, health_port: int, pool: str = POOL) -> tuple[list[str], dict[str, str]]:
     """The module to run with its arguments, and its settings. One run at a time: each uses every core."""
-    return ["prefect", "worker", "start", "--pool", POOL, "--limit", "1", "--with-healthcheck"], {
+    # Numerical libraries would start a thread for each of the host's cores, whatever a container's quota.
+    threads = {name: os.environ.get(name) or str(usable_cores()) for name in THREAD_VARIABLES}
+    return ["prefect", "worker", "start", "--pool", pool, "--limit", "1", "--with-healthcheck"], {
+        **threads,
         "EEGOPS_WORKSPACE": str(workspace.root),
         "PREFECT_WORKER_WEBSERVER_HOST": HOST,
         "PREFECT_WORKER_WEBSERVER_PORT": str(health_port),

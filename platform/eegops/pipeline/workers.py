@@ -14,14 +14,14 @@ from importlib import import_module
 from queue import LifoQueue
 from typing import Any, Protocol, Self, TypeVar
 
-from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
+from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
 from eegops.config.schema import Compute
 from eegops.errors import UserError
+from eegops.pipeline.limits import THREAD_VARIABLES, workers_that_fit
 from eegops.startup import collect_garbage_seldom
 
 T = TypeVar("T")
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 class AsTask(Protocol):
@@ -47,12 +47,11 @@ class Workers:
 
     def __init__(self, compute: Compute, device: str, as_task: AsTask = call_directly, *, most: int | None) -> None:
         """``most`` is how many steps could ever run at once, if that is known."""
-        cores = cpu_count(only_physical_cores=True)
-        automatic = 1 if device == "cuda" else max(1, cores // compute.threads)
+        automatic = 1 if device == "cuda" else workers_that_fit(compute.threads)
         self.count: int = min(compute.workers or automatic, most or sys.maxsize)
         self.as_task = as_task
         self.stopped = False
-        self._environment = dict.fromkeys(_THREAD_VARIABLES, str(compute.threads))
+        self._environment = dict.fromkeys(THREAD_VARIABLES, str(compute.threads))
         self._executors = [self._new_executor() for _ in range(self.count)]
         # Last in, first out keeps to the processes that have already imported what exporting needs.
         self._idle: LifoQueue[int] = LifoQueue()
