@@ -10,12 +10,35 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
+from eegops.config.recipe import Recipe
 from eegops.config.schema import Compute
 from eegops.errors import UserError
 
 
-def choose_device(compute: Compute) -> str:
-    """``cpu`` or ``cuda``. For a cluster the settings decide, since this machine cannot see its GPUs."""
+def choose_device(compute: Compute, recipe: Recipe | None = None) -> str:
+    """``cpu`` or ``cuda``. With ``auto``, a ``recipe`` that a GPU does not help stays on the CPU."""
+    device = _available_device(compute)
+    return "cpu" if device == "cuda" and compute.device == "auto" and recipe and _suits_the_cpu(recipe) else device
+
+
+def _suits_the_cpu(recipe: Recipe) -> bool:
+    """Whether the family is a spiking network that may use its CPU kernel, or an estimator.
+
+    On a GPU, spiking networks run snnTorch's loop, which launches kernels for each sample. Estimators' solvers
+    run on the CPU anyway, and some would first gather all features on the GPU.
+    """
+    from eegops_models.catalogue import is_import_path, load_family
+    from eegops_models.contract import Estimator, SpikingNetwork
+
+    if is_import_path(recipe.family):
+        return False
+    family = load_family(recipe.family)
+    with_kernel = issubclass(family, SpikingNetwork) and recipe.options.get("backend") != "snntorch"
+    return with_kernel or issubclass(family, Estimator)
+
+
+def _available_device(compute: Compute) -> str:
+    """For a cluster the settings decide, since this machine cannot see its GPUs."""
     setting = compute.device
     if compute.cluster:
         return "cuda" if setting == "cuda" or (setting == "auto" and compute.gpus) else "cpu"
@@ -46,6 +69,10 @@ def seed_torch(seed: int, device: str) -> None:
         os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
         torch.backends.cudnn.benchmark = False
         torch.use_deterministic_algorithms(True, warn_only=True)
+        # With warn_only, which lets a user's own layers run, the fused attention kernels keep their random order.
+        torch.backends.cuda.enable_flash_sdp(False)
+        torch.backends.cuda.enable_mem_efficient_sdp(False)
+        torch.backends.cuda.enable_cudnn_sdp(False)
 
 
 def _gpu_is_present() -> bool:
