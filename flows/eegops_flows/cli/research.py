@@ -22,7 +22,7 @@ from eegops_flows.cli.output import (
     score_text,
     short,
 )
-from eegops_flows.cli.running import flows_ready, run_plan
+from eegops_flows.cli.running import flows_ready, print_link, run_plan
 
 
 def compare(experiment: str, /, *, against: str | None = None, out: Path | None = None, json: bool = False) -> None:
@@ -44,6 +44,7 @@ def compare(experiment: str, /, *, against: str | None = None, out: Path | None 
         raise UserError(f"no model of {experiment} has been trained. Run `eegops train {experiment}` first.")
     boards = leaderboards(found, against)
     write_text(out := out or workspace.reports / f"{experiment}.html", comparison_page(experiment, boards))
+    print_link(workspace, experiment)
     if json:
         print(json_module.dumps([board.summary() for board in boards], indent=2))
     for board in () if json else boards:
@@ -140,9 +141,9 @@ def tune(
     """
     from eegops_flows.steps.tuning import tune_model
 
-    tuned, run_id = tune_model(
-        find_workspace(), experiment, model, axes, notes, n_trials=trials, settings=settings or ()
-    )
+    workspace = find_workspace()
+    tuned, run_id = tune_model(workspace, experiment, model, axes, notes, n_trials=trials, settings=settings or ())
+    print_link(workspace, experiment, run_id=run_id)
     if json:
         whole = {"experiment": experiment, "model": model, "run_id": run_id, **asdict(tuned)}
         print(json_module.dumps(whole, indent=2))

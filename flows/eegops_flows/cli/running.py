@@ -6,6 +6,7 @@ from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from eegops.config.protocols import HELD_OUT
 from eegops_flows.cli.output import notes, print_notices
 
 if TYPE_CHECKING:
@@ -41,4 +42,18 @@ def run_plan(workspace: "WorkspaceFolder", plan: "Plan") -> "TrainingResult":
             return prepare_and_train(rest)
 
     print_notices(require_data(workspace, plan.requests[0].experiment_settings, notes))
-    return train_unfinished(workspace, plan, train, notes)
+    trained = train_unfinished(workspace, plan, train, notes)
+    if trained.records:
+        held_out = all(record.spec.evaluation.protocol in HELD_OUT for record in trained.records)
+        print_link(workspace, plan.experiment, held_out=held_out)
+    return trained
+
+
+def print_link(
+    workspace: "WorkspaceFolder", experiment: str, *, held_out: bool = True, run_id: str | None = None
+) -> None:
+    """Say where MLflow's UI shows the experiment's run table, or one run, if a UI is running."""
+    from eegops_flows.workspace.links import experiment_links
+
+    for link in experiment_links(workspace, [experiment], held_out=held_out, run_id=run_id).values():
+        notes.print(f"In MLflow: {link}")

@@ -1,16 +1,19 @@
 """The connection to MLflow: a server if ``MLFLOW_TRACKING_URI`` is set, else SQLite in the workspace."""
 
 import logging
+import re
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import mlflow
 import requests
 from filelock import FileLock
-from mlflow.exceptions import MlflowException
+from mlflow.exceptions import MlflowException, RestException
 
 from eegops.errors import UserError
 from eegops.tracking.location import ARTIFACTS, local_uri, shared_uri
+from eegops.tracking.views import experiment_tags
 
 _TIMEOUT_S = 10
 
@@ -37,18 +40,35 @@ class Tracking:
                     "Check MLFLOW_TRACKING_URI and its credentials."
                 ) from error
 
+    def has_experiment(self, name: str) -> bool:
+        experiment = self.client.get_experiment_by_name(name)
+        return experiment is not None and experiment.lifecycle_stage == "active"
+
     def experiment_id(self, name: str) -> str:
-        """The MLflow experiment of this name, created or taken out of the bin if need be."""
+        """The MLflow experiment of this name. It is created, restored or given its saved views if need be."""
         with self.lock:
-            if experiment := self.client.get_experiment_by_name(name):
-                if experiment.lifecycle_stage == "deleted":
-                    self.client.restore_experiment(experiment.experiment_id)
-                return str(experiment.experiment_id)
-            return self.client.create_experiment(
-                name,
-                artifact_location=None if self._on_server else (self._artifacts / name).as_uri(),
-                tags={"mlflow.experimentKind": "custom_model_development"},
-            )
+            if not (experiment := self.client.get_experiment_by_name(name)):
+                location = None if self._on_server else (self._artifacts / name).as_uri()
+                try:
+                    return self.client.create_experiment(name, location, experiment_tags())
+                except MlflowException:  # another machine may have made it first
+                    if not (experiment := self.client.get_experiment_by_name(name)):
+                        raise
+            if experiment.lifecycle_stage == "deleted":
+                self.client.restore_experiment(experiment.experiment_id)
+            for key, value in experiment_tags().items():
+                if key not in experiment.tags:
+                    with suppress(MlflowException):  # a user who may only read can do without
+                        self.client.set_experiment_tag(experiment.experiment_id, key, value)
+            return str(experiment.experiment_id)
+
+
+def answered_status(error: BaseException) -> int | None:
+    """The HTTP status with which a server, or a proxy before it, refused the request behind an error of MLflow's."""
+    if isinstance(error, RestException):
+        return int(error.get_http_status_code())
+    found = re.search(r"failed with error code (\d{3})", error.message) if isinstance(error, MlflowException) else None
+    return int(found[1]) if found else None
 
 
 def _check_server(uri: str) -> None:

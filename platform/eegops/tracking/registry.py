@@ -9,7 +9,6 @@ from pathlib import Path
 import mlflow.artifacts
 from mlflow.exceptions import MlflowException
 
-from eegops.config.protocols import protocol_label
 from eegops.errors import UserError
 from eegops.records import RunRecord
 from eegops.tracking.connection import Tracking
@@ -36,12 +35,16 @@ class Version:
 
 
 def register(tracking: Tracking, record: RunRecord, bundle: Path) -> int:
-    """Log the bundle as the run's model and make it the next version. Returns the version's number."""
+    """Log the bundle as the run's model and make it the next version. Returns the version's number.
+
+    A run gets one version, however often this is called for it.
+    """
     from eegops.tracking.packaging import save_model  # slow to import, and most commands only read
+    from eegops.tracking.version_card import version_card
 
     client, spec = tracking.client, record.spec
-    if earlier := client.search_model_versions(f"run_id = '{record.run_id}'"):  # the job was resumed
-        return int(earlier[0].version)
+    if earlier := client.search_model_versions(f"name = '{spec.experiment}' AND run_id = '{record.run_id}'"):
+        return min(int(version.version) for version in earlier)  # the job was resumed or retried
     with tempfile.TemporaryDirectory() as temporary:
         save_model(bundle, Path(temporary, MODEL_FOLDER), record.run_id)
         client.log_artifacts(record.run_id, temporary)
@@ -50,7 +53,6 @@ def register(tracking: Tracking, record: RunRecord, bundle: Path) -> int:
     except MlflowException as error:
         if error.error_code != "RESOURCE_ALREADY_EXISTS":
             raise
-    score, (low, high) = record.scores["balanced_accuracy"], record.ci95
     version = client.create_model_version(
         spec.experiment,
         f"{client.get_run(record.run_id).info.artifact_uri}/{MODEL_FOLDER}",
@@ -61,10 +63,9 @@ def register(tracking: Tracking, record: RunRecord, bundle: Path) -> int:
             "labelling": spec.experiment_settings.labelled(),
             "folds": spec.folds_digest(),
             "raw_data_hash": spec.lineage.raw_data_hash,
-            "balanced_accuracy": repr(score),
+            "balanced_accuracy": repr(record.scores["balanced_accuracy"]),
         },
-        description=f"{spec.model}: balanced accuracy {score:.3f} ({low:.3f} to {high:.3f}), "
-        f"protocol {protocol_label(spec.evaluation.protocol)}",
+        description=version_card(record, bundle),
     )
     return int(version.version)
 

@@ -1,21 +1,24 @@
-"""One parent run for each model, with its folds nested, under the same metric names everywhere."""
+"""Logging a model as a parent run with a nested run for each fold. All use the same metric names."""
 
 import statistics
 import time
 import traceback
+import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import zip_longest
 from pathlib import Path
 
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, Run
+from mlflow.entities import DatasetInput, Metric, Param, Run
 from mlflow.exceptions import MlflowException
 
 from eegops.config.protocols import LEAKY, caveat
 from eegops.files import write_text
+from eegops.preparation.windows import LabelledWindows
 from eegops.records import Epoch, FitSummary, RunRecord, RunSpec, flat_settings
 from eegops.tracking.connection import Tracking
+from eegops.tracking.origin import dataset_input, origin_tags
 
 
 class ModelRun:
@@ -26,14 +29,22 @@ class ModelRun:
         protocol = spec.evaluation.protocol
         self._name = spec.name + caveat(protocol)
         self._tags = {"model": spec.model, "protocol": protocol, "leaky": str(protocol in LEAKY).lower()}
+        self._origin = origin_tags(spec)
+        self._datasets: list[DatasetInput] = []
         if id_file.exists() and _status(tracking, id_file.read_text()):
             self.id: str = id_file.read_text()
             self._client.update_run(self.id, "RUNNING")
         else:
-            tags = self._tags | {"level": "model", "settings": spec.settings_digest()} | lineage_tags(spec)
-            self.id = self._client.create_run(self._experiment_id, None, tags, self._name).info.run_id
+            tags = self._tags | {"level": "model", "settings": spec.settings_digest()} | self._origin
+            self.id = self._start(tags, id_file.with_suffix(".request"))
             write_text(id_file, self.id)
+            id_file.with_suffix(".request").unlink()
         self._log(self.id, params=_parameters(spec))
+
+    def log_dataset(self, data: LabelledWindows) -> None:
+        """Name the windows that this run, and the folds logged after this call, are trained on."""
+        self._datasets = [dataset_input(self._spec, data)]
+        self._client.log_inputs(self.id, self._datasets)
 
     def log_folds(self, folds: list[FitSummary]) -> None:
         logged = set()
@@ -45,6 +56,7 @@ class ModelRun:
         for fit in (fit for fit in folds if str(fit.fold) not in logged):
             tags = {f"{side}_subjects": " ".join(names)[:5000] for side, names in fit.subjects.items()}
             tags |= self._tags | {"level": "fold", "mlflow.parentRunId": self.id}
+            tags |= {key: value for key, value in self._origin.items() if key.startswith("mlflow.")}
             name = f"{self._name} fold {fit.fold}"
             run = self._client.create_run(self._experiment_id, int(fit.started * 1000), tags, name)
             self._log(
@@ -53,6 +65,7 @@ class ModelRun:
                 metrics=fit.scores | {"epochs": fit.epochs, "training_s": fit.ended - fit.started},
                 history=fit.history,
             )
+            self._client.log_inputs(run.info.run_id, self._datasets)
             self._client.set_terminated(run.info.run_id, end_time=int(fit.ended * 1000))
 
     def log_results(self, record: RunRecord, folds: list[FitSummary], results: Path) -> None:
@@ -65,6 +78,15 @@ class ModelRun:
 
     def log_files(self, folder: Path) -> None:
         self._client.log_artifacts(self.id, str(folder))
+
+    def _start(self, tags: Mapping[str, str], request_file: Path) -> str:
+        """Create the run, unless an earlier attempt did and the server's answer was lost."""
+        if not request_file.exists():
+            write_text(request_file, uuid.uuid4().hex)
+        elif made := self._client.search_runs([self._experiment_id], f"tags.request = '{request_file.read_text()}'"):
+            return str(made[0].info.run_id)
+        tags = {**tags, "request": request_file.read_text()}
+        return str(self._client.create_run(self._experiment_id, None, tags, self._name).info.run_id)
 
     def _log(
         self,
@@ -130,8 +152,3 @@ def _children(client: MlflowClient, experiment_id: str, run_id: str) -> list[Run
 
 def _parameters(spec: RunSpec) -> dict[str, str]:
     return flat_settings(spec) | {"device": spec.device}
-
-
-def lineage_tags(spec: RunSpec) -> dict[str, str]:
-    tags = {key: str(value).lower() for key, value in spec.lineage.model_dump(exclude_none=True).items()}
-    return tags | ({"mlflow.source.git.commit": tags["git_commit"]} if "git_commit" in tags else {})

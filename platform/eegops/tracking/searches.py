@@ -7,18 +7,20 @@ from contextlib import contextmanager, suppress
 from mlflow.entities import Metric, Param, RunTag
 
 from eegops.evaluation.search_results import SearchResult, Trial
+from eegops.preparation.windows import LabelledWindows
 from eegops.records import RunSpec, flat_settings
 from eegops.tracking.connection import Tracking
-from eegops.tracking.runs import lineage_tags
+from eegops.tracking.origin import dataset_input, origin_tags
 
 
 class SearchRun:
     """Trials' scores chose the winner, so they are not logged under the names of honest scores."""
 
-    def __init__(self, tracking: Tracking, spec: RunSpec) -> None:
+    def __init__(self, tracking: Tracking, spec: RunSpec, data: LabelledWindows) -> None:
         self._client, self._model = tracking.client, spec.model
         self._experiment_id = tracking.experiment_id(spec.experiment)
-        self.id = self._start(f"tune {spec.model}", {"level": "search", **lineage_tags(spec)})
+        self._origin, self._dataset = origin_tags(spec), dataset_input(spec, data)
+        self.id = self._start(f"tune {spec.model}", {"level": "search"})
 
     def log_trial(self, trial: Trial, spec: RunSpec) -> None:
         tags = {"level": "trial", "mlflow.parentRunId": self.id, "subjects": " ".join(trial.subjects)[:5000]}
@@ -34,8 +36,10 @@ class SearchRun:
         self._log(self.id, dict(zip(names, values, strict=True)), spec, tags)
 
     def _start(self, name: str, tags: Mapping[str, str]) -> str:
-        tags = {"model": self._model, **tags}
-        return str(self._client.create_run(self._experiment_id, None, tags, name).info.run_id)
+        tags = {"model": self._model, **self._origin, **tags}
+        run_id = str(self._client.create_run(self._experiment_id, None, tags, name).info.run_id)
+        self._client.log_inputs(run_id, [self._dataset])
+        return run_id
 
     def _log(self, run_id: str, metrics: Mapping[str, float], spec: RunSpec, tags: Mapping[str, str]) -> None:
         self._client.log_batch(
@@ -48,8 +52,9 @@ class SearchRun:
 
 
 @contextmanager
-def search_run(tracking: Tracking, spec: RunSpec) -> Iterator[SearchRun]:
-    run = SearchRun(tracking, spec)
+def search_run(tracking: Tracking, spec: RunSpec, data: LabelledWindows) -> Iterator[SearchRun]:
+    """A search's run, which ends as finished, failed or killed."""
+    run = SearchRun(tracking, spec, data)
     try:
         yield run
     except BaseException as error:

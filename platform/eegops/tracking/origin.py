@@ -1,0 +1,54 @@
+"""Where a run came from, in the forms that fill MLflow's Dataset, Source and User columns."""
+
+import getpass
+import json
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from mlflow.entities import Dataset, DatasetInput, InputTag
+
+from eegops.preparation.windows import LabelledWindows
+from eegops.records import RunSpec
+
+
+def origin_tags(spec: RunSpec) -> dict[str, str]:
+    """The lineage of the data and the code, the command that started the run, and its user."""
+    tags = {key: str(value).lower() for key, value in spec.lineage.model_dump(exclude_none=True).items()}
+    tags |= {"mlflow.source.type": "LOCAL", "mlflow.source.name": _command()}
+    if commit := tags.get("git_commit"):
+        tags["mlflow.source.git.commit"] = commit
+    with suppress(KeyError, OSError):  # a container's user may have no name
+        tags["mlflow.user"] = os.environ.get("MLFLOW_TRACKING_USERNAME") or getpass.getuser()
+    return tags
+
+
+def dataset_input(spec: RunSpec, data: LabelledWindows) -> DatasetInput:
+    """The prepared windows, under DVC's hash of them.
+
+    MLflow keeps one profile for each name and digest. The recordings' hash would not do as the digest, since
+    the same recordings give other people and windows under other settings.
+    """
+    name, lineage, description = spec.experiment_settings.dataset, spec.lineage, data.description
+    profile = {
+        "num_rows": len(data),
+        "n_windows": len(data),
+        "n_subjects": len(set(data.subjects)),
+        "n_channels": len(description.channels),
+        "sfreq": description.sfreq,
+        "classes": list(description.classes),
+        "raw_data_hash": lineage.raw_data_hash,
+    }
+    source = json.dumps({"uri": f"data/{name}"})
+    dataset = Dataset(name, lineage.prepared_data_hash, "local", source, profile=json.dumps(profile))
+    return DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])
+
+
+def _command() -> str:
+    if "PREFECT__FLOW_RUN_ID" in os.environ:
+        return "prefect deployment"
+    if "DVC_STAGE" in os.environ:
+        return "dvc repro"
+    program = Path(sys.argv[0]).name if sys.argv else ""
+    return " ".join([program, *sys.argv[1:2]]) if program == "eegops" else program or "python"

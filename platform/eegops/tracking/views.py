@@ -1,0 +1,55 @@
+"""Saved views of an experiment's runs in MLflow's UI, and links to them."""
+
+import json
+import time
+from urllib.parse import urlsplit
+
+from eegops.config.protocols import HELD_OUT, PROTOCOLS
+
+_VIEW_TAG = "mlflow.sharedViewState."
+_HELD_OUT_VIEW, _FULL_VIEW = "eegops-held-out", "eegops-all"
+_TRAINING = "workflowType=machine_learning"
+"""Without this, the UI opens in its GenAI mode."""
+_COLUMNS = (
+    "metrics.`balanced_accuracy`",
+    "metrics.`balanced_accuracy_low`",
+    "metrics.`balanced_accuracy_high`",
+    "params.`protocol`",
+    "attributes.`Models`",
+    "attributes.`Dataset`",
+    "attributes.`Source`",
+    "metrics.`n_parameters`",
+    "metrics.`training_s`",
+)
+
+
+def experiment_tags() -> dict[str, str]:
+    """The tags that mark an experiment as model training and save its two views."""
+    models = "tags.level = 'model'"
+    held_out = " AND ".join([models, *(f"tags.protocol != '{name}'" for name in PROTOCOLS if name not in HELD_OUT)])
+    return {
+        "mlflow.experimentKind": "custom_model_development",
+        _VIEW_TAG + _HELD_OUT_VIEW: _saved_view("Scores on held-out people", held_out),
+        _VIEW_TAG + _FULL_VIEW: _saved_view("All protocols, leaky ones too", models),
+    }
+
+
+def runs_link(server: str, experiment_id: str, *, held_out: bool = True) -> str:
+    """The run table, best score first. With ``held_out``, it leaves out scores on people who were trained on."""
+    view = _HELD_OUT_VIEW if held_out else _FULL_VIEW
+    return f"{_page(server)}experiments/{experiment_id}/runs?{_TRAINING}&viewStateShareKey={view}"
+
+
+def run_link(server: str, experiment_id: str, run_id: str) -> str:
+    return f"{_page(server)}experiments/{experiment_id}/runs/{run_id}?{_TRAINING}"
+
+
+def _page(server: str) -> str:
+    """The start of a link, without any credentials that the server's address holds."""
+    parts = urlsplit(server)
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}/#/"
+
+
+def _saved_view(name: str, condition: str) -> str:
+    state = {"searchFilter": condition, "orderByKey": _COLUMNS[0], "orderByAsc": False, "selectedColumns": _COLUMNS}
+    return json.dumps({"name": name, "createdAt": int(time.time() * 1000), "state": json.dumps(state)})
