@@ -5,8 +5,8 @@ The argument is the port for `ray://` clients.
 
 import json
 import os
-import signal
 import sys
+import time
 from pathlib import Path
 
 from ray.cluster_utils import Cluster
@@ -22,4 +22,10 @@ for name, own in {"head": head, "second": {}}.items():
     raylets.append(node.all_processes["raylet"][0].process.pid)
 Path("starting").write_text(json.dumps([cluster.address, raylets]))
 Path("starting").rename("started")
-signal.pause()
+
+# Each amount of a GPU that is seen to be booked on a node becomes a file in "booked".
+Path("booked").mkdir()
+while True:
+    for free in cluster.global_state.available_resources_per_node().values():
+        Path("booked", f"{1 - free.get('GPU', 0):g}").touch()
+    time.sleep(0.2)

@@ -7,6 +7,7 @@ import signal
 import sys
 import tempfile
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import psutil
 import pytest
@@ -33,6 +34,14 @@ def die_once(mark=pathlib.Path.home() / "doomed"):
 
 if "--mode=proxy" in sys.orig_argv:
     os.register_at_fork(after_in_child=die_once)
+
+# While the file "walled" names a port, the nodes cannot connect to it.
+def refuse(event, arguments, mark=pathlib.Path.home() / "walled"):
+    if event == "socket.connect" and mark.exists() and str(arguments[1][1]) == mark.read_text():
+        raise ConnectionRefusedError
+
+if any(word.endswith("default_worker.py") for word in sys.orig_argv):
+    sys.addaudithook(refuse)
 """
 
 
@@ -84,16 +93,26 @@ def test_a_machine_outside_the_cluster_gets_the_local_scores(new_workspace, clus
     remote = ("--set", f"cluster=ray://127.0.0.1:{client_port}", "--set", "gpus=0.5", "--set", "device=cpu")
     found = cli(workspace, *train, *remote, env=os.environ | LOOPBACK | {"RAY_CLIENT_RECONNECT_GRACE_PERIOD": "1"})
     assert not doomed.exists()
+    assert "0.5" in {path.name for path in (cluster[0] / "booked").iterdir()}
     assert "Traceback" not in found.stderr
     assert scores(found.stdout) == scores(call(workspace, *train).stdout)
+
+
+def test_nodes_that_cannot_reach_prefect_are_named_before_any_fit(new_workspace, cluster, shared_prefect):
+    (walled := cluster[0] / "walled").write_text(str(urlsplit(shared_prefect).port))
+    train = ("train", "simulated", "--model", "covariance", "--set", f"cluster={cluster[1]}")
+    done = cli(new_workspace(), *train, env=os.environ | LOOPBACK, check=False)
+    walled.unlink()
+    assert (done.returncode, "Traceback" in done.stderr) == (1, False)
+    assert f"cannot reach the Prefect server at {urlsplit(shared_prefect).netloc}" in done.stderr
 
 
 @pytest.mark.parametrize(
     "search", [("options.n_neurons=4,16", "options.tau_ms=30"), ("learning_rate=1e-5..0.1", "--trials", 5)]
 )
-def test_tuning_never_sees_the_subjects_of_its_score(new_workspace, cluster, search):
-    """The grid runs on the cluster, and Optuna on a Ray of its own."""
-    workspace, where = new_workspace(), "null" if "--trials" in search else cluster[1]
+def test_tuning_never_sees_the_subjects_of_its_score(new_workspace, cluster, client_port, search):
+    """The grid runs on the cluster from outside it, and Optuna on a Ray of its own."""
+    workspace, where = new_workspace(), "null" if "--trials" in search else f"ray://127.0.0.1:{client_port}"
     settings = ("--set", "folds=3", "--set", f"cluster={where}", "--json")
     found = json.loads(cli(workspace, "tune", "simulated", *search, *settings, env=os.environ | LOOPBACK).stdout)
     assert len(found["test_subjects"]) == 5

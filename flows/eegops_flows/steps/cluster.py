@@ -1,12 +1,10 @@
 """Sending fits to a Ray cluster, each as a Prefect task."""
 
-import ipaddress
-import socket
 import threading
 import time
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
-from contextvars import copy_context
+from contextvars import Context, copy_context
 from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
@@ -20,7 +18,7 @@ from prefect_ray.context import remote_options
 from eegops.config.schema import Compute
 from eegops.errors import UserError
 from eegops.files import write_bytes
-from eegops.pipeline.cluster.connection import connected, fits_at_once, living_nodes, resources_of_a_fit
+from eegops.pipeline.cluster.connection import connected, fits_at_once, node_that_cannot_reach, resources_of_a_fit
 from eegops.pipeline.cluster.node import SharedStore, fit_on_node
 from eegops.pipeline.jobs import Job
 from eegops.pipeline.runner import JobRunner
@@ -34,8 +32,10 @@ class ClusterRunner(JobRunner):
     """Checks, scores and exports stay on this machine. If a node dies, Ray runs its fits again on another."""
 
     def __init__(self, workers: Workers, compute: Compute, device: str) -> None:
+        """``device`` is ``cuda`` if any job needs a GPU."""
         super().__init__(workers)
-        self._compute, self._device = compute, device
+        self._compute, self._devices = compute, {device, "cpu"}
+        self._contexts: dict[str, Context] = {}
         self._shared: dict[Path, SharedStore] = {}
         self._held = ExitStack()
         self._turn = threading.Lock()  # nobody may be inside Ray when it shuts down
@@ -45,13 +45,14 @@ class ClusterRunner(JobRunner):
             held.callback(self.workers.stop)
             super().__enter__()
             held.enter_context(connected(self._compute))
-            self._resources = resources_of_a_fit(self._compute, self._device)
-            self.capacity = fits_at_once(self._resources)
+            bookings = {device: resources_of_a_fit(self._compute, device) for device in self._devices}
+            self.capacity = max(map(fits_at_once, bookings.values()))
             _check_prefect_is_reachable()
             self._runner: Any = held.enter_context(RayTaskRunner())
             # Prefect sends a task's context along. The flow's can be pickled, and an enclosing task's cannot.
-            with remote_options(num_cpus=self._resources["CPU"], num_gpus=self._resources["GPU"]):
-                self._context = copy_context()
+            for device, booking in bookings.items():
+                with remote_options(num_cpus=booking["CPU"], num_gpus=booking["GPU"]):
+                    self._contexts[device] = copy_context()
             self._held = held.pop_all()
         return self
 
@@ -94,7 +95,7 @@ class ClusterRunner(JobRunner):
             if job.store not in self._shared:
                 self._shared[job.store] = SharedStore(job.store)
             arguments = {"spec": job.spec, "shared": self._shared[job.store], "fold": number, "folds": folds}
-            return self._context.run(self._runner.submit, step, arguments)
+            return self._contexts[job.spec.device].run(self._runner.submit, step, arguments)
 
     def _result(self, future: Any) -> dict[str, bytes] | None:
         with self._turn, suppress(TimeoutError):
@@ -107,11 +108,9 @@ class ClusterRunner(JobRunner):
 
 def _check_prefect_is_reachable() -> None:
     """Tasks report to Prefect from the nodes that they run on."""
-    host = urlsplit(get_current_settings().api.url or "").hostname or "localhost"
-    elsewhere = {node["NodeManagerHostname"] for node in living_nodes()} - {socket.gethostname()}
-    with suppress(OSError):
-        if elsewhere and ipaddress.ip_address(socket.gethostbyname(host)).is_loopback:
-            raise UserError(
-                f"the cluster's node {min(elsewhere)} cannot reach a Prefect server on this machine's "
-                "loopback. Set PREFECT_API_URL to one that all nodes can reach."
-            )
+    url = (get_current_settings().api.url or "").rstrip("/")
+    if url and (node := node_that_cannot_reach(f"{url}/health")):
+        raise UserError(
+            f"the cluster's node {node} cannot reach the Prefect server at {urlsplit(url).netloc.rpartition('@')[2]}. "
+            "Set PREFECT_API_URL, or under Compose PUBLIC_PREFECT_API_URL, to an address that all nodes can reach."
+        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 
 from rich.console import Console
 
@@ -9,6 +10,7 @@ from eegops.config.overrides import override
 from eegops.config.protocols import HELD_OUT
 from eegops.config.schema import Params
 from eegops.config.search import DEFAULT_GRIDS, Axis, parse_space
+from eegops.config.trust import vouch_for
 from eegops.errors import UserError
 from eegops.evaluation.search_results import SearchResult, Trial
 from eegops.files import write_text
@@ -19,6 +21,7 @@ from eegops.records import RunSpec
 from eegops_flows.steps.planning import make_plan, make_request
 from eegops_flows.steps.preparation import prepared_store, require_data
 from eegops_flows.workspace.layout import WorkspaceFolder
+from eegops_models.catalogue import is_import_path
 
 _OPTUNA_TRIALS = 20
 
@@ -33,7 +36,7 @@ def tune_model(
     n_trials: int | None,
     settings: Sequence[str],
 ) -> tuple[SearchResult, str]:
-    """The outcome, and its MLflow run. Ranges, or a number of trials, call for Optuna in place of a grid."""
+    """Run a search, and return its result and its MLflow run. Ranges or ``n_trials`` use Optuna, not a grid."""
     params = workspace.params()
     if len(params.choose_models(experiment, [model])) > 1:
         raise UserError("one model is tuned at a time. Name it with --model.")
@@ -57,14 +60,15 @@ def tune_model(
 
     with workspace.scratch() as scratch:
         store = prepared_store(workspace, experiment, request.experiment_settings, scratch)
-        origin, device = lineage(workspace, request.experiment_settings.dataset, store), choose_device(plan.compute)
+        origin = lineage(workspace, request.experiment_settings.dataset, store)
+        device = choose_device(plan.compute, request.recipe)
         base = RunSpec(**dict(request), device=device, lineage=origin, threads=plan.compute.threads)
-        specify = partial(_specify, workspace, params, settings, base)
+        specify = partial(_specify, workspace.root, params, settings, base)
         search = Search(space, n_trials or (_OPTUNA_TRIALS if _has_ranges(space) else None))
         # Reserved like a job, so that the next command ends the run of a search that was killed.
         tracking, wanted = workspace.tracking(), [(base.model_copy(update={"variation": "search"}), store)]
         reserved = reserve_jobs(workspace.state("jobs"), wanted, partial(end_abandoned, tracking))
-        with reserved as (job,), search_run(tracking, base) as run:
+        with reserved as (job,), search_run(tracking, base, Store(store)) as run:
             write_text(job.scratch / RUN_FILE, run.id)
 
             def on_trial(trial: Trial) -> None:
@@ -81,9 +85,12 @@ def _has_ranges(space: Sequence[Axis]) -> bool:
     return any(axis.limits for axis in space)
 
 
-def _specify(
-    workspace: WorkspaceFolder, params: Params, settings: Sequence[str], base: RunSpec, own: Sequence[str]
-) -> RunSpec:
+def _specify(root: Path, params: Params, settings: Sequence[str], base: RunSpec, own: Sequence[str]) -> RunSpec:
+    """A trial's specification. It is made on a node, which may not have the workspace.
+
+    The plan has already checked each import path that the search can name.
+    """
     params = override(params, [*settings, *own], experiment=base.experiment, models=[base.model])
-    request = make_request(params, base.experiment, base.model, workspace=workspace)
-    return base.model_copy(update={"recipe": request.recipe})
+    if is_import_path((recipe := params.models[base.model]).family):
+        params = params.model_copy(update={"models": {base.model: vouch_for(recipe, root)}})
+    return base.model_copy(update={"recipe": make_request(params, base.experiment, base.model).recipe})

@@ -11,11 +11,13 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import ray
-from joblib.externals.loky import cpu_count
+import requests
 from ray._private import ray_constants
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from eegops.config.schema import Compute
 from eegops.errors import UserError
+from eegops.pipeline.limits import workers_that_fit
 
 _QUIET: dict[str, Any] = {"logging_level": logging.CRITICAL, "log_to_driver": False}
 _ATTEMPTS = 3
@@ -37,6 +39,8 @@ def connected(compute: Compute) -> Iterator[None]:
 def resources_of_a_fit(compute: Compute, device: str) -> dict[str, float]:
     """What each fit asks of Ray. A request that no node can meet would wait for ever, so it is refused."""
     wanted = {"CPU": float(compute.threads), "GPU": compute.gpus or float(device == "cuda")}
+    if device == "cpu" and compute.device == "auto":  # a family that is quicker on the CPU leaves the GPUs to others
+        wanted["GPU"] = 0
     if not any(all(n["Resources"].get(k, 0) >= v for k, v in wanted.items()) for n in living_nodes()):
         gpus = f" and {wanted['GPU']:g} of a GPU" if wanted["GPU"] else ""
         raise UserError(
@@ -53,6 +57,27 @@ def fits_at_once(resources: dict[str, float]) -> int:
 
 def living_nodes() -> list[dict[str, Any]]:
     return [node for node in ray.nodes() if node["Alive"]]
+
+
+def node_that_cannot_reach(url: str) -> str | None:
+    """The host name of a node with CPUs from which ``url`` gives no answer, or None if all get one."""
+    nodes = [node for node in living_nodes() if node["Resources"].get("CPU")]
+    ask = ray.remote(num_cpus=0, max_retries=0)(_answers)
+    places = [NodeAffinitySchedulingStrategy(node["NodeID"], soft=False) for node in nodes]
+    calls = [ask.options(scheduling_strategy=place).remote(url) for place in places]
+    for node, call in zip(nodes, calls, strict=True):
+        with suppress(ray.exceptions.RayError):  # a node that is dying or slow proves nothing
+            if not ray.get(call, timeout=60):
+                return str(node["NodeManagerHostname"])
+    return None
+
+
+def _answers(url: str) -> bool:
+    try:
+        requests.get(url, timeout=10)
+    except requests.RequestException as error:
+        return isinstance(error, requests.exceptions.SSLError)  # the client may have its own certificates
+    return True
 
 
 def keep_off_the_cloud(home: Path) -> None:
@@ -98,11 +123,10 @@ def _start_here(compute: Compute, home: Path) -> None:
     with suppress(RuntimeError):
         os.environ.setdefault("XDG_CACHE_HOME", str(Path.home() / ".cache"))
     os.environ["HOME"] = str(home)
-    n_cpus = compute.workers * compute.threads if compute.workers else cpu_count(only_physical_cores=True)
     try:
         ray.init(
             "local",
-            num_cpus=max(n_cpus, compute.threads),
+            num_cpus=(compute.workers or workers_that_fit(compute.threads)) * compute.threads,
             include_dashboard=False,
             _temp_dir=str(home),
             **_QUIET,

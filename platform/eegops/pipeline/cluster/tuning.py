@@ -7,6 +7,7 @@ them, and only the winner is scored on them, once.
 import io
 import math
 import statistics
+import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ import ray
 from ray import tune
 from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search.optuna import OptunaSearch
+from ray.util.client import ray as ray_client
+from ray.util.queue import Queue
 
 from eegops.config.schema import Compute
 from eegops.config.search import Axis
@@ -35,6 +38,7 @@ from eegops.preparation.store import Store, write_subset
 from eegops.records import RunSpec
 
 _SCORE = "balanced_accuracy"
+_POLL_S = 0.5
 Specify = Callable[[Sequence[str]], RunSpec]
 """From a trial's settings to all that decides its result. It is sent to the nodes."""
 
@@ -46,6 +50,18 @@ class Search:
     """So many from Optuna, stopping weak ones early; None for the whole grid."""
 
 
+@dataclass(frozen=True)
+class _Task:
+    """All that Ray Tune needs to run a search."""
+
+    specify: Specify
+    search: Search
+    shared: SharedStore
+    resources: dict[str, float]
+    n_folds: int
+    seed: int
+
+
 def tune_settings(
     specify: Specify,
     search: Search,
@@ -54,6 +70,7 @@ def tune_settings(
     scratch: Path,
     on_trial: Callable[[Trial], None],
 ) -> SearchResult:
+    """Run the search, calling ``on_trial`` in this process as each trial ends, and score the winner."""
     base = specify(())
     fold = make_folds(store, base.evaluation)[0]
     check_fold(store, fold, held_out=True)
@@ -61,9 +78,9 @@ def tune_settings(
     n_folds = job_steps.set_up(Job(spec=base, store=seen, scratch=scratch))
     with connected(compute):
         resources, shared = resources_of_a_fit(compute, base.device), [SharedStore(seen)]
-        trial = tune.with_parameters(_trial, specify=specify, shared=shared[0], n_folds=n_folds)
+        task = _Task(specify, search, shared[0], resources, n_folds, base.evaluation.seed)
         try:
-            trials = _run(trial, search, resources, n_folds, base.evaluation.seed, scratch, on_trial)
+            trials = _run_on_cluster(task, on_trial) if ray_client.is_connected() else _run(task, scratch, on_trial)
             if not (complete := [trial for trial in trials if len(trial.fold_scores) == n_folds]):
                 raise UserError(f"every trial failed: {trials[0].error}")
             best = max(complete, key=lambda trial: trial.score)
@@ -131,15 +148,28 @@ class _Collector(tune.Callback):
         self._on_trial(self.trials[-1])
 
 
-def _run(
-    trial: Any,
-    search: Search,
-    resources: dict[str, float],
-    n_folds: int,
-    seed: int,
-    scratch: Path,
-    on_trial: Callable[[Trial], None],
-) -> list[Trial]:
+def _run_on_cluster(task: _Task, on_trial: Callable[[Trial], None]) -> list[Trial]:
+    """Over ``ray://``, Tune can call no code and write no file on this machine, so the head runs it for us."""
+    on_head = {"num_cpus": 0, "resources": {"node:__internal_head__": 0.001}}
+    ended = Queue(actor_options=on_head)
+    running = ray.remote(max_retries=0, **on_head)(_run_reporting).remote(task, ended)
+    while True:
+        finished, _ = ray.wait([running], timeout=_POLL_S)
+        for trial in ended.get_nowait_batch(ended.size()):
+            on_trial(trial)
+        if finished:
+            trials: list[Trial] = ray.get(running)
+            return trials
+
+
+def _run_reporting(task: _Task, ended: Queue) -> list[Trial]:
+    with tempfile.TemporaryDirectory() as temporary:
+        return _run(task, Path(temporary), ended.put)
+
+
+def _run(task: _Task, scratch: Path, on_trial: Callable[[Trial], None]) -> list[Trial]:
+    search, resources, n_folds, seed = task.search, task.resources, task.n_folds, task.seed
+    trial = tune.with_parameters(_trial, specify=task.specify, shared=task.shared, n_folds=n_folds)
     config, collector = tune.TuneConfig(metric=_SCORE, mode="max", reuse_actors=True), _Collector(on_trial)
     if search.n_trials:
         optuna.logging.set_verbosity(optuna.logging.ERROR)
