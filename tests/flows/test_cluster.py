@@ -14,6 +14,7 @@ import pytest
 
 from eegops.pipeline.cluster.connection import keep_off_the_cloud
 from eegops_flows.workspace.processes import free_port
+from release.surface import lost_json_keys
 from support import CHECKOUT, call, cli, editing_params, listening_on, started, tracking_of, wait_for
 
 pytestmark = pytest.mark.usefixtures("shared_prefect")
@@ -115,6 +116,7 @@ def test_tuning_never_sees_the_subjects_of_its_score(new_workspace, cluster, cli
     workspace, where = new_workspace(), "null" if "--trials" in search else f"ray://127.0.0.1:{client_port}"
     settings = ("--set", "folds=3", "--set", f"cluster={where}", "--json")
     found = json.loads(cli(workspace, "tune", "simulated", *search, *settings, env=os.environ | LOOPBACK).stdout)
+    assert lost_json_keys("tune", found) == set()
     assert len(found["test_subjects"]) == 5
     assert len(found["trials"]) == (5 if "--trials" in search else 2)
     assert found["best"] == found["trials"][0]
