@@ -80,6 +80,7 @@ services:
   worker-gpu:
     <<: *worker
     profiles: [gpu]
+    command: [start-worker, --gpu]
     build:
       context: ..
       dockerfile: dockerfiles/worker.Dockerfile

@@ -1,5 +1,10 @@
+import json
+import os
 import re
+import shutil
 import stat
+import tomllib
+from fnmatch import fnmatch
 from importlib.metadata import version
 
 import kubernetes_validate
@@ -21,6 +26,48 @@ def test_the_compose_file_meets_its_schema_binds_loopback_and_holds_no_credentia
             assert "${" in value or not re.search("PASSWORD|SECRET|AUTH_STRING", name)
 
 
+def compose_program():
+    for command in (["docker-compose"], ["docker", "compose"]):
+        done = shutil.which(command[0]) and run(INFRA, *command, "version", "--short", check=False)
+        if done and done.returncode == 0 and not done.stdout.startswith("1."):
+            return command
+    return pytest.skip("Docker Compose is not installed")
+
+
+def test_compose_itself_accepts_the_stack_and_refuses_it_without_credentials(tmp_path):
+    """`config` needs no Docker engine."""
+    compose = (*compose_program(), "--file", INFRA / "compose.yaml", "--env-file", tmp_path / ".env")
+    env = {name: os.environ[name] for name in ("PATH", "HOME") if name in os.environ}
+    run(tmp_path, INFRA / "credentials", ".env")
+    with (tmp_path / ".env").open("a") as file:
+        file.write("COMPOSE_PROFILES=gpu\nWORKERS=3\nPUBLIC_PREFECT_API_URL=https://prefect.example/api\n")
+    services = json.loads(run(tmp_path, *compose, "config", "--format", "json", env=env).stdout)["services"]
+    assert set(services) == {"postgres", "mlflow", "prefect", "worker", "worker-gpu", "serving"}
+    assert {port["host_ip"] for service in services.values() for port in service.get("ports", [])} == {"127.0.0.1"}
+    assert {service["build"]["context"] for service in services.values() if "build" in service} == {str(CHECKOUT)}
+    assert services["worker"]["scale"] == 3
+    assert services["worker-gpu"]["command"] == ["start-worker", "--gpu"]
+    assert services["worker-gpu"]["environment"]["PREFECT_API_URL"] == "https://prefect.example/api"
+    (tmp_path / ".env").write_text("")
+    assert "run make stack" in run(tmp_path, *compose, "config", env=env, check=False).stderr
+
+
+def test_the_build_context_holds_all_that_the_images_copy_and_the_wheel_needs():
+    allowed = [line[2:] for line in (CHECKOUT / ".dockerignore").read_text().split() if line.startswith("!/")]
+    project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())
+    needed = [project["project"]["readme"], *project["project"]["license-files"]]
+    needed += project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    recipes = "".join(path.read_text() for path in CHECKOUT.glob("dockerfiles/*.Dockerfile"))
+    for path in [*needed, *re.findall(r"^COPY (\w\S+) ", recipes, re.MULTILINE)]:
+        assert (CHECKOUT / path).exists()
+        assert any(fnmatch(path, pattern) or path.startswith(f"{pattern}/") for pattern in allowed), path
+    (extras,) = re.findall(r"'\.\[(.*)]'", recipes)
+    assert set(extras.split(",")) <= set(project["project"]["optional-dependencies"])
+    runtime = tomllib.loads((CHECKOUT / "platform/eegops/runtime/pyproject.toml").read_text())["project"]
+    served = set((CHECKOUT / "dockerfiles/serving.Dockerfile").read_text().split())
+    assert {re.split("[<>=]", requirement)[0] for requirement in runtime["dependencies"]} <= served
+
+
 @pytest.mark.parametrize("name", ["worker.yaml", "ray.yaml"])
 def test_kubernetes_manifests_meet_their_schemas(name):
     """No package holds KubeRay's schema, so of a RayCluster it is the pod templates that are validated."""
@@ -32,6 +79,8 @@ def test_kubernetes_manifests_meet_their_schemas(name):
             groups = [spec["headGroupSpec"], *spec["workerGroupSpecs"]]
             parts = [{"apiVersion": "v1", "kind": "Pod", **group["template"]} for group in groups]
         for part in parts:
+            pod = part["spec"].get("template", part)["spec"]
+            assert all({"cpu", "memory"} <= set(each["resources"]["limits"]) for each in pod.get("containers", []))
             kubernetes_validate.validate(part, KUBERNETES, strict=True)
             with pytest.raises(kubernetes_validate.ValidationError):
                 kubernetes_validate.validate(part | {"spec": part["spec"] | {"typo": 1}}, KUBERNETES, strict=True)

@@ -17,6 +17,8 @@ import requests
 from ruamel.yaml import YAML
 
 from eegops.datasets.simulated import simulate
+from eegops_flows.workspace.deployments import for_gpus, register_deployments, wanted_deployments
+from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.processes import free_port
 from support import CHECKOUT, answers, call, commit_all, listening_on, run, started, survivors, wait_for, write_stew
 
@@ -31,6 +33,7 @@ class Stack:
         run(folder, CHECKOUT / "infra/credentials", ".env")
         self.secrets = dict(line.split("=") for line in (folder / ".env").read_text().split())
         self.values = self.secrets | {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test"}
+        self.values["PUBLIC_HOST"] = "eeg.example"
 
     def url(self, name):
         return f"http://127.0.0.1:{self.ports[name]}"
@@ -170,9 +173,48 @@ def test_requests_without_credentials_are_refused_and_none_are_logged(stack):
     assert not [secret for secret in stack.secrets.values() if secret in "".join(shown)]
 
 
+@pytest.mark.parametrize(
+    ("host", "origin", "status"),
+    [
+        ("eeg.example", "https://eeg.example", 200),
+        ("eeg.example:8443", "https://eeg.example:8443", 200),
+        ("eeg.example:5000", "http://eeg.example:5000", 200),
+        ("eeg.example", "https://other.example", 403),
+        ("eeg.example", "https://eeg.example.other.example", 403),
+        ("eeg.example", "http://eeg.example", 403),
+        ("other.example", "https://eeg.example", 403),
+    ],
+)
+def test_mlflow_answers_its_own_ui_under_the_public_name_and_no_other(stack, host, origin, status):
+    """The request goes to loopback, with the headers that a browser would send through a proxy."""
+    answer = requests.post(
+        f"{stack.url('mlflow')}/ajax-api/2.0/mlflow/experiments/search",
+        json={"max_results": 1},
+        headers={"Host": host, "Origin": origin},
+        auth=("admin", stack.secrets["MLFLOW_PASSWORD"]),
+        timeout=60,
+    )
+    assert answer.status_code == status, answer.text
+
+
+def test_gpu_deployments_have_a_pool_of_their_own_and_a_worker_without_a_gpu_may_not_join_it(stack):
+    workspace, environment = WorkspaceFolder(stack.folder / "clone"), stack.environment("worker")
+    refused = run(
+        workspace.root, "eegops", "worker", "--gpu", env=environment | {"CUDA_VISIBLE_DEVICES": ""}, check=False
+    )
+    assert "can use no GPU" in refused.stderr
+    wanted = wanted_deployments(workspace)
+    (stew,) = (each for each in wanted["deployments"] if each["name"] == "train-stew")
+    nightly = stew | {"schedules": [{"cron": "0 3 * * *"}]}
+    register_deployments(workspace, for_gpus(wanted | {"deployments": [nightly]}), environment)
+    found = {each["name"]: each for each in stack.prefect("deployments/filter")}
+    assert [found[name]["work_pool_name"] for name in ("train-stew", "train-stew-gpu")] == ["eegops", "eegops-gpu"]
+    assert (found["train-stew-gpu"]["parameters"], found["train-stew-gpu"]["schedules"]) == (stew["parameters"], [])
+
+
 def test_a_deployment_outlasts_30_s_without_mlflow_and_another_process_loads_its_model(stack):
     flow_run = stack.run_deployment(models=["snn-bands"])
-    wait_for(lambda: list(stack.folder.glob("clone/.eegops/jobs/*/features-0.npy")), *stack.processes.values())
+    wait_for(lambda: list(stack.folder.glob("clone/.eegops/jobs/*/features/0.npy")), *stack.processes.values())
     mlflow = psutil.Process(stack.processes.pop("mlflow").pid)
     for process in [*mlflow.children(recursive=True), mlflow]:
         process.kill()

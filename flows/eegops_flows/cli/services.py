@@ -22,6 +22,7 @@ def up(*, mlflow_port: Port = 5000, prefect_port: Port = 4200) -> None:
         prefect_port: Prefect's port. If it is taken, a free one is used.
     """
     from eegops_flows.workspace.layout import WorkspaceFolder
+    from eegops_flows.workspace.links import experiment_links
     from eegops_flows.workspace.services import start_services
 
     workspace = WorkspaceFolder.find()
@@ -29,6 +30,8 @@ def up(*, mlflow_port: Port = 5000, prefect_port: Port = 4200) -> None:
         urls = start_services(workspace, mlflow_port=mlflow_port, prefect_port=prefect_port)
     for name, title in (("mlflow", "MLflow"), ("prefect", "Prefect")):
         results.print(f"{title:<9}{urls.get(name, 'the server that the environment names')}")
+    for experiment, link in experiment_links(workspace, workspace.params().experiments).items():
+        results.print(f"Runs of {experiment}, best first: {link}")
     results.print("Train with `prefect deployment run eegops/train-EXPERIMENT --watch`; stop with `eegops down`.")
 
 
@@ -41,13 +44,16 @@ def down() -> None:
     results.print(f"Stopped {', '.join(stopped)}." if stopped else "Nothing was running.")
 
 
-def worker(*, health_port: Port = 8080) -> None:
+def worker(*, health_port: Port = 8080, gpu: bool = False) -> None:
     """Register the deployments with the server that PREFECT_API_URL names, and run them until stopped.
 
     Args:
         health_port: Where /health answers, on loopback.
+        gpu: Work for the pool eegops-gpu, whose deployments are train-EXPERIMENT-gpu. It needs a working GPU.
     """
-    from eegops_flows.workspace.deployments import register_deployments, wanted_deployments
+    from eegops.config.schema import Compute
+    from eegops.training.device import choose_device
+    from eegops_flows.workspace.deployments import GPU_POOL, POOL, for_gpus, register_deployments, wanted_deployments
     from eegops_flows.workspace.layout import WorkspaceFolder
     from eegops_flows.workspace.prefect_server import check_server
     from eegops_flows.workspace.services import worker_command
@@ -56,8 +62,11 @@ def worker(*, health_port: Port = 8080) -> None:
     if not (url := os.environ.get("PREFECT_API_URL")):
         raise UserError("PREFECT_API_URL is not set. Name the team's server, or use `eegops up` for a local one.")
     check_server(url)
-    register_deployments(workspace, wanted_deployments(workspace), {})
-    command, environment = worker_command(workspace, health_port)
+    if gpu and choose_device(Compute()) != "cuda":
+        raise UserError("PyTorch can use no GPU here. Run `eegops doctor` to see why, or leave out --gpu.")
+    deployments = wanted_deployments(workspace)
+    register_deployments(workspace, for_gpus(deployments) if gpu else deployments, {})
+    command, environment = worker_command(workspace, health_port, GPU_POOL if gpu else POOL)
     os.execve(sys.executable, [sys.executable, "-m", *command], os.environ | environment)
 
 
