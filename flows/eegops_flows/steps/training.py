@@ -39,14 +39,14 @@ def training(
     as_task: AsTask = call_directly,
 ) -> Iterator[tuple[list[Job], TrainingResult]]:
     """Train, and keep the jobs' folders for the block. ``stores`` has each request's, by its name."""
-    tracking, device = workspace.tracking(), choose_device(plan.compute)
+    tracking, device = workspace.tracking(), partial(choose_device, plan.compute)
     datasets = {stores[request.name]: request.experiment_settings.dataset for request in plan.requests}
     lineages = {store: lineage(workspace, name, store, plan.origin) for store, name in datasets.items()}
     # A plan may come from a run's record, or through Prefect, so its import paths are checked here.
     requests = [r.model_copy(update={"recipe": trust_recipe(r.recipe, workspace.root)}) for r in plan.requests]
     wanted = [
         (
-            RunSpec(**dict(r), device=device, lineage=lineages[store], threads=plan.compute.threads),
+            RunSpec(**dict(r), device=device(r.recipe), lineage=lineages[store], threads=plan.compute.threads),
             store,
         )
         for r, store in ((request, stores[request.name]) for request in requests)
@@ -79,9 +79,10 @@ def train_stage(
 def _runner(compute: Compute, jobs: list[Job], as_task: AsTask) -> JobRunner:
     by_folds = all(job.spec.evaluation.protocol not in ("loso", "within-subject") for job in jobs)
     most = sum(job.spec.evaluation.folds for job in jobs) if by_folds else None
+    device = "cuda" if any(job.spec.device == "cuda" for job in jobs) else "cpu"
     if not compute.cluster:
-        return JobRunner(Workers(compute, jobs[0].spec.device, as_task, most=most))
+        return JobRunner(Workers(compute, device, as_task, most=most))
     require_ray()
     from eegops_flows.steps.cluster import ClusterRunner
 
-    return ClusterRunner(Workers(compute, "cpu", as_task, most=len(jobs)), compute, jobs[0].spec.device)
+    return ClusterRunner(Workers(compute, "cpu", as_task, most=len(jobs)), compute, device)

@@ -11,10 +11,11 @@ from rich.console import Console
 from eegops.errors import UserError, describe
 from eegops.files import write_text
 from eegops.pipeline.job_folders import DONE_FILE, RUN_FILE
-from eegops.pipeline.jobs import Job, read_fit
+from eegops.pipeline.jobs import Job, read_fit, remove_features
 from eegops.pipeline.progress import TrainingProgress
 from eegops.pipeline.runner import JobRunner
 from eegops.pipeline.workers import submit_in_context
+from eegops.preparation.store import Store
 from eegops.records import RECORD_FILE, FitSummary, RunRecord, read_record
 from eegops.tracking.connection import Tracking
 from eegops.tracking.registry import register
@@ -69,8 +70,10 @@ def _train(job: Job, tracking: Tracking, runner: JobRunner, progress: TrainingPr
 
 def _run(job: Job, tracking: Tracking, runner: JobRunner, progress: TrainingProgress) -> str:
     spec, workers = job.spec, runner.workers
+    remove_features(job.scratch)  # an attempt that is being retried may have left them half written
     with model_run(tracking, spec, job.scratch / RUN_FILE, interrupted=lambda: workers.stopped) as run:
         numbers = range(1, runner.set_up(job) + 1)
+        run.log_dataset(Store(job.store))
         progress.begin(job, len(numbers), n_kept=sum(bool(read_fit(job.fit_folder(n))) for n in numbers))
         runner.fit_folds(job, [n for n in numbers if not read_fit(job.fit_folder(n))])
         folds: list[FitSummary] = [fit for n in numbers if (fit := read_fit(job.fit_folder(n)))]

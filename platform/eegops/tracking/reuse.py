@@ -22,7 +22,7 @@ def find_same_run(
     if not experiment or experiment.lifecycle_stage != "active":
         return None
     tags = {"level": "model", "model": request.model, "settings": request.settings_digest()}
-    tags |= {key: value.lower() for key, value in lineage.items()}  # as `lineage_tags` writes them
+    tags |= {key: value.lower() for key, value in lineage.items()}  # as `origin_tags` writes them
     condition = " AND ".join(["attributes.status = 'FINISHED'", *(f"tags.{k} = '{v}'" for k, v in tags.items())])
     for run in client.search_runs([experiment.experiment_id], condition, order_by=["attributes.start_time DESC"]):
         run_id = run.info.run_id
