@@ -26,7 +26,7 @@ class MatrixLog(nn.Module):
         while floor < 0.3:
             floor = math.sqrt(floor)
             self.roots.append(_step_gains(floor))
-        self.floor = floor
+        self.floor = floor = floor if floor < 1 else 0.5  # the series needs an interval
         series = np.polynomial.Chebyshev.interpolate(np.log, _SERIES_DEGREE, domain=[floor, 1])
         self.coefficients: list[float] = (series.coef * 2 ** len(self.roots)).tolist()
 
