@@ -8,6 +8,7 @@ the fold's training people. All work runs on one thread, and each result is one 
 
 import argparse
 import json
+import tempfile
 import time
 from collections import defaultdict
 from dataclasses import replace
@@ -21,9 +22,10 @@ from threadpoolctl import threadpool_limits
 
 from eegops.config.evaluation import Evaluation
 from eegops.config.experiment import Cleaning
-from eegops.config.loading import DEFAULTS, load_params
+from eegops.config.loading import load_params
 from eegops.config.overrides import override
 from eegops.config.recipe import Recipe
+from eegops.config.schema import FORMAT_VERSION, Params
 from eegops.evaluation.disturbances import applicable, disturb
 from eegops.evaluation.guard import checked_folds
 from eegops.evaluation.splits import Fold
@@ -38,8 +40,13 @@ from eegops.training.fronts import compute_features
 from eegops.training.networks import window_probabilities
 from eegops.training.stress_sample import count_right, validated_lost_channels
 
-RELEASED_DEFAULTS = DEFAULTS.with_name("defaults-format-1.yaml")
 DESIGN_SUBJECTS = {"stew": range(1, 33), "eegmat": range(24)}
+
+
+def default_params(format_version: int) -> Params:
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "params.yaml").write_text(f"format_version: {format_version}\n")
+        return load_params(path)
 
 
 def subset(data: LabelledWindows, indices: Indices) -> LabelledWindows:
@@ -117,12 +124,12 @@ def main() -> None:
     options.add_argument("--every", type=int, default=3, help="disturb one window in so many; 0 for clean scores only")
     given = options.parse_args()
     torch.set_num_threads(1)
+    params = default_params(1 if given.released else FORMAT_VERSION)
     for folder in given.stores:
         data: LabelledWindows = Store(folder)
         if given.design:
             data = subset(data, np.flatnonzero(is_design_subject(data, folder.name)))
         for model in given.model or ["flagship"]:
-            params = load_params(RELEASED_DEFAULTS if given.released else DEFAULTS)
             recipe = override(params, given.set, experiment=folder.name, models=[model]).models[model]
             with threadpool_limits(1):
                 for result in run(recipe, data, folder.name, given.seed or [0], given.every):

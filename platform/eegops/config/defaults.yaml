@@ -1,5 +1,5 @@
 # The workspace's settings. `eegops train --set KEY=VALUE` overrides them for one run.
-format_version: 1
+format_version: 2
 
 # What `dvc repro` runs: each model on each experiment, then a promotion.
 pipeline:
@@ -25,14 +25,33 @@ experiments:
 models:
   flagship:
     family: flagship
-    options: {ridge: 3.0, block_channels: 32}
+    options:
+      ridge: 3.0
+      block_channels: 32
+      correlation_shrinkage: 0.02
+      invariant_to: [mains, reference, lost-channels, gain]
+    # What the front removes needs no augmentation.
+    training: {augmentation: {copies: 0.5, mains: 0, reference: 0, gain: 0}}
   covariance:
     family: covariance
     options: {shrinkage: 0.02, c: 0.001, block_channels: 32}
   transformer:
     family: transformer
-    options: {tokens: bands, patch_samples: 128, width: 32, layers: 2, dropout: 0.3, input_dropout: 0.6, block_channels: 32}
-    training: {epochs: 30, patience: 5, learning_rate: 0.0005}
+    options:
+      tokens: bands
+      patch_samples: 128
+      width: 32
+      layers: 2
+      dropout: 0.3
+      input_dropout: 0.6
+      block_channels: 32
+      correlation_shrinkage: 0.05
+      invariant_to: [mains, reference, lost-channels, gain]
+    training:
+      epochs: 30
+      patience: 5
+      learning_rate: 0.0005
+      augmentation: {copies: 0.5, mains: 0, reference: 0, gain: 0}
   transformer-dense:
     family: transformer-dense
     options: {patch_samples: 16, width: 32, layers: 2}
@@ -75,8 +94,21 @@ models:
     training: {epochs: 20, patience: 5, learning_rate: 0.001}
   snn-bands:
     family: snn-bands
-    options: {n_neurons: 48, tau_ms: 60, tau_spread: 1, learn_tau: false, rate_penalty: 1.0}
-    training: {epochs: 24, patience: 24, learning_rate: 0.01, learning_rate_decay: 0.9, teacher: flagship}
+    options:
+      n_neurons: 48
+      tau_ms: 60
+      tau_spread: 1
+      learn_tau: false
+      rate_penalty: 1.0
+      invariant_to: [mains, reference, lost-channels, gain]
+    training:
+      epochs: 24
+      patience: 24
+      learning_rate: 0.01
+      learning_rate_decay: 0.9
+      teacher: flagship
+      teacher_options: {block_channels: 32}
+      augmentation: {copies: 0.5, mains: 0, reference: 0, gain: 0}
 
   # The papers' recipes. `variants` holds what differs for a dataset or an experiment.
   transformer-paper:
