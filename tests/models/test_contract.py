@@ -1,6 +1,7 @@
 """What every model in the default params must do. A new one is covered unasked."""
 
 import numpy as np
+import onnx
 import pytest
 import torch
 
@@ -8,7 +9,8 @@ from eegops.config.loading import DEFAULTS, load_params
 from eegops.config.overrides import override
 from eegops.datasets.catalogue import get_dataset
 from eegops.evaluation.metrics import score
-from eegops.export.eight_bit import write_eight_bit
+from eegops.export.onnx_int8 import quantise
+from eegops.export.onnx_parts import GraphParts
 from eegops.export.parity import check_parity
 from eegops.runtime import Bundle
 from eegops.runtime.engines import onnx_engine
@@ -73,8 +75,9 @@ def test_the_export_answers_as_the_network_does(trained, recipe, store, tmp_path
     assert {path.name for path in (tmp_path / "bundle").iterdir()} == {"bundle.json", model_file}
     assert str(CHECKOUT).encode() not in (tmp_path / "bundle" / model_file).read_bytes()
 
-    small, windows = write_eight_bit(tmp_path / "bundle", trained[0], store), store.sample(100)
     if recipe.family != "random-forest" and model_file == "model.onnx":  # trees multiply by no weights
+        graph, windows = GraphParts.of(onnx.load(tmp_path / "bundle" / model_file), store.sample(2)), store.sample(100)
+        onnx.save(graph.with_head(quantise(graph.head, graph.features_of(windows))), small := tmp_path / "int8.onnx")
         difference = np.abs(onnx_engine(small)(windows) - window_probabilities(trained[0], windows))
         assert 0 < difference.mean() < 0.03
     assert sum(count_costs(trained[0], store).operations.values()) > 0

@@ -26,7 +26,7 @@ CorrelationShrinkage = Annotated[
     float,
     Field(
         ge=0.001,
-        le=1,
+        le=0.9,
         description="Share of each correlation matrix that is moved toward identity.",
         exclude_if=lambda value: value == SHRINKAGE,
     ),
