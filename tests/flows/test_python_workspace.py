@@ -1,13 +1,20 @@
+import io
 import json
 import os
+import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from rich.console import Console
 
 import eegops
+from eegops.pipeline.jobs import FIT_FILE
+from eegops.pipeline.progress import TrainingProgress
+from eegops.preparation.store import Store
 from eegops_flows import Workspace
 from eegops_flows.workspace.layout import WorkspaceFolder
-from support import call
+from support import call, wait_for
 
 NETWORK = """
 from torch import nn
@@ -22,7 +29,7 @@ class Small(nn.Module):
 """
 PARAMS = """
 format_version: 2
-pipeline: {experiments: {simulated: simulated}}
+pipeline: {experiments: {simulated: simulated}, models: [mine]}
 experiments: {simulated: {subjects: ["01", "02", "03", "04", "05", "06"]}}
 models:
   mine: {family: own_network.Small, training: {epochs: 4, learning_rate: 0.02, batch_size: 16}}
@@ -43,8 +50,6 @@ def study(new_workspace):
 
 @pytest.mark.slow
 def test_cross_validate_gives_the_scores_of_a_workspace(study, monkeypatch):
-    from eegops.preparation.store import Store
-
     workspace, (score,) = study
     store = Store(workspace.root / "prepared" / "simulated")
     monkeypatch.chdir(workspace.root)
@@ -81,3 +86,14 @@ def test_a_folder_that_is_no_workspace_is_refused(tmp_path):
     with pytest.raises(eegops.UserError, match=r"Workspace\.create"):
         Workspace(tmp_path / "study")
     assert not any(tmp_path.iterdir())
+
+
+def test_a_notebook_gets_a_line_for_each_finished_fold(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ipykernel", SimpleNamespace())
+    spec = SimpleNamespace(name="mine", recipe=SimpleNamespace(training=SimpleNamespace(epochs=4)))
+    job, shown = SimpleNamespace(spec=spec, fit_folder=lambda fold: tmp_path / str(fold)), io.StringIO()
+    (tmp_path / "1").mkdir()
+    (tmp_path / "1" / FIT_FILE).touch()
+    with TrainingProgress([job], Console(file=shown)) as progress:
+        progress.begin(job, 3, n_kept=0)
+        assert wait_for(shown.getvalue) == "mine: 1 of 3 folds\n"

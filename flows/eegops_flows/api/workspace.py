@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
+import matplotlib
 from rich.console import Console
 
 from eegops.errors import UserError
@@ -272,15 +273,16 @@ class Workspace:
         >>> promoted.uri, eegops.Bundle(promoted).classes
         ('models:/lab@champion', ('rest', 'task'))
         """
-        from eegops_flows.steps.promotion import promote_best  # seconds of imports that training does not need
-
         limits = {"energy_uj": max_energy_uj, "latency_ms": max_latency_ms, "size_kib": max_size_kib}
         budgets = self._folder.params().promotion.budgets.model_dump() | _given(limits)
         given = _given(
             {"targets": _as_list(targets), "alias": alias, "budgets": budgets, "max_stress_loss": max_stress_loss}
         )
         folder = None if out is None else Path(out).expanduser().absolute()
-        with restoring_address():
+        # The reports turn off matplotlib's mathematics, which the caller's own figures may use.
+        with restoring_address(), matplotlib.rc_context({"text.parse_math": False}):
+            from eegops_flows.steps.promotion import promote_best  # seconds of imports that training does not need
+
             result = promote_best(
                 self._folder,
                 experiment,
@@ -311,7 +313,10 @@ class Workspace:
 
 
 def _console(verbose: bool) -> Console:
-    return Console(stderr=True, quiet=not verbose, highlight=False, markup=False, emoji=False, soft_wrap=True)
+    """Plain text in a notebook too, since rich's own display there needs ipywidgets."""
+    return Console(
+        stderr=True, force_jupyter=False, quiet=not verbose, highlight=False, markup=False, emoji=False, soft_wrap=True
+    )
 
 
 def _as_list(names: str | Sequence[str] | None) -> list[str] | None:

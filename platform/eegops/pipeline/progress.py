@@ -1,5 +1,6 @@
 """A progress bar for each job, fed by the files that its fits write."""
 
+import sys
 import threading
 from collections.abc import Sequence
 from typing import Self
@@ -13,7 +14,7 @@ _POLL_S = 0.5
 
 
 class TrainingProgress:
-    """Bars on a terminal; elsewhere, only a line when a job ends."""
+    """Bars on a terminal, and a line a fold in a notebook. Elsewhere, only a line when a job ends."""
 
     def __init__(self, jobs: Sequence[Job], console: Console) -> None:
         columns = (TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn())
@@ -49,12 +50,16 @@ class TrainingProgress:
         self._console.print(f"{job.spec.name}: {message}", markup=False)
 
     def _poll(self) -> None:
-        while self._console.is_terminal and not self._closed.wait(_POLL_S):
+        as_lines, said = "ipykernel" in sys.modules and not self._console.is_terminal, set()
+        while (self._console.is_terminal or as_lines) and not self._closed.wait(_POLL_S):
             for job, n_folds in list(self._fitting.values()):
                 folders = [job.fit_folder(fold) for fold in [*range(1, n_folds + 1), None]]
                 done = [(folder / FIT_FILE).exists() for folder in folders]
                 running = [epochs_done(f) for f, ended in zip(folders, done, strict=True) if not ended]
                 status = "final fit" if sum(done) == n_folds else f"{sum(done)} of {n_folds} folds"
+                if as_lines and (line := f"{job.spec.name}: {status}") not in said:
+                    said.add(line)
+                    self._console.print(line, markup=False)
                 self._bars.update(
                     self._tasks[job.spec.name],
                     total=n_folds + 1,

@@ -1,6 +1,7 @@
 """Networks that a recipe names by import path: importing the class, building it, and loading its weights file."""
 
 import copy
+import difflib
 import importlib
 import sys
 from pathlib import Path
@@ -12,7 +13,7 @@ from torch import nn
 
 from eegops.config.recipe import Recipe
 from eegops.config.trust import SOURCE_CHECKSUM, TrustedRecipe, source_file, split_import_path, untrusted
-from eegops.errors import UserError, suggest
+from eegops.errors import UserError
 from eegops.runtime.bundle import sha256
 from eegops_models.contract import Network, Signal
 from eegops_models.wrapped import ModuleOptions, WrappedModule
@@ -57,7 +58,8 @@ def _find(recipe: TrustedRecipe) -> Any:
     classes = {n: c for n in dir(module) if isinstance(c := vars(module).get(n), type) and issubclass(c, nn.Module)}
     found = getattr(module, name, None)
     if not (isinstance(found, type) and issubclass(found, nn.Module)):
-        hint = suggest(name, classes) if classes else "Name a class."
+        close = difflib.get_close_matches(name, classes, n=1)
+        hint = f"Did you mean '{close[0]}'?" if close else "Name a subclass of it."
         raise UserError(f"{module_name} has no torch.nn.Module named {name}. {hint}")
     return found
 
