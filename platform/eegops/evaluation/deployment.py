@@ -9,7 +9,8 @@ from eegops.evaluation.metrics import Outcome
 from eegops.preparation.windows import Indices, LabelledWindows
 from eegops.runtime import decisions, unfamiliar
 from eegops.runtime.decisions import Probabilities
-from eegops.runtime.signal_measures import measure
+
+_MOST_FITS = 5
 
 
 def smoothed(data: LabelledWindows, indices: Indices, probabilities: Probabilities, seconds: float) -> Outcome:
@@ -65,15 +66,14 @@ def calibrated_on_classes(
 def unfamiliar_share(data: LabelledWindows, tests: Sequence[Indices]) -> float | None:
     """The share of a held-out person's windows that are flagged ``unfamiliar``, as the mean over people.
 
-    Each fold's limits are fitted on the people outside its ``tests``. None if those are too few.
+    The limits are fitted on the people outside a fold's ``tests``; beyond five, folds are merged to save time.
+    None if too few people are left.
     """
-    sfreq, shares = data.description.sfreq, list[float]()
-    measures = {
-        name: measure(np.asarray(data.windows[unfamiliar.sample_rows(np.flatnonzero(data.subjects == name))]), sfreq)
-        for name in np.unique(data.subjects)
-    }
-    for test in tests:
-        held_out = np.unique(data.subjects[test])
+    sfreq, names, shares = data.description.sfreq, np.unique(data.subjects), list[float]()
+    people = [np.flatnonzero(data.subjects == name) for name in names]
+    measures = dict(zip(names, unfamiliar.measure_people(data.windows, people, sfreq), strict=True))
+    for first in range(min(len(tests), _MOST_FITS)):
+        held_out = np.unique(data.subjects[np.concatenate(tests[first::_MOST_FITS])])
         if len(others := [own for name, own in measures.items() if name not in held_out]) < unfamiliar.FEWEST_PEOPLE:
             return None
         detector = unfamiliar.fit_measured(others, data.windows.shape[1:], sfreq)

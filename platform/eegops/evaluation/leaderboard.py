@@ -60,7 +60,7 @@ class Leaderboard:
 
     @property
     def short_reference(self) -> str:
-        """For a column's heading."""
+        """The reference's name, short enough for a column's heading."""
         first = self.reference == self.models[0].name
         return "the first" if first else self.reference.partition(" ")[0]
 
@@ -84,7 +84,11 @@ class Leaderboard:
 
 
 def leaderboards(results: Sequence[ScoredRun], against: str | None) -> list[Leaderboard]:
-    """``results`` come oldest first. Without ``against`` every pair is tested, since the best was chosen."""
+    """Rank runs, which come oldest first, on one board for each protocol, labelling and version of the data.
+
+    Each model is tested against the one named in ``against``. Without that every pair is tested, because the best
+    model was picked after seeing the scores.
+    """
     if against is not None:
         require_known("model", against, sorted({result.record.spec.model for result in results}))
     groups: dict[tuple[str, str, str], list[ScoredRun]] = defaultdict(list)
@@ -107,7 +111,7 @@ def leaderboards(results: Sequence[ScoredRun], against: str | None) -> list[Lead
 
 
 def _ranked_models(results: Sequence[ScoredRun]) -> list[RankedModel]:
-    """Of runs with the same settings and seed, the latest counts. Names say what else differs."""
+    """Group runs by their settings, keeping the latest of each seed, and name each group by what sets it apart."""
     recipes: dict[tuple[tuple[str, str], ...], dict[int, ScoredRun]] = defaultdict(dict)
     for result in results:
         settings = flat_settings(result.record.spec)

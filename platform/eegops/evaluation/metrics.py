@@ -57,7 +57,7 @@ def balanced_accuracy(confusion: NDArray[Any]) -> NDArray[np.float64]:
 
 
 def score(outcome: Outcome) -> dict[str, float]:
-    """Precision, recall, F1 and AUC (one class against the rest) are means over classes."""
+    """All scores by name. Precision, recall, F1 and AUC (one class against the rest) are means over classes."""
     labels, predicted = outcome.labels, outcome.predicted
     with warnings.catch_warnings(action="ignore"):  # one subject's windows may all be of one class
         precision, recall, f1, _ = metrics.precision_recall_fscore_support(

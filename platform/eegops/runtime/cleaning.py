@@ -123,7 +123,7 @@ def _place_electrodes(raw: Any) -> None:
 
 
 def _interpolate(raw: Any, result: Cleaned) -> None:
-    """A channel is bad if its typical step is a tenth of the median channel's, or four times it."""
+    """Interpolate channels whose typical step is under a tenth of the median channel's, or over four times it."""
     steps = np.percentile(np.abs(np.diff(raw.get_data())), 75, axis=1)
     ratios = steps / max(float(np.median(steps)), 1e-30)
     bad = [name for name, ratio in zip(raw.ch_names, ratios, strict=True) if not 0.1 < ratio < 4]
@@ -135,7 +135,7 @@ def _interpolate(raw: Any, result: Cleaned) -> None:
 
 
 def _remove_components(raw: Any, result: Cleaned) -> None:
-    """Ocular components follow the channels nearest the eyes. Muscle ones are those that MNE finds."""
+    """Remove the components that follow the channels nearest the eyes, and those that MNE takes for muscle."""
     from mne.preprocessing import ICA
 
     steady = raw.copy().filter(1.0, None)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from .signal_measures import BAND_HZ, Measures, measure, pattern_match
 
 _BATCH = 256
-_WINDOWS_PER_PERSON = 150
+_FEWEST_WINDOWS, _MOST_WINDOWS, _MOST_CORRELATIONS = 20, 150, 2**25
 FEWEST_PEOPLE, _STAND_INS = 3, 8
 _TAIL, _CONFIDENCE, _RAREST = 0.05, 0.995, 0.005
 _GAIN_DB = 9.0  # a gain of 2 either way, and what a filter takes away
@@ -64,7 +64,7 @@ def fit(
     among : array of int, optional
         The training windows, if not all are.
     """
-    people = [measure(np.asarray(windows_uv[rows]), sfreq) for rows in _people(len(windows_uv), subjects, among)]
+    people = measure_people(windows_uv, _people(len(windows_uv), subjects, among), sfreq)
     return fit_measured(people, windows_uv.shape[1:], sfreq)
 
 
@@ -112,9 +112,14 @@ def flag_measured(detector: Detector, found: Measures) -> NDArray[np.bool_]:
     return _outside(detector, _values(found, detector.pattern))
 
 
-def sample_rows(rows: NDArray[np.int64]) -> NDArray[np.int64]:
-    """At most 150 of a person's windows, spread evenly."""
-    return rows[np.linspace(0, len(rows) - 1, min(len(rows), _WINDOWS_PER_PERSON)).astype(int)]
+def measure_people(
+    windows_uv: NDArray[np.float32], people: Sequence[NDArray[np.int64]], sfreq: float
+) -> list[Measures]:
+    """The measures of up to 150 of each person's rows, spread evenly. Many electrodes or people get fewer."""
+    affordable = _MOST_CORRELATIONS // (len(people) * windows_uv.shape[1] ** 2)
+    most = min(_MOST_WINDOWS, max(_FEWEST_WINDOWS, affordable))
+    chosen = (rows[np.linspace(0, len(rows) - 1, min(len(rows), most)).astype(int)] for rows in people)
+    return [measure(np.asarray(windows_uv[rows]), sfreq) for rows in chosen]
 
 
 def _outside(detector: Detector, found: Mapping[str, NDArray[Any]]) -> NDArray[np.bool_]:
@@ -143,13 +148,13 @@ def _values(found: Measures, pattern: NDArray[np.float64]) -> dict[str, NDArray[
 
 
 def _people(n_windows: int, subjects: ArrayLike | None, among: ArrayLike | None) -> list[NDArray[np.int64]]:
-    """Some windows of each person, spread evenly over their recordings."""
+    """The rows of each person, or of the parts that stand in for people."""
     rows = np.arange(n_windows) if among is None else np.arange(n_windows)[np.asarray(among)]
     owners = np.zeros(len(rows)) if subjects is None else np.asarray(subjects)[rows]
     people = [rows[owners == name] for name in np.unique(owners)]
     if len(people) < FEWEST_PEOPLE:
         people = np.array_split(np.concatenate(people), min(_STAND_INS, len(rows)))
-    return [sample_rows(own) for own in people]
+    return people
 
 
 def _upper_limit(people: list[NDArray[Any]]) -> float:

@@ -45,7 +45,10 @@ def save_model(bundle: Path, target: Path, run_id: str) -> None:
 
 
 def _signature(bundle: Bundle) -> ModelSignature:
-    """Inputs are left open: MLflow would insist on one spelling of each channel and drop a time column."""
+    """The outputs and parameters.
+
+    Inputs are left open, or MLflow would insist on one spelling of each channel and drop a time column.
+    """
     outputs = [ColSpec("double", "onset_s"), ColSpec("string", "label")]
     outputs += [ColSpec("float", f"p_{name}") for name in bundle.classes]
     outputs += [ColSpec("string", "lost_channels", required=False)]
