@@ -1,10 +1,11 @@
 """Writing a trained network as a bundle: an ONNX graph, or a spiking network's weights and constants."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import onnx
 from safetensors.numpy import save
 
 from eegops.config.experiment import Cleaning
@@ -18,8 +19,12 @@ from eegops.runtime import unfamiliar
 from eegops.runtime.bundle import ONNX_FILE, WEIGHTS_FILE
 from eegops_models.contract import Network, SpikingNetwork
 
+ToGraph = Callable[[Network], onnx.ModelProto]
 
-def write_bundle(folder: Path, network: Network, data: LabelledWindows, record: RunRecord) -> None:
+
+def write_bundle(
+    folder: Path, network: Network, data: LabelledWindows, record: RunRecord, to_graph: ToGraph = whole_graph
+) -> None:
     """Write the bundle of a run's final model, which was trained on ``data``."""
     spec, experiment = record.spec, record.spec.experiment_settings
     lineage = {
@@ -34,7 +39,7 @@ def write_bundle(folder: Path, network: Network, data: LabelledWindows, record: 
     if get_dataset(experiment.dataset).has_trials:
         expected["trial_start_s"] = experiment.start_s
     folder.mkdir()
-    write_network(folder, network, expected | {"typical_rest": record.typical_rest, "lineage": lineage})
+    write_network(folder, network, expected | {"typical_rest": record.typical_rest, "lineage": lineage}, to_graph)
 
 
 def expected_input(data: LabelledWindows, cleaning: Cleaning, *, max_lost_channels: int = 0) -> dict[str, Any]:
@@ -51,7 +56,7 @@ def expected_input(data: LabelledWindows, cleaning: Cleaning, *, max_lost_channe
     }
 
 
-def write_network(folder: Path, network: Network, entries: Mapping[str, Any]) -> None:
+def write_network(folder: Path, network: Network, entries: Mapping[str, Any], to_graph: ToGraph = whole_graph) -> None:
     """Write the exported network, and a manifest with these entries, into an empty folder."""
     manifest = dict(entries)
     if isinstance(network, SpikingNetwork):
@@ -59,5 +64,5 @@ def write_network(folder: Path, network: Network, entries: Mapping[str, Any]) ->
         write_bytes(folder / WEIGHTS_FILE, save({k: np.ascontiguousarray(v) for k, v in exported.arrays.items()}))
         manifest["spiking"] = {"kind": exported.kind, "constants": exported.constants}
     else:
-        write_bytes(folder / ONNX_FILE, whole_graph(network).SerializeToString())
+        write_bytes(folder / ONNX_FILE, to_graph(network).SerializeToString())
     write_manifest(folder, manifest)
