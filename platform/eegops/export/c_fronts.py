@@ -67,12 +67,12 @@ class _Spectrum:
         program.call("fourier_coefficients", samples, "NULL", n, *tables, *bins, self.coefficients, scratch)
 
     def covariances(self, program: Program, blocks: ChannelBlocks, floor_uv2: float) -> Any:
-        """Compute each band's and block's covariance in turn. Yields its buffer and ``block_size`` spare floats."""
+        """Compute each band's and block's covariance in turn. Yields its buffer and that of spare floats."""
         n = blocks.block_size
         program.translated(blocks)
         for first, size in zip(accumulate(self.bins_per_band, initial=0), self.bins_per_band, strict=False):
             for channels in as_array(blocks.order).reshape(blocks.n_blocks, n):
-                matrix, band = program.scratch(n * n + n), f"{self.coefficients} + {2 * first}"
+                matrix, band = program.scratch(n * n + 2 * n), f"{self.coefficients} + {2 * first}"
                 listed = program.table("channels", channels)
                 program.call("band_covariance", band, size, len(self.bins), listed, n, floor_uv2, matrix)
                 yield matrix, f"{matrix} + {n * n}"

@@ -36,7 +36,7 @@ class Reference:
     def check(self, found: Results, windows_uv: NDArray[np.float32], where: str) -> str:
         """Return a sentence on how well the library agrees on these windows, or raise ``Mismatch``."""
         if isinstance(self.model, SpikingExport):
-            windows_uv = np.rint(windows_uv * LEVELS_PER_UV) / np.float32(LEVELS_PER_UV)
+            windows_uv = (np.rint(windows_uv * LEVELS_PER_UV) / LEVELS_PER_UV).astype(np.float32)
         flags, lost, screened_uv = self.screen.check(windows_uv)
         other = (found.flags != flags) & ~self._too_close_to_call(found.flags, flags, screened_uv)
         if wrong := int((other | (found.lost != lost).any(axis=1)).sum()):
@@ -65,7 +65,7 @@ class Reference:
         """The windows that only one side calls unfamiliar, and that lie on a limit and beyond none."""
         close = (found != expected) & np.isin(found, ("", UNFAMILIAR)) & np.isin(expected, ("", UNFAMILIAR))
         if not (detector := self.screen.detector):
-            return np.zeros_like(close)
+            return np.zeros(len(close), bool)
         values = unfamiliar.values(detector, windows_uv[close])
         beyond = [np.maximum(low - values[name], values[name] - high) for name, (low, high) in detector.limits.items()]
         close[close] = np.abs(np.max(beyond, axis=0)) < _AT_A_LIMIT

@@ -13,6 +13,12 @@ static void cholesky(float *matrix, int n) {
     }
 }
 
+static inline void rotate(float *a, float *b, float cosine, float sine) {
+    const float x = *a, y = *b;
+    *a = cosine * x + sine * y;
+    *b = cosine * y - sine * x;
+}
+
 /* Rotate two rows with this dot product until they are orthogonal, and leave the longer one in a. Rows that get
  * sorted on the way need fewer rotations. */
 static void rotate_rows(float *a, float *b, int n, float overlap, float *a_square, float *b_square) {
@@ -20,10 +26,10 @@ static void rotate_rows(float *a, float *b, int n, float overlap, float *a_squar
     const float square = half_gap * half_gap + overlap * overlap, radius = square * inverse_sqrt(square);
     const float along = half_gap < 0 ? overlap : radius + half_gap, across = half_gap < 0 ? radius - half_gap : overlap;
     const float scale = inverse_sqrt(along * along + across * across), cosine = along * scale, sine = across * scale;
-    for (int k = 0; k < n; k++) {
-        const float x = a[k], y = b[k];
-        a[k] = cosine * x + sine * y;
-        b[k] = cosine * y - sine * x;
+    if (n % 2) rotate(a++, b++, cosine, sine);
+    for (const float *end = a + (n & ~1); a != end; a += 2, b += 2) {
+        rotate(a, b, cosine, sine);
+        rotate(a + 1, b + 1, cosine, sine);
     }
     *a_square = middle + radius;
     *b_square = middle - radius;
@@ -47,19 +53,29 @@ static void orthogonalise_rows(float *matrix, int n, float *squares) {
     }
 }
 
-/* Write the upper triangle of log(A) + shift I row by row, destroying A. scratch holds n floats.
+static void transpose(float *matrix, int n) {
+    for (int i = 0; i < n; i++) {
+        for (int j = 0; j < i; j++) {
+            const float below = matrix[i * n + j];
+            matrix[i * n + j] = matrix[j * n + i];
+            matrix[j * n + i] = below;
+        }
+    }
+}
+
+/* Write the upper triangle of log(A) + shift I row by row, destroying A. scratch holds 2 n floats.
  * The orthogonalised rows of A's Cholesky factor are its eigenvectors, times the roots of its eigenvalues.
  * This route keeps small eigenvalues accurate in float, and their logarithms weigh most. */
 static void matrix_log(float *matrix, int n, float shift, float *triangle, float *scratch) {
     cholesky(matrix, n);
     orthogonalise_rows(matrix, n, scratch);
     for (int k = 0; k < n; k++) scratch[k] = logarithm(scratch[k]) / scratch[k];
+    transpose(matrix, n);
     for (int i = 0; i < n; i++) {
-        for (int j = i; j < n; j++) {
-            float sum = 0;
-            for (int k = 0; k < n; k++) sum += scratch[k] * matrix[k * n + i] * matrix[k * n + j];
-            *triangle++ = i == j ? sum + shift : sum;
-        }
+        for (int k = 0; k < n; k++) scratch[n + k] = scratch[k] * matrix[i * n + k];
+        for (int j = i; j < n; j++) triangle[j - i] = dot(scratch + n, matrix + j * n, n);
+        triangle[0] += shift;
+        triangle += n - i;
     }
 }
 
@@ -75,7 +91,7 @@ static void band_covariance(const float *band, int band_bins, int n_bins, const 
 }
 
 /* Turn a covariance into n (n + 1) / 2 features: the logarithm of the matrix, shrunk toward a multiple of the
- * identity. scratch holds n floats. */
+ * identity. scratch holds 2 n floats. */
 static void log_covariance(float *matrix, int n, float shrinkage, float *features, float *scratch) {
     float trace = 0;
     for (int i = 0; i < n; i++) trace += matrix[i * n + i];
@@ -87,7 +103,7 @@ static void log_covariance(float *matrix, int n, float shrinkage, float *feature
 }
 
 /* Turn a covariance into n (n + 3) / 2 features: the logarithm of the shrunk correlation matrix over n, then
- * each channel's log power. scratch holds n floats. */
+ * each channel's log power. scratch holds 2 n floats. */
 static void log_correlation(float *matrix, int n, float shrinkage, float *features, float *scratch) {
     for (int i = 0; i < n; i++) {
         features[n * (n + 1) / 2 + i] = logarithm(matrix[i * n + i]);

@@ -35,11 +35,15 @@ static int filter_steps(eegops_value *row, eegops_value *steps) {
 #if EEGOPS_REMOVES_REFERENCE
 /* Subtract each sample's median over the channels. */
 static void subtract_medians(eegops_value *window) {
-    eegops_value sorted[EEGOPS_CHANNELS];
+    eegops_value sorted[EEGOPS_CHANNELS / 2 + 1];
     for (int t = 0; t < EEGOPS_WINDOW_SAMPLES; t++, window++) {
         for (int channel = 0; channel < EEGOPS_CHANNELS; channel++) {
             const eegops_value value = window[channel * EEGOPS_WINDOW_SAMPLES];
             eegops_value *place = sorted + channel;
+            if (channel > EEGOPS_CHANNELS / 2) { /* what lies above the middle can never come back to it */
+                place = sorted + EEGOPS_CHANNELS / 2;
+                if (*place <= value) continue;
+            }
             for (; place != sorted && place[-1] > value; place--) place[0] = place[-1];
             *place = value;
         }
