@@ -91,7 +91,8 @@ def _from_raw(raw: Any, choice: ChannelChoice) -> Recording:
 
     def read(start: int, stop: int) -> Samples:
         cuts = [int(start), *sorted(edge for edge in edges if start < edge < stop), int(stop)]
-        return 1e6 * np.hstack([raw.get_data(list(choice.positions), a, b, verbose="error") for a, b in pairwise(cuts)])
+        parts = [raw.get_data(list(choice.positions), a, b, verbose="error") for a, b in pairwise(cuts)]
+        return np.asarray(1e6 * np.hstack(parts), np.float64)
 
     whole = (Stretch(0, int(raw.n_times), 0.0),)
     return Recording(choice.names, float(raw.info["sfreq"]), whole, read, annotations)

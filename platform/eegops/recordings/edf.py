@@ -59,7 +59,7 @@ def _integers(records: NDArray[np.uint8], signal: Signal, header: Header) -> NDA
     stored = records[:, signal.columns].reshape(-1, header.sample_bytes)
     padded = np.zeros((len(stored), 4), np.uint8)
     padded[:, -header.sample_bytes :] = stored
-    return padded.view("<i4")[:, 0] >> 8 * (4 - header.sample_bytes)
+    return np.asarray(padded.view("<i4")[:, 0] >> 8 * (4 - header.sample_bytes), np.int32)
 
 
 def _upsampled(values: Samples, length: int, wanted: int) -> Samples:
