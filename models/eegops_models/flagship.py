@@ -15,6 +15,7 @@ from eegops_models.layers.band_correlation import (
     BandCorrelation,
     BandFourier,
     CorrelationShrinkage,
+    NarrowBandShrinkage,
     RelativeSpectrum,
     SuppressArtefacts,
 )
@@ -30,6 +31,7 @@ class FlagshipOptions(Options):
     ridge: float = Field(3.0, gt=0, description="Added to each standardised feature's variance in a class.")
     block_channels: BlockChannels = None
     correlation_shrinkage: CorrelationShrinkage = SHRINKAGE
+    narrow_band_shrinkage: NarrowBandShrinkage = None
     invariant_to: InvariantTo = ()
 
 
@@ -41,9 +43,15 @@ class FlagshipFeatures(nn.Module):
         self.suppress_artefacts = SuppressArtefacts(signal, options.invariant_to)
         self.fourier = BandFourier(signal)
         self.correlation = BandCorrelation(
-            signal.n_channels, self.fourier.band_sizes, options.block_channels, options.correlation_shrinkage
+            signal.n_channels,
+            self.fourier.band_sizes,
+            options.block_channels,
+            options.correlation_shrinkage,
+            options.narrow_band_shrinkage,
         )
-        self.spectrum = RelativeSpectrum(signal.n_channels, self.fourier.frequencies_hz)
+        self.spectrum = RelativeSpectrum(
+            signal.n_channels, self.fourier.frequencies_hz, released_order=not options.invariant_to
+        )
         self.n_features = self.correlation.n_bands * self.correlation.n_values + self.spectrum.n_features
 
     def forward(self, eeg: Tensor) -> Tensor:

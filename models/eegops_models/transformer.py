@@ -14,6 +14,7 @@ from eegops_models.layers.band_correlation import (
     BandCorrelation,
     BandFourier,
     CorrelationShrinkage,
+    NarrowBandShrinkage,
     SuppressArtefacts,
 )
 from eegops_models.layers.channel_blocks import BlockChannels
@@ -38,6 +39,7 @@ class TransformerOptions(RawOptions):
     input_dropout: float = Field(0.0, ge=0, lt=1, description="Dropout before the embedding.")
     block_channels: BlockChannels = None
     correlation_shrinkage: CorrelationShrinkage = SHRINKAGE
+    narrow_band_shrinkage: NarrowBandShrinkage = None
     invariant_to: InvariantTo = ()
 
 
@@ -50,7 +52,11 @@ class BandPatches(nn.Module):
         self.suppress_artefacts = SuppressArtefacts(signal, options.invariant_to)
         self.fourier = BandFourier(replace(signal, window_samples=self.patch_samples))
         self.correlate = BandCorrelation(
-            signal.n_channels, self.fourier.band_sizes, options.block_channels, options.correlation_shrinkage
+            signal.n_channels,
+            self.fourier.band_sizes,
+            options.block_channels,
+            options.correlation_shrinkage,
+            options.narrow_band_shrinkage,
         )
         self.n_features = self.correlate.n_bands * self.correlate.n_values
 

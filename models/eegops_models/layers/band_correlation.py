@@ -20,6 +20,7 @@ _LINEAR_UV = 15.0
 _GAIN_S = 0.25
 _TAPER = 0.1
 _SPECTRUM_STEP_HZ = 2
+_NARROW_COEFFICIENTS_A_CHANNEL = 1.5
 _POWER_FLOOR_UV2 = 1e-4
 
 CorrelationShrinkage = Annotated[
@@ -32,6 +33,16 @@ CorrelationShrinkage = Annotated[
     ),
 ]
 """The type of the option ``correlation_shrinkage``."""
+NarrowBandShrinkage = Annotated[
+    float | None,
+    Field(
+        ge=0.001,
+        le=0.9,
+        description="The same for a band with few Fourier coefficients for its channels; by default no different.",
+        exclude_if=lambda value: value is None,
+    ),
+]
+"""The type of the option ``narrow_band_shrinkage``."""
 
 
 class SuppressArtefacts(nn.Module):
@@ -90,18 +101,34 @@ class BandCorrelation(nn.Module):
 
     For each band and each block of ``n`` channels there are ``n (n + 3) / 2`` values: the upper triangle of
     the logarithm of the correlation matrix, which no electrode's gain changes, then each channel's log power.
+    A band with fewer than ``1.5 n`` coefficients is narrow: its matrix is nearly singular, and may be shrunk more.
     """
 
     upper: Tensor
+    kept: Tensor
+    added: Tensor
 
     def __init__(
-        self, n_channels: int, band_sizes: list[int], block_channels: int | None = None, shrinkage: float = SHRINKAGE
+        self,
+        n_channels: int,
+        band_sizes: list[int],
+        block_channels: int | None = None,
+        shrinkage: float = SHRINKAGE,
+        narrow_band_shrinkage: float | None = None,
     ) -> None:
         super().__init__()
         self.shrinkage = shrinkage
         self.band_sizes, self.blocks = band_sizes, ChannelBlocks(n_channels, block_channels)
         n = self.blocks.block_size
-        self.log = MatrixLog(n, floor=shrinkage / n)
+        self.shrinkages = [
+            (narrow_band_shrinkage or shrinkage) if size < _NARROW_COEFFICIENTS_A_CHANNEL * n else shrinkage
+            for size in band_sizes
+            for _ in range(self.blocks.n_blocks)
+        ]
+        self.log = MatrixLog(n, floor=min(self.shrinkages) / n)
+        shares = torch.tensor(self.shrinkages, dtype=torch.float64)[:, None, None]
+        self.register_buffer("kept", (1 - shares).float(), persistent=False)
+        self.register_buffer("added", shares.float() * torch.eye(n), persistent=False)
         rows, columns = torch.triu_indices(n, n)
         self.register_buffer("upper", rows * n + columns, persistent=False)
         self.n_bands, self.n_values = len(band_sizes), self.blocks.n_blocks * (len(rows) + n)
@@ -112,7 +139,8 @@ class BandCorrelation(nn.Module):
         power = (covariance * eye).sum(dim=-1)
         scale = power.rsqrt()
         correlation = covariance * scale[:, :, None] * scale[:, None, :]
-        logarithm = self.log(((1 - self.shrinkage) * correlation + self.shrinkage * eye) / n)
+        shrunk = self.kept * correlation.reshape(-1, len(self.shrinkages), n, n) + self.added
+        logarithm = self.log(shrunk.reshape(-1, n, n) / n)
         values = torch.cat([logarithm.flatten(1).index_select(1, self.upper), power.log()], dim=1)
         return values.reshape(-1, self.n_bands, self.n_values)
 
@@ -121,13 +149,21 @@ class RelativeSpectrum(nn.Module):
     """Turn ``BandFourier``'s coefficients into each channel's log power in steps of 2 Hz, less its mean."""
 
     grouping: Tensor
+    order: Tensor | None
 
-    def __init__(self, n_channels: int, frequencies_hz: list[float]) -> None:
+    def __init__(self, n_channels: int, frequencies_hz: list[float], *, released_order: bool = False) -> None:
         super().__init__()
         steps = torch.tensor([(hz - EDGES_HZ[0]) // _SPECTRUM_STEP_HZ for hz in frequencies_hz])
         self.register_buffer("grouping", (steps[:, None] == steps.unique()).float(), persistent=False)
         self.n_features = n_channels * self.grouping.shape[1]
+        # Release 0.1.0 added up a step's cosines and then its sines, which decides the last bit of each sum.
+        keys = [(int(steps[i]), hz in frequencies_hz[:i], hz) for i, hz in enumerate(frequencies_hz)]
+        order = torch.tensor(sorted(range(len(keys)), key=keys.__getitem__))
+        self.register_buffer("order", order if released_order else None, persistent=False)
 
     def forward(self, coefficients: Tensor) -> Tensor:
-        spectrum = (coefficients.square() @ self.grouping + _POWER_FLOOR_UV2).log()
+        power, grouping = coefficients.square(), self.grouping
+        if self.order is not None:
+            power, grouping = power.index_select(-1, self.order), grouping.index_select(0, self.order)
+        spectrum = (power @ grouping + _POWER_FLOOR_UV2).log()
         return (spectrum - spectrum.mean(dim=-1, keepdim=True)).flatten(1)

@@ -19,7 +19,7 @@ Credits = dict[str, NDArray[np.float64]]
 def credit(probabilities: NDArray[np.floating], labels: NDArray[np.int64]) -> NDArray[np.float64]:
     """1 for a right answer and 0 for a wrong one. A flagged window gets what a guess would, 1 / classes."""
     flagged = np.isnan(probabilities).any(axis=1)
-    return np.where(flagged, 1 / probabilities.shape[1], probabilities.argmax(axis=1) == labels)
+    return np.asarray(np.where(flagged, 1 / probabilities.shape[1], probabilities.argmax(axis=1) == labels))
 
 
 def balanced_credit(credits: NDArray[np.float64], labels: NDArray[np.int64]) -> float:

@@ -52,7 +52,7 @@ def augment(
 
 
 def _log_uniform(generator: Generator, bounds: tuple[float, float], n_windows: int) -> Windows:
-    return np.exp(generator.uniform(*np.log(bounds), (n_windows, 1, 1))).astype(np.float32)
+    return np.exp(generator.uniform(np.log(bounds[0]), np.log(bounds[1]), (n_windows, 1, 1))).astype(np.float32)
 
 
 def _add_noise(eeg: Windows, sfreq: float, generator: Generator) -> Windows:
@@ -77,7 +77,7 @@ def _add_mains(eeg: Windows, sfreq: float, generator: Generator) -> Windows:
     own = generator.random((n_windows, 1, 1)) * generator.normal(size=(n_windows, n_channels, 6))
     mixing = (np.tile(shares, 2) * (common + own) / np.sqrt(2)).astype(np.float32)
     waves = np.concatenate([np.sin(angles), np.cos(angles)], axis=1)
-    return eeg + _log_uniform(generator, _MAINS_UV, n_windows) * mixing @ waves
+    return np.asarray(eeg + _log_uniform(generator, _MAINS_UV, n_windows) * mixing @ waves)
 
 
 def _change_reference(eeg: Windows, sfreq: float, generator: Generator) -> Windows:
