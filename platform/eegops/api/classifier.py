@@ -183,7 +183,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         ['rest', 'rest']
         """
         best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
+        return np.asarray(self.classes_[best])
 
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write a bundle, once it has been loaded back and has given the probabilities that training gave.

@@ -108,11 +108,12 @@ def cross_validate(
 
 def _fit_folds(fitter: RecipeFitter, splits: list[Fold], threads: int, n_jobs: int | None) -> Iterator[_Scored]:
     if effective_n_jobs(n_jobs) == 1:
-        return (_fit_fold(fitter, fold, number, threads) for number, fold in enumerate(splits, 1))
+        yield from (_fit_fold(fitter, fold, number, threads) for number, fold in enumerate(splits, 1))
+        return
     silent = replace(fitter, on_epoch=lambda history: None)
     # Processes, since PyTorch's random numbers are shared by threads.
     run = Parallel(n_jobs, backend="loky", return_as="generator")
-    return iter(run(delayed(_fit_fold)(silent, fold, number, threads) for number, fold in enumerate(splits, 1)))
+    yield from run(delayed(_fit_fold)(silent, fold, number, threads) for number, fold in enumerate(splits, 1))
 
 
 def _fit_fold(fitter: RecipeFitter, fold: Fold, number: int, threads: int) -> _Scored:

@@ -54,7 +54,8 @@ def vouch_for(recipe: Recipe, folder: Path, module: Any = None) -> TrustedRecipe
         options[SOURCE_CHECKSUM] = sha256(source)
     if (weights := options.get("weights")) and (folder / str(weights)).is_file():
         options["weights_sha256"] = options.get("weights_sha256") or sha256(folder / str(weights))
-    return TrustedRecipe.model_construct(**dict(recipe) | {"options": options, "folder": folder, "module": module})
+    fields: dict[str, Any] = {**dict(recipe), "options": options, "folder": folder, "module": module}
+    return TrustedRecipe.model_construct(**fields)
 
 
 def untrusted(path: str) -> UserError:
