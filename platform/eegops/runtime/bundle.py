@@ -186,7 +186,7 @@ class Bundle:
         Onsets are counted as if the windows lay back to back.
         """
         windows = self._checked(windows_uv)
-        onset_s = np.arange(len(windows)) * (self.window_samples / self.sfreq)
+        onset_s = np.arange(len(windows), dtype=np.float64) * (self.window_samples / self.sfreq)
         return _classify(self, Windows(onset_s, windows), allow_unfamiliar=allow_unfamiliar)
 
     def predict_windows(self, windows_uv: ArrayLike) -> NDArray[np.float32]:

@@ -56,11 +56,10 @@ class Inlet:
         self.uid: str = found.uid
         if not _holds_numbers(found):
             raise UserError("it holds text, not a signal. Choose the EEG with --stream.")
-        if found.sfreq:
-            check_rate(found.sfreq, hints.sfreq, "it states")
-        elif hints.sfreq is None:
+        if not (sfreq := found.sfreq or hints.sfreq):
             raise UserError("it states no sampling rate. Give that with --sfreq HZ.")
-        self.sfreq: float = found.sfreq or hints.sfreq
+        check_rate(sfreq, hints.sfreq, "it states")
+        self.sfreq = float(sfreq)
         # liblsl could reconnect by itself, but would not notice if the channels came back in another order.
         self._inlet = library().StreamInlet(found, recover=False)
         self._inlet.open_stream(_OPEN_S)

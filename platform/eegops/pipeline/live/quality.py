@@ -26,7 +26,7 @@ def electrode_quality(
     An electrode has ``hum`` with more than 20 µV RMS at 50 or 60 Hz. It is ``noisy`` if it moves from sample to
     sample four times as much as the median electrode.
     """
-    complete = np.isfinite(recent_uv).all(axis=1)
+    complete = np.asarray(np.isfinite(recent_uv).all(axis=1))
     centred = np.where(complete[:, None], recent_uv, 0)
     centred -= centred.mean(axis=1, keepdims=True)
     moving, steps_uv = np.ptp(centred, axis=1) >= FLAT_UV, np.diff(centred, axis=1).std(axis=1)
