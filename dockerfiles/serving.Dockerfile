@@ -22,7 +22,7 @@ RUN apt-get update \
     && useradd --create-home --uid 1000 eegops
 COPY --from=build /opt/venv /opt/venv
 COPY dockerfiles/start-serving /usr/local/bin/
-ENV PATH=/opt/venv/bin:$PATH HOME=/home/eegops LISTEN_HOST=0.0.0.0
+ENV PATH=/opt/venv/bin:$PATH HOME=/home/eegops LISTEN_HOST=0.0.0.0 ORT_DISABLE_TELEMETRY=1
 USER 1000
 WORKDIR /home/eegops
 EXPOSE 8000

@@ -38,6 +38,7 @@ ENV PATH=/opt/venv/bin:$PATH \
     DO_NOT_TRACK=true \
     DVC_NO_ANALYTICS=true \
     MLFLOW_DISABLE_TELEMETRY=true \
+    ORT_DISABLE_TELEMETRY=1 \
     PREFECT_SERVER_ANALYTICS_ENABLED=false \
     RAY_USAGE_STATS_ENABLED=0
 # GKE mounts the GPU's driver here, and leaves it to the image to look there.

@@ -4,16 +4,19 @@ import json
 import os
 import sqlite3
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, nullcontext
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import mlflow
 import pytest
 import requests
+from mlflow.entities import Dataset, DatasetInput
 
 from eegops.config.sweeps import grid
 from eegops.errors import UserError
 from eegops.pipeline.train import TrainingResult
+from eegops.tracking.origin import log_dataset
 from eegops_flows.steps import retries
 from eegops_flows.steps.planning import make_plan
 from eegops_flows.workspace.layout import WorkspaceFolder
@@ -110,6 +113,20 @@ def test_a_locked_database_is_transient_and_a_broken_query_or_a_missing_run_is_n
         outcome[2].get_run("0" * 32)
     errors = [locked.value, broken.value, missing.value, UserError("no"), OSError(28, "No space left on device")]
     assert list(map(retries.is_transient, errors)) == [True, False, False, False, False]
+
+
+def test_runs_that_name_a_new_dataset_at_the_same_moment_all_get_it(outcome):
+    client, together = outcome[2], threading.Barrier(4)
+    runs = [client.create_run("0").info.run_id for _ in range(4)]
+
+    def log(run_id):
+        for number in range(5):
+            together.wait(60)
+            log_dataset(client, run_id, DatasetInput(Dataset("eeg", str(number), "local", "{}")))
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(log, runs))
+    assert [len(client.get_run(run_id).inputs.dataset_inputs) for run_id in runs] == [5] * 4
 
 
 def test_a_plan_of_500_points_passes_through_prefect_unchanged(new_workspace, monkeypatch):

@@ -7,7 +7,9 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, InputTag
+from mlflow.exceptions import MlflowException
 
 from eegops.preparation.windows import LabelledWindows
 from eegops.records import RunSpec
@@ -43,6 +45,14 @@ def dataset_input(spec: RunSpec, data: LabelledWindows) -> DatasetInput:
     source = json.dumps({"uri": f"data/{name}"})
     dataset = Dataset(name, lineage.prepared_data_hash, "local", source, profile=json.dumps(profile))
     return DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])
+
+
+def log_dataset(client: MlflowClient, run_id: str, dataset: DatasetInput) -> None:
+    """Of two runs that are the first to name a dataset, MLflow refuses the slower. It then finds the other's entry."""
+    try:
+        client.log_inputs(run_id, [dataset])
+    except MlflowException:
+        client.log_inputs(run_id, [dataset])
 
 
 def _command() -> str:

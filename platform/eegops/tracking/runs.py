@@ -18,7 +18,7 @@ from eegops.files import write_text
 from eegops.preparation.windows import LabelledWindows
 from eegops.records import Epoch, FitSummary, RunRecord, RunSpec, flat_settings
 from eegops.tracking.connection import Tracking
-from eegops.tracking.origin import dataset_input, origin_tags
+from eegops.tracking.origin import dataset_input, log_dataset, origin_tags
 
 
 class ModelRun:
@@ -30,7 +30,7 @@ class ModelRun:
         self._name = spec.name + caveat(protocol)
         self._tags = {"model": spec.model, "protocol": protocol, "leaky": str(protocol in LEAKY).lower()}
         self._origin = origin_tags(spec)
-        self._datasets: list[DatasetInput] = []
+        self._dataset: DatasetInput | None = None
         if id_file.exists() and _status(tracking, id_file.read_text()):
             self.id: str = id_file.read_text()
             self._client.update_run(self.id, "RUNNING")
@@ -43,8 +43,8 @@ class ModelRun:
 
     def log_dataset(self, data: LabelledWindows) -> None:
         """Name the windows that this run, and the folds logged after this call, are trained on."""
-        self._datasets = [dataset_input(self._spec, data)]
-        self._client.log_inputs(self.id, self._datasets)
+        self._dataset = dataset_input(self._spec, data)
+        log_dataset(self._client, self.id, self._dataset)
 
     def log_folds(self, folds: list[FitSummary]) -> None:
         logged = set()
@@ -65,7 +65,8 @@ class ModelRun:
                 metrics=fit.scores | {"epochs": fit.epochs, "training_s": fit.ended - fit.started},
                 history=fit.history,
             )
-            self._client.log_inputs(run.info.run_id, self._datasets)
+            if self._dataset:
+                log_dataset(self._client, run.info.run_id, self._dataset)
             self._client.set_terminated(run.info.run_id, end_time=int(fit.ended * 1000))
 
     def log_results(self, record: RunRecord, folds: list[FitSummary], results: Path) -> None:

@@ -10,7 +10,7 @@ from eegops.evaluation.search_results import SearchResult, Trial
 from eegops.preparation.windows import LabelledWindows
 from eegops.records import RunSpec, flat_settings
 from eegops.tracking.connection import Tracking
-from eegops.tracking.origin import dataset_input, origin_tags
+from eegops.tracking.origin import dataset_input, log_dataset, origin_tags
 
 
 class SearchRun:
@@ -38,7 +38,7 @@ class SearchRun:
     def _start(self, name: str, tags: Mapping[str, str]) -> str:
         tags = {"model": self._model, **self._origin, **tags}
         run_id = str(self._client.create_run(self._experiment_id, None, tags, name).info.run_id)
-        self._client.log_inputs(run_id, [self._dataset])
+        log_dataset(self._client, run_id, self._dataset)
         return run_id
 
     def _log(self, run_id: str, metrics: Mapping[str, float], spec: RunSpec, tags: Mapping[str, str]) -> None:
