@@ -96,7 +96,7 @@ def _correlations(program: Program, layer: BandCorrelation, spectrum: _Spectrum,
     n = layer.blocks.block_size
     for i, (matrix, spare) in enumerate(spectrum.covariances(program, layer.blocks, _CORRELATION_FLOOR_UV2)):
         values = f"{features} + {i * n * (n + 3) // 2}"
-        program.call("log_correlation", matrix, n, float(layer.shrinkage), values, spare)
+        program.call("log_correlation", matrix, n, float(layer.shrinkages[i]), values, spare)
 
 
 def _flagship_features(program: Program, front: FlagshipFeatures, signal: Signal) -> str:
