@@ -2,7 +2,8 @@
 
     python benchmarks/peers.py prepared/stew prepared/eegmat prepared/sam40 --keep peers
 
-Each finished fold is kept, so an interrupted run goes on where it stopped. All work runs on one thread.
+Each finished fold is kept, so an interrupted run goes on where it stopped. After a change of the code, use a new
+folder. All work runs on one thread.
 """
 
 import argparse
@@ -29,7 +30,7 @@ from eegops.preparation.windows import LabelledWindows
 from eegops.records import digest
 from eegops.training.folds import RecipeFitter
 from eegops.training.fronts import compute_features
-from peer_models import PEERS, Array
+from peer_models import MAX_EPOCHS, PATIENCE, PEERS, Array, NetworkPeer
 
 EVALUATION = Evaluation()
 
@@ -52,7 +53,8 @@ class OwnModel:
 def run_row(name: str, store: Store, keep: Path, *, train: bool) -> dict[str, Any] | str:
     """Train the folds that are not in ``keep`` yet, and score all folds together."""
     model = PEERS[name] if name in PEERS else OwnModel(make_recipe(name))
-    settings = model.recipe.model_dump(mode="json") if isinstance(model, OwnModel) else None
+    budget = (MAX_EPOCHS, PATIENCE) if isinstance(model, NetworkPeer) else None
+    settings = model.recipe.model_dump(mode="json") if isinstance(model, OwnModel) else budget
     folder = keep / f"{store.folder.name}-{name}-{digest(store.description.checksums, settings)}"
     folds = checked_folds(store, EVALUATION)
     files = [folder / f"{number}.npz" for number in range(1, len(folds) + 1)]
@@ -81,6 +83,18 @@ def run_row(name: str, store: Store, keep: Path, *, train: bool) -> dict[str, An
     }
 
 
+def markdown(rows: dict[str, dict[str, Any]]) -> str:
+    """A row for each model and a column for each store."""
+
+    def cell(row: dict[str, Any] | str) -> str:
+        if isinstance(row, str):
+            return "not run"
+        return "{:.3f} ({:.3f} to {:.3f}), {:.0f} s".format(row["balanced_accuracy"], *row["ci95"], row["cpu_s"])
+
+    body = [[name, *(cell(column[name]) for column in rows.values())] for name in next(iter(rows.values()))]
+    return "\n".join(f"| {' | '.join(line)} |" for line in [["model", *rows], ["---"] * (len(rows) + 1), *body])
+
+
 def main() -> None:
     options = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     options.add_argument("stores", nargs="+", type=Path, help="folders of prepared windows at 128 Hz")
@@ -88,6 +102,7 @@ def main() -> None:
     options.add_argument("--model", action="append", help=f"a recipe or one of {', '.join(PEERS)}; may be repeated")
     options.add_argument("--report", action="store_true", help="train nothing, and show the rows that are finished")
     options.add_argument("--json", action="store_true", help="print one JSON object")
+    options.add_argument("--markdown", action="store_true", help="print the table of docs/peers.md")
     given = options.parse_args()
     stores = [Store(folder) for folder in given.stores]
     rows: dict[str, Any] = {store.folder.name: {} for store in stores}
@@ -96,7 +111,10 @@ def main() -> None:
         for name in given.model or [*PEERS, *Pipeline().models]:
             for store in stores:
                 rows[store.folder.name][name] = run_row(name, store, given.keep, train=not given.report)
-    show(rows, as_json=given.json)
+    if given.markdown:
+        print(markdown(rows))
+    else:
+        show(rows, as_json=given.json)
 
 
 if __name__ == "__main__":
