@@ -31,7 +31,7 @@ from eegops.training.folds import RecipeFitter
 from eegops.training.fronts import compute_features
 from eegops_models.contract import SpikingNetwork
 
-MODELS = ("flagship", "covariance", "transformer", "snn-bands", "snn")
+MODELS = ("flagship", "covariance", "transformer", "snn-bands")
 EMULATED_WINDOWS = 64
 
 

@@ -104,7 +104,7 @@ def levels(windows):
     ("name", "shape", "options"),
     [
         ("flagship", (1, 100, 97, 3), {}),
-        ("flagship", (37, 250, 250, 5), {"invariant_to": ALL, "correlation_shrinkage": 0.1}),
+        ("flagship", (37, 250, 250, 5), {"invariant_to": ALL, "narrow_band_shrinkage": 0.1}),
         ("flagship", (2, 50, 128, 2), {"invariant_to": ALL}),
         ("flagship", (6, 128, 90, 2), {"invariant_to": []}),
         ("covariance", (4, 256, 512, 3), {}),
@@ -277,7 +277,7 @@ def test_no_covered_family_has_an_option_that_the_c_code_was_not_written_for():
     assert {option for name in families for option in load_family(name).options_type.model_fields} == {
         *("ridge", "c", "dropout", "input_dropout"),  # these act in training only
         *("block_channels", "correlation_shrinkage", "invariant_to", "bands_hz", "shrinkage", "condition", "emphasis"),
-        *("tokens", "patch_samples", "width", "layers", "heads", "head_size", "feedforward"),
+        *("narrow_band_shrinkage", "tokens", "patch_samples", "width", "layers", "heads", "head_size", "feedforward"),
     }
 
 
