@@ -14,6 +14,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from eegops.export.onnx_sorting import top_k
 from eegops_models.layers.band_correlation import SuppressArtefacts
 from eegops_models.layers.matrix_log import MatrixLog
 
@@ -101,4 +102,4 @@ def translations(front: nn.Module) -> dict[Callable[..., Any], Any]:
         return op.Mul(op.Sign(values), op.Log(op.Add(op.Abs(values), root)))
 
     ours = any(isinstance(module, SuppressArtefacts) for module in front.modules())
-    return {torch.ops.aten.asinh.default: asinh} if ours else {}
+    return {torch.ops.aten.asinh.default: asinh, torch.ops.aten.topk.default: top_k} if ours else {}
