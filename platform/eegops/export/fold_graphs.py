@@ -26,7 +26,7 @@ def fold_head(
     The fold is exported anew if its weights cannot be put in, as when the exporter merged two layers, or if the
     result does not give the fold's probabilities for ``features``.
     """
-    if swapped := _with_weights(head, final, fold):
+    if swapped := with_weights(head, final, fold):
         run = onnx_engine(swapped.SerializeToString())
         expected = (fold.classify(torch.tensor(features)) / fold.temperature).softmax(dim=1).numpy()
         if np.abs(run(features) - expected).max() <= TOLERANCE:
@@ -35,8 +35,11 @@ def fold_head(
     return exported, onnx_engine(exported.SerializeToString())
 
 
-def _with_weights(graph: onnx.ModelProto, final: Network, fold: Network) -> onnx.ModelProto | None:
-    """The exporter renames and transposes weights, so they are found by their values."""
+def with_weights(graph: onnx.ModelProto, final: Network, fold: Network) -> onnx.ModelProto | None:
+    """The graph of ``final`` with the weights of ``fold``, or None. The caller must check its outputs.
+
+    The exporter renames and transposes weights, so they are found by their values.
+    """
     swapped = onnx.ModelProto()
     swapped.CopyFrom(graph)
     places: dict[bytes, list[onnx.TensorProto]] = {}
