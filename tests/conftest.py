@@ -10,6 +10,7 @@ from hypothesis import settings
 for name in [name for name in os.environ if name.startswith(("MLFLOW_", "PREFECT_", "RAY_", "AWS_"))]:
     del os.environ[name]
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 os.environ["OMP_NUM_THREADS"] = "1"
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 

@@ -34,9 +34,12 @@ def run_plan(workspace: "WorkspaceFolder", plan: "Plan") -> "TrainingResult":
     from eegops_flows.steps.preparation import require_data
 
     def train(rest: "Plan") -> "TrainingResult":
+        from eegops.pipeline.workers import workers_started_early
+
         models = dict.fromkeys(request.model for request in rest.requests)
         notes.print(f"Training {', '.join(models)} on {rest.experiment}")
-        with flows_ready(workspace):
+        most = sum(request.evaluation.folds for request in rest.requests)
+        with workers_started_early(rest.compute, "eegops.pipeline.job_steps", most=most), flows_ready(workspace):
             from eegops_flows.flows import prepare_and_train
 
             return prepare_and_train(rest)

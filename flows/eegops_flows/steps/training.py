@@ -51,7 +51,8 @@ def training(
         )
         for r, store in ((request, stores[request.name]) for request in requests)
     ]
-    with reserve_jobs(workspace.state("jobs"), wanted, partial(end_abandoned, tracking)) as jobs:
+    abandoned = partial(end_abandoned, tracking)
+    with reserve_jobs(workspace.state("jobs"), wanted, abandoned, workspace.state("graphs")) as jobs:
         yield jobs, train_models(jobs, tracking, _runner(plan.compute, jobs, as_task), console)
 
 

@@ -75,7 +75,7 @@ def _move(heads: Floats, tile: Floats, number: int, into_tile: bool) -> None:
     for lane in range(LANES):
         window, head = divmod(min(number * LANES + lane, batch * n_heads - 1), n_heads)
         firsts[lane] = (window * n_tokens * n_parts * n_heads + head) * size
-    starts = to_fixed_tuple(firsts, LANES)
+    starts: Any = to_fixed_tuple(firsts, LANES)  # type: ignore[call-arg]
     for token in range(n_tokens):
         for part in range(n_parts):
             for index in range(size):

@@ -21,7 +21,7 @@ class _LanesType(types.Type):
 
     def __init__(self, width: int) -> None:
         self.width = width
-        super().__init__(f"Lanes{width}")  # type: ignore[no-untyped-call]
+        super().__init__(f"Lanes{width}")
 
 
 def _vector(width: int) -> Any:

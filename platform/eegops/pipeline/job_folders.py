@@ -22,7 +22,7 @@ _KEPT_S = 14 * 24 * 3600
 
 @contextmanager
 def reserve_jobs(
-    parent: Path, wanted: Sequence[tuple[RunSpec, Path]], abandoned: Callable[[str], None]
+    parent: Path, wanted: Sequence[tuple[RunSpec, Path]], abandoned: Callable[[str], None], graphs: Path | None = None
 ) -> Iterator[list[Job]]:
     """A job for each specification and its store. ``abandoned`` gets the run of each folder left behind.
 
@@ -34,7 +34,10 @@ def reserve_jobs(
         with turn:
             for folder in parent.iterdir():
                 _tidy(folder, abandoned)
-            jobs = [Job(spec=spec, store=store, scratch=_reserve(parent, spec, held)) for spec, store in wanted]
+            jobs = [
+                Job(spec=spec, store=store, scratch=_reserve(parent, spec, held), graphs=graphs)
+                for spec, store in wanted
+            ]
         try:
             yield jobs
         finally:

@@ -21,6 +21,8 @@ class Job(BaseModel):
     spec: RunSpec
     store: Path
     scratch: Path
+    graphs: Path | None = None
+    """Where ONNX graphs are kept for later jobs with the same network."""
 
     @property
     def features(self) -> Path:

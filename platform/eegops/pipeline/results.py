@@ -1,6 +1,7 @@
 """The last steps of a job: its record, tables and verified export, and then its figures."""
 
 import shutil
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from eegops.export.bundle import write_bundle
 from eegops.files import write_json
 from eegops.pipeline.job_parity import check_final, check_folds
 from eegops.pipeline.jobs import PROBABILITIES_FILE, Job
+from eegops.pipeline.kept_graphs import graph_of
 from eegops.preparation.store import Store
 from eegops.preparation.windows import Indices
 from eegops.records import NETWORK_FILE, RECORD_FILE, FitSummary, RunRecord, fold_network_file
@@ -52,7 +54,7 @@ def write_results(job: Job, folds: list[FitSummary], final: FitSummary | None, r
         for number in range(1, len(folds) + 1) if spec.evaluation.protocol in HELD_OUT else ():
             (target := job.results / fold_network_file(number)).parent.mkdir(exist_ok=True)
             shutil.copy(job.fit_folder(number) / NETWORK_FILE, target)
-        write_bundle(job.bundle, network, store, record)
+        write_bundle(job.bundle, network, store, record, partial(graph_of, job, store))
         check_final(job, store, network)
     return record
 

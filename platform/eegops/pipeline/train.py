@@ -1,6 +1,6 @@
 """The train step: score models over folds, fit each on all subjects, track and register them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
@@ -78,22 +78,32 @@ def _run(job: Job, tracking: Tracking, runner: JobRunner, progress: TrainingProg
         runner.fit_folds(job, [n for n in numbers if not read_fit(job.fit_folder(n))])
         folds: list[FitSummary] = [fit for n in numbers if (fit := read_fit(job.fit_folder(n)))]
         run.log_folds(folds)
-        if spec.final and not read_fit(job.fit_folder(None)):
-            runner.fit_final(job, folds)
-        record = runner.write_results(job, folds, read_fit(job.fit_folder(None)), run.id)
-        run.log_results(record, folds, job.results)
-        message = f"{record.scores['balanced_accuracy']:.3f}"
-        if spec.final:
-            message += f", registered as version {register(tracking, record, job.bundle)} of {spec.experiment}"
-        for warning in _log_figures(job, runner, run, folds):
-            progress.warn(job, warning)
+        with ThreadPoolExecutor(1) as pool:
+            draw: Callable[[], list[str]] = partial(runner.draw_figures, job, folds)
+            if workers.count > 1:  # the steps below keep only one worker busy
+                draw = submit_in_context(pool, draw).result
+            message = _finish(job, tracking, runner, run, folds)
+            for warning in _log_figures(job, runner, run, draw):
+                progress.warn(job, warning)
     return message
 
 
-def _log_figures(job: Job, runner: JobRunner, run: ModelRun, folds: list[FitSummary]) -> list[str]:
+def _finish(job: Job, tracking: Tracking, runner: JobRunner, run: ModelRun, folds: list[FitSummary]) -> str:
+    """Fit on all subjects, log the results and register the model. Returns what to tell the user."""
+    if job.spec.final and not read_fit(job.fit_folder(None)):
+        runner.fit_final(job, folds)
+    record = runner.write_results(job, folds, read_fit(job.fit_folder(None)), run.id)
+    run.log_results(record, folds, job.results)
+    message = f"{record.scores['balanced_accuracy']:.3f}"
+    if job.spec.final:
+        message += f", registered as version {register(tracking, record, job.bundle)} of {job.spec.experiment}"
+    return message
+
+
+def _log_figures(job: Job, runner: JobRunner, run: ModelRun, draw: Callable[[], list[str]]) -> list[str]:
     """Draw and log the figures, and return warnings. The model is registered by now, and no failure undoes that."""
     try:
-        warnings = runner.draw_figures(job, folds)
+        warnings = draw()
         run.log_files(job.figures)
     except Exception as error:
         if runner.workers.stopped:

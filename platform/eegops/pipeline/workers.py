@@ -7,8 +7,9 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import copy_context
 from importlib import import_module
 from queue import LifoQueue
@@ -22,6 +23,8 @@ from eegops.pipeline.limits import THREAD_VARIABLES, workers_that_fit
 from eegops.startup import collect_garbage_seldom
 
 T = TypeVar("T")
+_spare: list[tuple[int, Any]] = []
+"""The executors of ``workers_started_early``, each with its number of threads."""
 
 
 class AsTask(Protocol):
@@ -51,8 +54,9 @@ class Workers:
         self.count: int = min(compute.workers or automatic, most or sys.maxsize)
         self.as_task = as_task
         self.stopped = False
-        self._environment = dict.fromkeys(THREAD_VARIABLES, str(compute.threads))
-        self._executors = [self._new_executor() for _ in range(self.count)]
+        self._threads = compute.threads
+        self._executors = [_executor(compute.threads) for _ in range(self.count)]
+        _stop_spare()
         # Last in, first out keeps to the processes that have already imported what exporting needs.
         self._idle: LifoQueue[int] = LifoQueue()
         self._lock = threading.Lock()
@@ -96,9 +100,6 @@ class Workers:
             finally:
                 pool.shutdown(cancel_futures=True)
 
-    def _new_executor(self) -> Any:
-        return ProcessPoolExecutor(1, initializer=_start, initargs=(os.getpid(),), env=self._environment)
-
     def _run_in(self, slot: int, step: Callable[..., T], arguments: tuple[Any, ...]) -> T:
         with self._lock:
             if self.stopped:
@@ -109,11 +110,38 @@ class Workers:
         except BrokenProcessPool as error:
             with self._lock:
                 if not self.stopped:
-                    self._executors[slot] = self._new_executor()
+                    self._executors[slot] = _executor(self._threads)
             raise UserError(
                 "a worker process was ended, most likely for lack of memory. "
                 "Lower compute.workers or training.batch_size."
             ) from error
+
+
+@contextmanager
+def workers_started_early(compute: Compute, module: str, *, most: int) -> Iterator[None]:
+    """Have processes import ``module`` while servers start and data is prepared. The next ``Workers`` takes them."""
+    count = min(compute.workers or workers_that_fit(compute.threads), most)
+    executors = [_executor(compute.threads) for _ in range(count)]
+    _spare.extend((compute.threads, executor) for executor in executors)
+    try:
+        for executor in executors:
+            executor.submit(_import, module)
+        yield
+    finally:
+        _stop_spare()
+
+
+def _executor(threads: int) -> Any:
+    """One process: a spare one if it has this many threads, or else a new one."""
+    if _spare and _spare[-1][0] == threads:
+        return _spare.pop()[1]
+    environment = dict.fromkeys(THREAD_VARIABLES, str(threads))
+    return ProcessPoolExecutor(1, initializer=_start, initargs=(os.getpid(),), env=environment)
+
+
+def _stop_spare() -> None:
+    while _spare:
+        _spare.pop()[1].shutdown(kill_workers=True)
 
 
 def _import(module: str) -> None:
