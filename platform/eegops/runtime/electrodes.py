@@ -54,7 +54,10 @@ def map_channels(
         except UserError as error:
             raise UserError(f"{error}{f' This model can do without {max_lost}.' * (max_lost > 0)}") from None
     rows = dict(zip(present, find_channels(available, present), strict=True))
-    bad_rows = {available.index(name) if name in available else find_channels(available, [name])[0] for name in bad}
+    if unknown := [name for name in bad if channel_key(name) not in known | set(map(channel_key, wanted))]:
+        raise UserError(f"{' '.join(unknown)} cannot be marked as bad. Choose from: {' '.join(available)}.")
+    marked = [name for name in bad if channel_key(name) in known]
+    bad_rows = {available.index(name) if name in available else find_channels(available, [name])[0] for name in marked}
     usable = {name: row for name, row in rows.items() if row not in bad_rows}
     if len(wanted) - len(usable) > max_lost:
         raise UserError(

@@ -93,6 +93,8 @@ def test_more_lost_electrodes_than_validated_are_flagged_or_refused(bundle):
     assert (found.flags.tolist(), found.lost_channels.tolist()) == (["", "flat", ""], ["O2", "Fp1 O2", "O2"])
     with pytest.raises(UserError, match=r"O1 O2 are missing.*can do without 1"):
         bundle.predict(TASK[:6], CHANNELS[:6], 128)
+    with pytest.raises(UserError, match="Xy cannot be marked as bad"):
+        bundle.predict(data, CHANNELS[:7], 128, bad_channels=["O2", "Xy"])
     with pytest.raises(UserError, match=r"flat channel.*Fp1 in 1 of 1.*can do without 1"):
         bundle.predict(data[:, 256:512], CHANNELS[:7], 128)
 
