@@ -21,7 +21,7 @@ from eegops_models.layers.channel_blocks import BlockChannels
 from eegops_models.layers.conditioning import CentreAndCompress, RawOptions, count_patches, cut_patches
 from eegops_models.layers.dropout import Dropout
 from eegops_models.layers.encoder import EncoderLayer
-from eegops_models.layers.invariance import InvariantTo
+from eegops_models.layers.invariance import InvariantSlopes, InvariantTo
 from eegops_models.layers.scaling import Standardise
 
 
@@ -81,6 +81,8 @@ class Transformer(Network):
             self.tokens_per_patch, n_inputs = front.correlate.n_bands, front.correlate.n_values
         else:
             self.front = CentreAndCompress(options)
+            if options.invariant_to:
+                self.front = nn.Sequential(InvariantSlopes(signal, options.invariant_to), self.front)
             self.standardise = Standardise(signal.n_channels)
             self.tokens_per_patch, n_inputs = 1, options.patch_samples * signal.n_channels
         self.n_tokens = n_patches * self.tokens_per_patch

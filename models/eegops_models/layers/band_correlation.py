@@ -117,7 +117,6 @@ class BandCorrelation(nn.Module):
         narrow_band_shrinkage: float | None = None,
     ) -> None:
         super().__init__()
-        self.shrinkage = shrinkage
         self.band_sizes, self.blocks = band_sizes, ChannelBlocks(n_channels, block_channels)
         n = self.blocks.block_size
         self.shrinkages = [

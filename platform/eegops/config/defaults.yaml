@@ -26,9 +26,10 @@ models:
   flagship:
     family: flagship
     options:
-      ridge: 3.0
+      ridge: 2.5
       block_channels: 32
-      correlation_shrinkage: 0.02
+      correlation_shrinkage: 0.004
+      narrow_band_shrinkage: 0.05
       invariant_to: [mains, reference, lost-channels, gain]
     # What the front removes needs no augmentation.
     training: {augmentation: {copies: 0.5, mains: 0, reference: 0, gain: 0}}
@@ -45,12 +46,15 @@ models:
       dropout: 0.3
       input_dropout: 0.6
       block_channels: 32
-      correlation_shrinkage: 0.05
+      correlation_shrinkage: 0.004
+      narrow_band_shrinkage: 0.05
       invariant_to: [mains, reference, lost-channels, gain]
     training:
-      epochs: 30
+      epochs: 12
       patience: 5
-      learning_rate: 0.0005
+      learning_rate: 0.001
+      teacher: flagship
+      teacher_options: {block_channels: 32}
       augmentation: {copies: 0.5, mains: 0, reference: 0, gain: 0}
   transformer-dense:
     family: transformer-dense
