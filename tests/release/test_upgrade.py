@@ -16,7 +16,7 @@ from release.surface import json_keys
 from support import CHECKOUT, call, ran, refusal, run
 
 PACKAGES = ("platform/eegops", "models/eegops_models", "flows/eegops_flows")
-WITHDRAWN = r"\.figures\.battery_days|\.cpu\.figures\.power_uw"  # misleading figures: see docs/upgrading.md
+WITHDRAWN = r"\.figures\.battery_days"  # a misleading figure: see docs/upgrading.md
 OWN_STAGE = """
   # My own table.
   table:
