@@ -1,4 +1,4 @@
-"""Other ways to compute two steps of a front, with the same results, that onnxruntime runs faster.
+"""Other ways to compute some steps of a front, with the same results, that onnxruntime runs faster.
 
 On one window its time goes to starting many small operations, and to ``Asinh``, which it does not vectorise.
 """

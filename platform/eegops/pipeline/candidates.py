@@ -105,7 +105,8 @@ def find_contest(
         for windowing, others in groups.items()
         if windowing != chosen
     ]
-    return Contest(*([each for each in some if each.windowing == chosen] for some in (ranked, kept)), notes=notes)
+    rivals = [each for each in kept if each.windowing == chosen]
+    return Contest([each for each in rivals if each.version in asked], rivals, notes)
 
 
 def _windows_of(tracking: Tracking, experiment: str, alias: str | None) -> Windowing | None:

@@ -60,7 +60,7 @@ def build_report(
         checks[NIR_FILE] = export_nir(folder, network.export(), bundle.sfreq, store.sample(_SIMULATED_WINDOWS))
 
     full = model_file(folder, record)
-    small = int8 and ShippedFile(int8.file, int8.size_bytes, eight_bit=True)
+    small = ShippedFile(int8.file, int8.size_bytes, eight_bit=True) if int8 else None
     footprint = ModelFootprint(record.costs, record.spec.experiment_settings.window_s, full, small, library)
     constants = EnergyConstants(settings.energy_pj)
     targets = {name: assess(footprint, profile, constants) for name, profile in profiles.items()}

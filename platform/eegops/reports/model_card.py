@@ -65,7 +65,7 @@ def _accuracy_against_energy(panels: Mapping[str, list[tuple[Rival, float]]], re
         for rival, energy in points:
             colour, own = f"C{report.rivals.index(rival)}", rival.version == report.version
             axes.vlines(energy, *rival.ci95, color=colour, alpha=0.4)
-            marker = {"marker": "^" if rival.spiking else "o", "markersize": 11 if own else 7}
+            marker: dict[str, Any] = {"marker": "^" if rival.spiking else "o", "markersize": 11 if own else 7}
             label = f"{rival.model}, version {rival.version}" + " (this one)" * own
             (handles[label],) = axes.plot(energy, rival.balanced_accuracy, linestyle="", color=colour, **marker)
         energies = [energy for _, energy in points]
