@@ -31,8 +31,8 @@ models:
       correlation_shrinkage: 0.004
       narrow_band_shrinkage: 0.05
       invariant_to: [mains, reference, lost-channels, gain]
-    # What the front removes needs no augmentation.
-    training: {augmentation: {copies: 0.5, mains: 0, reference: 0, gain: 0}}
+    # What the front removes needs no augmentation, but harmonics of the mains can alias into the bands.
+    training: {augmentation: {copies: 0.5, lost_channels: 0.3, mains: 0.3, reference: 0, gain: 0}}
   covariance:
     family: covariance
     options: {shrinkage: 0.02, c: 0.001, block_channels: 32}
