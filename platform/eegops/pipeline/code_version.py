@@ -4,7 +4,6 @@ from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 
-import eegops
 import eegops_models
 from eegops.config.recipe import Recipe
 from eegops.records import RunRequest, digest
@@ -15,7 +14,7 @@ from eegops_models.catalogue import FAMILIES
 @cache
 def code_digest() -> str:
     """A hash of eegops's installed source. Runs are resumed or reused only if it is the same."""
-    roots = [Path(package.__path__[0]) for package in (eegops_models, eegops)]
+    roots = [Path(eegops_models.__path__[0]), Path(__file__).parents[1]]
     return digest([sha256(path) for root in roots for path in sorted(root.rglob("*.py"))])
 
 
