@@ -117,7 +117,7 @@ def _lost_samples(counter: Values) -> Values:
     skipped[moves[always[which]]] = 0
     if np.count_nonzero(skipped) > len(moves) / 10:
         return np.zeros(len(steps))
-    return skipped * (float(np.median(np.diff(moves))) if len(moves) > 1 else 1.0)
+    return np.asarray(skipped * (float(np.median(np.diff(moves))) if len(moves) > 1 else 1.0))
 
 
 def _places(lost: Values) -> Values:
@@ -184,7 +184,8 @@ def _period_between_losses(times: Values, places: Values, fitted: float) -> floa
         earliest = delay.argmin(axis=1) + size * np.arange(n_seconds)
         excess = np.diff(times[earliest]) / np.diff(places[earliest]) / period - 1
         n_keeping, n_as_fitted = (np.count_nonzero(abs(excess - at) < 3.5e-3) for at in (0, fitted / period - 1))
-        if n_keeping > max(n_seconds / 4, 3 * n_as_fitted * is_usual, 5 * np.count_nonzero(excess < -0.015)):
+        n_faster = np.count_nonzero(excess < -0.015)
+        if n_keeping > np.max([n_seconds / 4, 3 * n_as_fitted * is_usual, 5 * n_faster]):
             return period
     return None
 
