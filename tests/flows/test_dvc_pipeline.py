@@ -65,6 +65,7 @@ def checkout(tmp_path_factory):
     call(folder, "data", "add", "simulated")
     assert (folder / "data.dvc").read_text() == committed("data.dvc")
     assert ran(dvc(folder, "repro")) == ["prepare@simulated", *sorted(TRAINING, reverse=True), "promote@simulated"]
+    assert len(tracking_of(folder).search_model_versions()) == 2
     return folder
 
 
@@ -164,7 +165,7 @@ def test_an_experiment_in_a_copy_sets_a_new_key_and_registers_in_the_workspace(p
         dvc(pushed, "exp", "run", "--run-all")
     newest = max(int(version.version) for version in tracking_of(pushed).search_model_versions())
     lineage = json.loads(call(pushed, "lineage", f"models:/simulated/{newest}", "--json").stdout)
-    assert lineage["settings"]["evaluation"]["seed"] == seed
+    assert int(lineage["settings"]["seed"]) == seed
     assert (pushed / "params.yaml").read_bytes() == before
 
 

@@ -21,11 +21,13 @@ def inputs() -> None:
     """Write the settings and code hashes that the other stages depend on."""
     from eegops_flows.workspace.migration import remove_code_links
     from eegops_flows.workspace.params_file import restore_comments
+    from eegops_flows.workspace.training_ahead import remove_uncollected
 
     workspace = _ready_workspace()
     if "DVC_EXP_NAME" in os.environ:
         restore_comments(workspace)
     remove_code_links(workspace)
+    remove_uncollected(workspace)
 
 
 @app.command
@@ -55,9 +57,14 @@ def prepare(experiment: str, /) -> None:
 @app.command
 def train(experiment: str, model: str, /) -> None:
     """Score, fit and register one model, and write its scores to results/."""
+    from eegops_flows.workspace.training_ahead import collect_results
+
     workspace = _ready_workspace()
+    if collect_results(workspace, experiment, model):
+        notes.print(f"{model} was trained beside an earlier stage's model")
+        return
     with flows_ready(workspace) if workspace.params().compute.cluster else nullcontext():
-        from eegops_flows.steps.training import train_stage
+        from eegops_flows.steps.stage_training import train_stage
 
         train_stage(workspace, experiment, model, notes)
 
@@ -66,7 +73,7 @@ def train(experiment: str, model: str, /) -> None:
 def promote(experiment: str, /) -> None:
     """Promote an experiment's best version, and write its bundle to bundles/."""
     from eegops_flows.steps.promotion import promote_best
-    from eegops_flows.steps.stage_versions import register_pulled_models
+    from eegops_flows.steps.stage_training import register_pulled_models
 
     workspace = _ready_workspace()
     register_pulled_models(workspace, experiment, notes)

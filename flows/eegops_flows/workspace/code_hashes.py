@@ -91,7 +91,8 @@ def _module_hash(import_path: str, *, root: Path | None = None, shipped: Iterabl
         return "missing"
     folder, among_libraries = start.parent, start.parent.name in ("site-packages", "dist-packages")
     is_neighbour: Callable[[str], bool] = set(shipped).__contains__ if among_libraries else str.isidentifier
-    files, waiting, seen = {}, [start], {name, *_PACKAGES, *sys.stdlib_module_names}
+    files: dict[str, Path] = {}
+    waiting, seen = [start], {name, *_PACKAGES, *sys.stdlib_module_names}
     while waiting:
         files |= (found := _files(waiting.pop()))
         if shipped or not among_libraries:
