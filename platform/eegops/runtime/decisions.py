@@ -10,7 +10,6 @@ CALIBRATION_S = 30.0
 """The seconds of rest, or of each class, that calibration uses."""
 # One stretch of rest is a noisy measure of a person, so half of their apparent offset is taken off.
 _TRUST_IN_REST = 0.5
-_TRUST_IN_CLASSES = 1.0
 
 
 def smooth(probabilities: Probabilities, onset_s: NDArray[np.float64], seconds: float) -> Probabilities:
@@ -40,7 +39,7 @@ def offset_from_rest(rest: Probabilities, typical_rest: ArrayLike) -> NDArray[np
 
 def offset_from_classes(examples: Sequence[Probabilities]) -> NDArray[np.float64]:
     """A person's offset in logits, from some windows of each class: the midpoint of the classes' mean logits."""
-    return np.asarray(_TRUST_IN_CLASSES * np.mean([mean_logits(own) for own in examples], axis=0))
+    return np.asarray(np.mean([mean_logits(own) for own in examples], axis=0))
 
 
 def calibrate(probabilities: Probabilities, offset: ArrayLike) -> Probabilities:
