@@ -1,6 +1,5 @@
 """Training in a workspace."""
 
-import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -10,7 +9,6 @@ from rich.console import Console
 
 from eegops.config.schema import Compute
 from eegops.config.trust import trust_recipe
-from eegops.files import replacing_folder
 from eegops.pipeline.cluster import require_ray
 from eegops.pipeline.job_folders import reserve_jobs
 from eegops.pipeline.jobs import Job
@@ -18,16 +16,11 @@ from eegops.pipeline.runner import JobRunner
 from eegops.pipeline.train import TrainingResult, train_models
 from eegops.pipeline.workers import AsTask, Workers, call_directly
 from eegops.records import RunSpec
-from eegops.tracking.registry import fetch_result
 from eegops.tracking.runs import end_abandoned
 from eegops.training.device import choose_device
-from eegops_flows.steps.finished_runs import finished_runs
-from eegops_flows.steps.planning import Plan, make_plan
-from eegops_flows.steps.preparation import prepared_store
+from eegops_flows.steps.planning import Plan
 from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.versions import lineage
-
-_STAGE_OUTPUTS = ("record.json", "metrics.json", "roc.csv", "predictions.csv", "subjects.csv")
 
 
 @contextmanager
@@ -54,27 +47,6 @@ def training(
     abandoned = partial(end_abandoned, tracking)
     with reserve_jobs(workspace.state("jobs"), wanted, abandoned, workspace.state("graphs")) as jobs:
         yield jobs, train_models(jobs, tracking, _runner(plan.compute, jobs, as_task), console)
-
-
-def train_stage(
-    workspace: WorkspaceFolder, experiment: str, model: str, console: Console, out: Path | None = None
-) -> None:
-    """Train one model within ``dvc repro``, or fetch a finished run. Its results go to ``results/``, or ``out``."""
-    plan, results = make_plan(workspace, experiment, [model]), out or workspace.results / experiment / model
-    if finished := finished_runs(workspace, plan, console).get(model):
-        tracking = workspace.tracking()
-        with replacing_folder(results) as folder:
-            for name in _STAGE_OUTPUTS:
-                fetch_result(tracking, finished.run_id, name, folder)
-        return
-    with workspace.scratch() as scratch:
-        store = prepared_store(workspace, experiment, plan.requests[0].experiment_settings, scratch, within_dvc=True)
-        with training(workspace, plan, {model: store}, console) as ((job,), trained):
-            if trained.records:
-                with replacing_folder(results) as folder:
-                    for name in _STAGE_OUTPUTS:
-                        shutil.copy(job.results / name, folder)
-    trained.raise_for_failures()
 
 
 def _runner(compute: Compute, jobs: list[Job], as_task: AsTask) -> JobRunner:
