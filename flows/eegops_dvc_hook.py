@@ -2,7 +2,7 @@
 
 Such a workspace holds links into the environment that made it. From a new environment DVC follows those links, and
 skips every stage or fails, without ever calling eegops. DVC has no plug-in interface, so ``eegops-dvc.pth`` calls this
-module as Python starts. It uses only the standard library, and leaves the ``dvc`` process as it found it.
+module as Python starts. The migration runs in a process of its own, so ``dvc`` finds its process as it was.
 """
 
 import os
@@ -23,7 +23,7 @@ def before_dvc(arguments: list[str]) -> None:
         return
     import subprocess
 
-    command = [sys.executable, "-P", "-c", "from eegops_flows.cli import main; main()", "stage", "migrate"]
+    command = [sys.executable, "-P", __file__, "stage", "migrate"]
     if subprocess.run(command, cwd=root, check=False).returncode:
         os._exit(1)  # the cause has been printed, and an exception this early is a fatal error of the interpreter
 
@@ -33,3 +33,17 @@ def _runs_stages(arguments: list[str]) -> bool:
     words = set(arguments)
     runs = "repro" in words or ("run" in words and not words.isdisjoint({"exp", "experiments"}))
     return is_dvc and runs and words.isdisjoint({"--dry", "--help", "-h"})
+
+
+def _run_eegops() -> None:
+    """Run the command line, unless the path leads to release 0.1.0 itself, as in a checkout of that commit."""
+    from importlib.util import find_spec
+
+    if find_spec("eegops_flows") and find_spec("eegops_flows.workspace.migration"):
+        from eegops_flows.cli import main
+
+        main()
+
+
+if __name__ == "__main__":
+    _run_eegops()

@@ -1,6 +1,7 @@
 """`dvc repro` in a workspace of release 0.1.0, after an upgrade."""
 
 import json
+import os
 import re
 import shutil
 import sys
@@ -70,6 +71,15 @@ def test_it_runs_after_an_upgrade_in_place_even_without_the_hook(released_worksp
     done = run(study, sys.executable, "-c", elsewhere, "repro", "prepare@sums")
     assert ran(done.stdout) == ["prepare@sums"]
     assert parse_yaml((study / "dvc.yaml").read_text()) == parse_yaml(workspace_files()["dvc.yaml"])
+
+
+@pytest.mark.slow
+def test_the_hook_leaves_the_workspace_alone_where_the_old_code_runs(released_workspace, new_python, tmp_path):
+    (tmp_path / "eegops_flows/workspace").mkdir(parents=True)
+    (tmp_path / "eegops_flows/__init__.py").touch()
+    before = ((study := released_workspace()) / "dvc.yaml").read_bytes()
+    run(study, new_python, "-m", "dvc", "repro", "data.dvc", env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    assert (study / "dvc.yaml").read_bytes() == before
 
 
 def test_the_migration_keeps_the_users_edits(released_workspace):

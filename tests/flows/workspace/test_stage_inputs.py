@@ -64,3 +64,17 @@ def test_a_setting_changes_only_the_stages_that_use_it(folder, section, settings
     with editing_params(folder) as params:
         params[section] = settings
     assert changed_since(before, folder) == stages
+
+
+@pytest.mark.parametrize("edited", ["mine.py", "blocks.py", "start.safetensors"])
+def test_an_own_module_what_it_imports_and_its_weights_change_that_model_alone(folder, edited):
+    for name, text in (("mine.py", "import blocks\n"), ("blocks.py", ""), ("start.safetensors", ""), ("other.py", "")):
+        (folder / name).write_text(text)
+    with editing_params(folder) as params:
+        params["models"]["mine"] = {"family": "mine.Net", "options": {"weights": "start.safetensors"}}
+        params["pipeline"]["models"] = ["mine", "snn"]
+    before = inputs(folder)
+    (folder / "other.py").write_text("# edited\n")
+    assert changed_since(before, folder) == set()
+    (folder / edited).write_text("# edited\n")
+    assert changed_since(before, folder) == {"train/simulated/mine"}
