@@ -1,4 +1,4 @@
-"""The ways in: Prefect flows, the command line, and the workspace with its DVC project and services."""
+"""The command line, the Prefect flows, and the workspace with its DVC project and services."""
 
 import os
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""Any ``torch.nn.Module`` that maps windows to logits, made to follow the model contract."""
+"""An adapter that fits any ``torch.nn.Module`` from windows to logits to the model contract."""
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
@@ -22,14 +22,15 @@ class ModuleOptions(RawOptions):
 
 
 class WrappedModule(RawNetwork):
-    """A module that is given conditioned windows ``[batch, channels, samples]``.
+    """A network that passes conditioned windows ``[batch, channels, samples]`` to a user's module.
 
-    ``build`` is the module's class. Besides ``options.arguments``, it gets each fact about the signal that its
-    signature names, in braindecode's spelling or ours. ``more_facts`` are those that ``signal`` does not hold.
+    ``build`` is the module's class. It is called with ``options.arguments``, and with each property of the signal that
+    its signature names, such as ``n_channels`` or braindecode's ``n_chans``. ``more_facts`` holds further properties
+    that ``signal`` lacks.
     """
 
     options_type = ModuleOptions
-    mixed_precision = False  # nothing is known of how the module bears it
+    mixed_precision = False  # an unknown module may be unstable in half precision
 
     def __init__(
         self, signal: Signal, options: ModuleOptions, build: Callable[..., nn.Module], more_facts: Mapping[str, Any]
@@ -79,7 +80,10 @@ class WrappedModule(RawNetwork):
 
     @torch.no_grad()
     def _output_shape(self) -> tuple[int, ...]:
-        """Try the module on a batch, which also gives lazy layers their sizes. Axes of length 1 are left out."""
+        """Run a trial batch, and return the shape of one window's output without its axes of length 1.
+
+        This also initialises lazy layers.
+        """
         windows = torch.randn(2, self.signal.n_channels, self.signal.window_samples)
         try:
             output = self.module.eval()(windows)
@@ -105,7 +109,7 @@ def _facts(signal: Signal) -> dict[str, Any]:
 
 
 def _arguments(build: Callable[..., nn.Module], given: Mapping[str, Any], facts: Mapping[str, Any]) -> dict[str, Any]:
-    """The facts that ``build`` asks for, then the given arguments, in which ``$name`` stands for a fact."""
+    """Assemble ``build``'s arguments: the ``facts`` that it names, then ``given``, where ``$name`` is a fact."""
     arguments = {name: facts[name] for name in inspect.signature(build).parameters if name in facts}
     for name, value in given.items():
         is_fact = isinstance(value, str) and value.startswith("$")

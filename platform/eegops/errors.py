@@ -31,7 +31,7 @@ def about(subject: object) -> Iterator[None]:
 
 
 def describe(error: BaseException) -> str | None:
-    """The message for an error that is the user's or the machine's, or None for one that is ours."""
+    """The message to show for a user's mistake or an operating-system error, or None for a bug in eegops."""
     if isinstance(error, UserError):
         return str(error)
     if not isinstance(error, OSError) or not error.strerror:

@@ -1,4 +1,4 @@
-"""Writing files and folders so that a failure leaves the old ones whole."""
+"""Atomic writes of files and folders: a failure leaves the old ones whole."""
 
 import json
 import shutil
@@ -38,7 +38,7 @@ def replacing_folder(target: Path) -> Iterator[Path]:
 
 
 def remove_partials(folder: Path) -> None:
-    """What a killed command left half written. The caller makes sure that nobody is writing there."""
+    """Delete the partial folders that a killed command left. The caller must ensure that nobody is writing there."""
     for path in folder.glob(f"{PARTIAL_PREFIX}*/"):
         shutil.rmtree(path, ignore_errors=True)
 

@@ -1,4 +1,4 @@
-"""What a run leaves behind: the settings that it was asked for, where its data came from, and its scores."""
+"""The records of a run: its settings, the origin of its data and code, and its scores."""
 
 import hashlib
 import json
@@ -38,7 +38,7 @@ class Lineage(BaseModel):
     raw_data_hash: str
     prepared_data_hash: str
     data_version: str | None = None
-    """What ``data.dvc`` pinned for all of ``data/``, by which DVC can fetch the recordings again."""
+    """The hash of all of ``data/`` in ``data.dvc``, with which DVC can fetch the recordings again."""
     libraries: str = ""
     """The versions of the libraries that a score depends on."""
     code_digest: str | None = None
@@ -57,7 +57,7 @@ class RunRequest(BaseModel):
     recipe: Recipe
     evaluation: Evaluation
     variation: str = ""
-    """What sets it apart from other requests for the same model, such as ``seed=1``."""
+    """The settings that set it apart from other requests for the same model, such as ``seed=1``."""
     final: bool = True
     """Whether, once it is scored, a model is fitted on all subjects and registered."""
 
@@ -83,7 +83,7 @@ class RunSpec(RunRequest):
 
 
 class FitSummary(BaseModel):
-    """How one fit went: a fold's, or with ``fold`` None the final one on all subjects."""
+    """The summary of one fit: a fold's, or the final fit on all subjects if ``fold`` is None."""
 
     fold: int | None
     started: float
@@ -95,13 +95,13 @@ class FitSummary(BaseModel):
     """The mean logits of the validation subjects at rest."""
     scores: dict[str, float] = {}
     subjects: dict[str, list[str]] = {}
-    """The subjects on each side of the fold."""
+    """The fold's training, validation and test subjects."""
     stress_counts: dict[str, list[int]] = {}
-    """Of a sample of the test windows, how many of each class were right under each disturbance."""
+    """For each disturbance, the number of correct windows of each class in a sample of the test windows."""
 
 
 class Costs(BaseModel):
-    """What one window costs the final model, or without one the first fold's, counted on prepared windows."""
+    """Operations and memory per window, counted on the final model, or on the first fold's if there is none."""
 
     spiking: bool
     operations: dict[str, float]
@@ -129,7 +129,7 @@ class RunRecord(BaseModel):
     stress: dict[str, float] = {}
     """Balanced accuracy on the test windows when ``clean`` and under each disturbance. Empty in older records."""
     max_lost_channels: int = 0
-    """How many flat or absent electrodes the model was trained for and held its score with."""
+    """How many electrodes may be flat or absent: the model was trained for that many, and kept its score."""
 
     def metrics(self) -> dict[str, float]:
         low, high = self.ci95
@@ -138,7 +138,7 @@ class RunRecord(BaseModel):
 
 @dataclass(frozen=True)
 class ScoredRun:
-    """A finished run, with what paired tests need."""
+    """A finished run with its per-subject scores, which paired tests need."""
 
     record: RunRecord
     subjects: "pd.Series[float]"

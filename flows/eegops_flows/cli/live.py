@@ -1,4 +1,4 @@
-"""The command that decides on a Lab Streaming Layer stream."""
+"""The ``live`` command, which classifies a Lab Streaming Layer stream."""
 
 import math
 from contextlib import suppress
@@ -31,15 +31,15 @@ def live(
     Args:
         model: A bundle's folder, or a registry address such as models:/stew@champion.
         stream: The stream's name or source id. By default, the only EEG stream.
-        smooth: Average each decision with those of the last so many seconds.
+        smooth: Seconds of earlier decisions to average each decision with.
         step: The seconds from one window to the next. By default windows lie back to back.
-        calibrate_s: Begin with so many seconds of rest, which calibrate the model to the person.
-        calibrate_task_s: Follow the rest with so many seconds of the task, for each class besides rest.
+        calibrate_s: Seconds of rest to record first, which calibrate the model to the person.
+        calibrate_task_s: Seconds of the task to record after the rest, for each class besides rest.
         bad_channels: Electrodes to treat as lost, separated by commas.
         allow_unfamiliar: Give probabilities for windows that are flagged unfamiliar. They keep their flag.
         publish: Send the decisions as a stream of this name. Its port is open to other machines, as LSL's are.
         wait: The seconds to wait for the stream to appear at first.
-        duration: Stop after so many seconds.
+        duration: Stop after this many seconds.
         json: Print one line of JSON for each decision and each change of status.
     """
     from eegops.pipeline.live import lsl

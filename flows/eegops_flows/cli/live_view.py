@@ -20,7 +20,7 @@ _COLOURS = {"good": "green", "noisy": "yellow", "hum": "yellow"}
 
 @contextmanager
 def live_view(*, as_json: bool) -> Iterator[Callable[[Update], None]]:
-    """A function that shows each update."""
+    """Open the display, and yield a function that shows a decision or a change of status on it."""
     if as_json or not results.is_terminal:
         yield _print_json if as_json else _print_line
         return
@@ -38,7 +38,7 @@ def live_view(*, as_json: bool) -> Iterator[Callable[[Update], None]]:
 
 
 def panel(decision: Decision) -> RenderableType:
-    """The label, a bar for each class, and each electrode's state."""
+    """Draw one decision: its label, a probability bar for each class, and each electrode's signal quality."""
     row = decision.row
     heading = Text.assemble(f"{row.onset_s[0]:.2f} s  ", (str(row.labels[0]), "bold red" if row.flags[0] else "bold"))
     bars = Table.grid(padding=(0, 2))

@@ -16,7 +16,7 @@ def train(
     force: bool = False,
     json: bool = False,
 ) -> None:
-    """Score models on unseen people, then fit and register each.
+    """Cross-validate models, by default on unseen people, then fit and register each.
 
     Args:
         experiment: An experiment in params.yaml, such as simulated, stew, stew-levels or eegmat.

@@ -28,7 +28,7 @@ Orientation = Annotated[
 
 
 def find_workspace() -> "WorkspaceFolder":
-    """The workspace that holds the current folder."""
+    """Find the workspace that contains the current folder."""
     from eegops_flows.workspace.layout import WorkspaceFolder
 
     return WorkspaceFolder.find()
@@ -37,7 +37,7 @@ def find_workspace() -> "WorkspaceFolder":
 def reading_hints(
     sfreq: Sfreq, channels: Channels, unit: Unit, variable: Variable = None, orientation: Orientation = None
 ) -> "Hints":
-    """Turn the options about a file into what the readers take."""
+    """Collect the options that describe a file into the readers' ``Hints``."""
     from eegops.errors import UserError
     from eegops.recordings.hints import Hints, split_names
 

@@ -30,7 +30,7 @@ def print_notices(notices: Sequence[str]) -> None:
 
 
 def print_facts(title: str, facts: Mapping[str, object]) -> None:
-    """Empty ones are left out."""
+    """Print a title, then one aligned line for each name and value. Empty values are skipped."""
     results.print(title, style="bold")
     width = max(map(len, facts)) + 2
     for name, value in facts.items():
@@ -39,7 +39,7 @@ def print_facts(title: str, facts: Mapping[str, object]) -> None:
 
 
 def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """The first column names the rows. Columns that are empty are left out, and nothing is cut short."""
+    """Print a table at its full width, without its empty columns. The first column holds the row names."""
     table, columns = Table(box=box.SIMPLE_HEAD), [i for i in range(len(headings)) if any(r[i] for r in rows)]
     for i in columns:
         table.add_column(headings[i], justify="right" if i else "left")

@@ -1,4 +1,4 @@
-"""Commands that use a finished model."""
+"""The ``predict`` command, which classifies a recording with a trained model."""
 
 import csv
 import math
@@ -32,11 +32,11 @@ def predict(
     Args:
         model: A bundle's folder, or a registry address such as models:/stew@champion.
         file: A recording in any format that `eegops inspect` reads.
-        smooth: Average each decision with those of the last so many seconds.
+        smooth: Seconds of earlier decisions to average each decision with.
         step: The seconds from one window to the next. By default windows lie back to back.
         calibrate: A recording that starts with 30 s of the same person at rest. It may be FILE itself.
-        calibrate_task: With --calibrate, one that starts with 30 s of them at the task. Give one for each class
-            besides rest.
+        calibrate_task: With --calibrate, a recording that starts with 30 s of the same person at the task. Give
+            one for each class besides rest.
         events: For a model that was trained on trials, the stimuli: the names of FILE's markers, separated by
             commas, or a table with a column onset in seconds.
         bad_channels: Electrodes to treat as lost, separated by commas.

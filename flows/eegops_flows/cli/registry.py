@@ -41,14 +41,14 @@ def promote(
         experiment: The experiment, which is also the registered model's name.
         model: Choose among this model's versions only.
         version: Promote this version, if it passes the gates.
-        target: cpu, cpu-int8, cortex-m4, loihi, xylo or a YAML profile; may be repeated. The gates hold on the first.
+        target: cpu, cpu-int8, cortex-m4, loihi, xylo or a YAML profile; may be repeated. The gates check the first.
         out: The bundle's folder. By default, bundles/EXPERIMENT-vVERSION.
         alias: The alias to move. By default, the one in params.yaml.
         max_energy_uj: A budget for the estimated energy of a window.
         max_latency_ms: A budget for the median time that a window takes.
         max_size_kib: A budget for the size of the file that the target runs.
         max_stress_loss: The most balanced accuracy that any disturbance of the stress table may cost.
-        allow_change: Let the alias move to another window, rejection threshold, channels or classes.
+        allow_change: Accept a version with another window, rejection threshold, channels or classes.
     """
     workspace = find_workspace()
     (params := workspace.params()).experiment(experiment)
@@ -70,7 +70,7 @@ def rollback(experiment: str, /, *, alias: str | None = None) -> None:
 
     Args:
         experiment: The experiment, which is also the registered model's name.
-        alias: By default, the one in params.yaml.
+        alias: The alias to move back. By default, the one in params.yaml.
     """
     workspace = find_workspace()
     (params := workspace.params()).experiment(experiment)

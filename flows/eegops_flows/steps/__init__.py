@@ -1,1 +1,1 @@
-"""The steps in a workspace. DVC stages, Prefect flows and the command line all call these."""
+"""The pipeline's steps as they run in a workspace. DVC stages, Prefect flows and the command line all call these."""

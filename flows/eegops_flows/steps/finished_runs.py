@@ -1,4 +1,4 @@
-"""Reporting a finished run in place of training it again, when data, settings, seed and code are the same."""
+"""Reusing a finished run instead of training again, when data, settings, seed and code are the same."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def train_unfinished(
     workspace: WorkspaceFolder, plan: Plan, train: "Callable[[Plan], TrainingResult]", console: Console
 ) -> "TrainingResult":
-    """The results of the whole plan. ``train`` gets only the requests that no finished run answers, if any."""
+    """Call ``train`` on the requests that have no finished run, and return the results of the whole plan."""
     if not (finished := finished_runs(workspace, plan, console)):
         return train(plan)
     from eegops.pipeline.train import TrainingResult
@@ -30,7 +30,7 @@ def train_unfinished(
 
 
 def finished_runs(workspace: WorkspaceFolder, plan: Plan, console: Console) -> dict[str, RunRecord]:
-    """The record of each request that was trained before, by the request's name. Each is announced."""
+    """Find the finished run of each request that has one, print a line about it, and return the records by name."""
     datasets = {request.experiment_settings.dataset for request in plan.requests}
     tracked = shared_uri() or (workspace.original.root / DATABASE).exists()
     if plan.force or not tracked or not all((workspace.data / name).is_dir() for name in datasets):

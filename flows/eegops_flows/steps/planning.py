@@ -1,4 +1,4 @@
-"""From what the user asked for to a checked plan."""
+"""Turning a request to train into a validated plan."""
 
 import json
 from collections.abc import Sequence
@@ -21,15 +21,15 @@ from eegops_flows.workspace.layout import WorkspaceFolder
 
 
 class Plan(BaseModel):
-    """Checked requests to train on one experiment."""
+    """The validated runs to train on one experiment, and where to compute them."""
 
     experiment: str
     requests: list[RunRequest]
     compute: Compute
     origin: Lineage | None = None
-    """Names the recordings, if they are not those in ``data/`` today."""
+    """The lineage of an earlier run, when the plan trains on that run's recordings instead of those in ``data/``."""
     force: bool = False
-    """Whether to train even what a finished run has already answered."""
+    """Whether to train even when an identical run has already finished."""
 
 
 def make_plan(
@@ -43,9 +43,9 @@ def make_plan(
     final: bool = True,
     force: bool = False,
 ) -> Plan:
-    """A request for each model under each of ``variations``, which are further settings.
+    """Validate the settings, and plan one run for each model and variation.
 
-    No result is written before this has passed.
+    A variation is a list of extra ``KEY=VALUE`` settings. Planning comes first, so a bad setting writes no result.
     """
     params = workspace.params()
     if protocol is not None:
@@ -75,7 +75,7 @@ def make_request(
     final: bool = False,
     workspace: WorkspaceFolder | None = None,
 ) -> RunRequest:
-    """The request for one model of ``params``, with every default written out."""
+    """Build the run request for one model of ``params``, with every default filled in."""
     recipe = params.models[model]
     with about(f"models.{model}"):
         experiment_settings = recipe.apply_to(params.experiment(experiment))
@@ -93,9 +93,9 @@ def make_request(
 
 
 def _resolved(model: str, recipe: Recipe, workspace: WorkspaceFolder | None) -> Recipe:
-    """The recipe with its family's default options written out.
+    """Fill in the default options of the recipe's family.
 
-    Finding those imports PyTorch, which takes seconds, so a workspace remembers them for the installed code.
+    Finding them imports PyTorch, which takes seconds, so a workspace caches them for the installed code.
     """
     remembered = None
     if workspace and is_built_in(recipe):

@@ -32,9 +32,10 @@ def predict_file(
     bad_channels: Sequence[str] = (),
     allow_unfamiliar: bool = False,
 ) -> Predictions:
-    """Classify a file's windows.
+    """Classify a file's windows, with optional smoothing and calibration.
 
-    Each time that ``rest_file`` or one of ``task_files`` is ``file`` itself, its next 30 s calibrate and get no rows.
+    ``file`` may also be given as ``rest_file`` or among ``task_files``. Each such use takes its next 30 s for
+    calibration, and those windows are left out of the result.
     """
     bundle = load_bundle(model)
     own = classify_file(
@@ -70,7 +71,7 @@ def classify_file(
     bad_channels: Sequence[str] = (),
     allow_unfamiliar: bool = False,
 ) -> Predictions:
-    """Each window's own decision, unsmoothed and uncalibrated."""
+    """Read a file and classify each window, without smoothing or calibration."""
     recording, stimuli = read_recording(file, hints), None if events is None else _read_events(events)
     if stimuli is not None and not recording.annotations:
         recording = replace(recording, annotations=tuple(trigger_events(file)))
@@ -87,7 +88,7 @@ def classify_file(
 
 
 def load_bundle(model: str) -> Bundle:
-    """The bundle in a folder, or at a registry address such as ``models:/stew@champion``."""
+    """Load a bundle from a folder, or from a registry address such as ``models:/stew@champion``."""
     if not model.startswith(("models:/", "runs:/")):
         if not Path(model).is_dir():
             raise UserError(f"{model} is not a folder. Give a bundle's folder, or models:/EXPERIMENT@ALIAS.")
@@ -100,7 +101,7 @@ def load_bundle(model: str) -> Bundle:
 
 
 def _read_events(given: str) -> Events:
-    """The times in a table's column ``onset``, or else the names of markers, separated by commas."""
+    """Parse ``--events``: a table with an ``onset`` column in seconds, or marker names separated by commas."""
     if (path := Path(given)).suffix.lower() not in (".csv", ".tsv", ".txt", ".xlsx"):
         return [name.strip() for name in given.split(",")]
     times = []

@@ -1,4 +1,4 @@
-"""Promotion in a workspace."""
+"""Promoting the best registered version of a workspace's experiment."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -29,7 +29,10 @@ def promote_best(
     out: Path | None = None,
     within_dvc: bool = False,
 ) -> PromotionResult:
-    """``given`` replaces settings under ``promotion``. ``within_dvc`` says that ``dvc repro`` is the caller."""
+    """Export and verify an experiment's best version, and move the alias to it if it passes the gates.
+
+    ``given`` overrides settings under ``promotion``. Set ``within_dvc`` when the caller is ``dvc repro``.
+    """
     params = workspace.params()
     experiment_settings = params.experiment(experiment)
     settings = validate(Promotion, params.promotion.model_dump() | dict(given or {}))

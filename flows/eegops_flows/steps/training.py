@@ -1,4 +1,4 @@
-"""Training in a workspace."""
+"""Running a training plan in a workspace."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -31,7 +31,10 @@ def training(
     console: Console,
     as_task: AsTask = call_directly,
 ) -> Iterator[tuple[list[Job], TrainingResult]]:
-    """Train, and keep the jobs' folders for the block. ``stores`` has each request's, by its name."""
+    """Train a plan, and yield its jobs and results. The jobs' folders last until the block ends.
+
+    ``stores`` maps each request's name to its store of prepared windows.
+    """
     tracking, device = workspace.tracking(), partial(choose_device, plan.compute)
     datasets = {stores[request.name]: request.experiment_settings.dataset for request in plan.requests}
     lineages = {store: lineage(workspace, name, store, plan.origin) for store, name in datasets.items()}

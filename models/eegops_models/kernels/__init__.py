@@ -1,1 +1,1 @@
-"""What the numba kernels are built from, and those that train transformers."""
+"""Building blocks for numba kernels, and the kernels that train transformers on a CPU."""

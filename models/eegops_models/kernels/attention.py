@@ -19,15 +19,18 @@ from eegops_models.kernels.lanes import if_above, load_and_splat, multiply_add, 
 
 Floats = NDArray[np.float32]
 Steps = tuple[int, int]
-"""How far apart a matrix's rows are, and its columns. Swapping them transposes it."""
+"""A matrix's row stride and column stride. Swapping them transposes it."""
 
 LANES = 8
-"""Few, so that a tile's keys and values stay in the first-level cache."""
+"""Heads in a tile. It is small so that a tile's keys and values stay in the first-level cache."""
 load, splat = load_and_splat(LANES)
 
 
 def attention(qkv: Tensor) -> Tensor:
-    """Float32 ``[batch, tokens, 3, heads, size]`` to ``[batch, tokens, heads, size]``, differentiably."""
+    """Compute differentiable attention ``[batch, tokens, heads, size]`` from float32 ``qkv``.
+
+    ``qkv`` has the shape ``[batch, tokens, 3, heads, size]``.
+    """
     function: Any = _Attention
     attended: Tensor = function.apply(qkv)
     return attended
@@ -127,7 +130,7 @@ def _store_four(out: Floats, start: int, places: tuple[int, ...], a: Any, b: Any
 
 @inlined
 def _exp(value: Any) -> Any:
-    """For values up to 0: the series of ``exp(x / 32)``, squared five times. Below -20 is as good as 0."""
+    """Approximate ``exp(x)`` for ``x <= 0``: the series of ``exp(x / 32)``, squared five times. Clamps at -20."""
     small = if_above(value, splat(-20.0), value, splat(-20.0)) * splat(1 / 32)
     result = splat(1 / 5040)
     for coefficient in (1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2, 1.0, 1.0):

@@ -17,7 +17,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 
 class _LanesType(types.Type):
-    """What numba calls one such vector."""
+    """The numba type of a vector of ``width`` float32 lanes."""
 
     def __init__(self, width: int) -> None:
         self.width = width
@@ -61,7 +61,7 @@ def _is_flat_float32(array: Any) -> bool:
 
 
 def load_and_splat(width: int) -> tuple[Any, Any]:
-    """The two functions that make a vector of ``width`` lanes. The others take the width from their arguments."""
+    """Make ``load`` and ``splat`` for vectors of ``width`` lanes. Other operations infer the width."""
 
     def load(typing_context: Any, array: Any, row: Any) -> Any:
         """Row ``row`` of a contiguous float32 array seen as ``[rows, width]``. Bounds are not checked."""
@@ -84,7 +84,7 @@ def load_and_splat(width: int) -> tuple[Any, Any]:
 
 
 def _store(typing_context: Any, array: Any, row: Any, value: Any) -> Any:
-    """Write the row that ``load`` reads."""
+    """Write a vector to row ``row`` of a contiguous float32 array seen as ``[rows, width]``."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args, value.width), align=4)
@@ -112,7 +112,10 @@ def _if_at_most(typing_context: Any, value: Any, limit: Any, then: Any, otherwis
 
 
 def _multiply_add(typing_context: Any, left: Any, right: Any, addend: Any) -> Any:
-    """``left * right + addend``, fused where the processor can: for gradients, never for membranes."""
+    """``left * right + addend``, fused where the processor can.
+
+    Fusing changes the rounding, so use it for gradients but never for membrane potentials.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         function_type = ir.FunctionType(vector := _vector(left.width), [vector] * 3)

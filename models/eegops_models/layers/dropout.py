@@ -11,7 +11,7 @@ _LEVELS = 2**16
 
 
 class Mask(NamedTuple):
-    """A value is kept, and multiplied by ``scale``, if its ``bits`` are at least ``lowest_kept``."""
+    """A dropout mask: a value is kept, and multiplied by ``scale``, if its ``bits`` are at least ``lowest_kept``."""
 
     bits: NDArray[np.uint16]
     lowest_kept: int

@@ -30,7 +30,7 @@ load, splat = load_and_splat(LANES)
 
 @inlined
 def _tabulate(table: Floats, layer: Floats, tile: int) -> None:
-    """The current that each pattern of spikes within a group of inputs gives."""
+    """Fill ``table`` with the input current for every pattern of spikes within each group of inputs."""
     n_inputs = layer.shape[1] - 1
     for source in range(n_inputs):
         group, bit = divmod(source, GROUP_SIZE)
@@ -53,7 +53,7 @@ def _integrate(membrane: Any, current: Any, decay: Any, threshold: Any, to_zero:
 def simulation(
     *, n_groups: int, to_zero: bool, refractory: bool, differentiate: bool, learn_decay: bool
 ) -> Callable[..., None]:
-    """The kernel for one kind of layer. Compiled in, these choices leave no branch inside a step."""
+    """Build the simulation kernel for one kind of layer. The options are compiled in, so a step has no branches."""
 
     def simulate(
         rows: Indices,
@@ -99,7 +99,7 @@ def simulation(
                 if not differentiate:
                     continue
 
-                # Backwards in time, each membrane in the history gives way to the trace's derivative by
+                # Backwards in time, each membrane in the history is overwritten by the trace's derivative by
                 # that step's current. As in snnTorch, no gradient flows through the reset.
                 by_membrane = by_decay = zero
                 for steps_done in range(n_steps):

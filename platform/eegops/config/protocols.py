@@ -1,15 +1,15 @@
-"""The protocols' names, and which of them can be trusted."""
+"""The names of the evaluation protocols, and which of them hold people out."""
 
 HELD_OUT = ("subjects", "loso")
 """The protocols whose score is on people the model never saw."""
 LEAKY = ("shuffled", "shuffled-kfold")
-"""Those that put neighbouring windows of one recording on both sides."""
+"""The protocols that put neighbouring windows of one recording in both training and test."""
 WITHIN_SUBJECT = "within-subject"
 PROTOCOLS = (*HELD_OUT, WITHIN_SUBJECT, *LEAKY)
 
 
 def caveat(protocol: str) -> str:
-    """What follows a name wherever a score under this protocol is shown."""
+    """The suffix that marks a score as leaky or as measured on seen people. Empty for a held-out protocol."""
     return "" if protocol in HELD_OUT else " (leaky)" if protocol in LEAKY else " (seen people)"
 
 

@@ -16,14 +16,17 @@ from eegops.runtime.bundle import sha256
 from eegops_models.catalogue import is_import_path
 
 SOURCE_CHECKSUM = "source_sha256"
-"""The option that records which text a workspace's Python file had, so that an edit makes another run."""
+"""The option that holds the checksum of a workspace's Python file, so that an edited file counts as a new run."""
 
 
 class TrustedRecipe(Recipe):
-    """A recipe whose import path its user wrote. The trust reaches worker processes, and is never stored."""
+    """A recipe whose import path the user wrote, and so may be imported.
+
+    It keeps this type when it is sent to a worker process, and loses it when it is stored.
+    """
 
     folder: Path = Field(exclude=True)
-    """Where its Python file and its weights are looked for."""
+    """The folder in which to look for its Python file and its weights."""
     module: Any = Field(None, exclude=True)
     """The class or module itself, if Python code gave that in place of a path."""
 
@@ -66,7 +69,7 @@ def untrusted(path: str) -> UserError:
 
 
 def split_import_path(path: str) -> tuple[str, str]:
-    """The module and the class's name."""
+    """Split ``package.module.Class`` or ``package.module:Class`` into the module's name and the class's."""
     module, _, name = path.replace(":", ".").rpartition(".")
     return module, name
 

@@ -1,4 +1,4 @@
-"""What a trained network attends to, and what it has made of its input."""
+"""Inspecting a trained network: its internal representations, and the bands, times and channels that it uses."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -19,7 +19,10 @@ Maps = dict[str, NDArray[np.float32]]
 
 @torch.no_grad()
 def representations(network: Network, windows: Tensor) -> dict[str, NDArray[np.float32]]:
-    """The embedded input, and the input of the last linear layer; of an estimator, the logits."""
+    """Compute two representations of each window: its ``embedding``, and the ``learned`` features.
+
+    The learned features are the input of the last linear layer, or the logits where there are none, as in an estimator.
+    """
     features, seen = network.front(windows), list[Tensor]()
     linear = [layer for layer in network.modules() if isinstance(layer, nn.Linear)]
     hooks = [layer.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0])) for layer in linear]
@@ -33,9 +36,9 @@ def representations(network: Network, windows: Tensor) -> dict[str, NDArray[np.f
 
 @torch.no_grad()
 def occlusion_maps(network: Network, windows: Tensor) -> Maps:
-    """How far the probabilities move when one band, time slice or channel is halved in amplitude.
+    """Measure how far the probabilities move when one band, time slice or channel is halved in amplitude.
 
-    Removed altogether, it would make a window unlike any that the network has seen.
+    Removing it altogether would make a window unlike any that the network has seen.
     """
     before, offset = network(windows).softmax(dim=1), windows.mean(dim=-1, keepdim=True)
 
@@ -48,7 +51,7 @@ def occlusion_maps(network: Network, windows: Tensor) -> Maps:
 
 @torch.no_grad()
 def encoder_maps(network: Network, windows: Tensor) -> Maps:
-    """The network's own maps, if it has any, each scaled to run from 0 to 1."""
+    """Average the network's ``encoder_activity`` maps over the windows, and scale each to run from 0 to 1."""
     means = {axis: m.mean(dim=0).numpy() for axis, m in network.encoder_activity(network.front(windows)).items()}
     return {axis: (mean - mean.min()) / max(np.ptp(mean), 1e-12) for axis, mean in means.items()}
 

@@ -14,7 +14,7 @@ _MOST_FITS = 5
 
 
 def smoothed(data: LabelledWindows, indices: Indices, probabilities: Probabilities, seconds: float) -> Outcome:
-    """Each window's decision, averaged with the earlier ones of its recording."""
+    """Average each window's decision with those of the preceding ``seconds`` of its recording."""
     result, recordings = probabilities.copy(), data.recordings[indices]
     order = np.lexsort((data.starts[indices], recordings))
     for rows in np.split(order, np.flatnonzero(np.diff(recordings[order])) + 1):
@@ -32,9 +32,10 @@ def typical_rest(data: LabelledWindows, indices: Indices, probabilities: Probabi
 def calibrated(
     data: LabelledWindows, indices: Indices, probabilities: Probabilities, typical: NDArray[np.float64]
 ) -> Outcome | None:
-    """Each person calibrated on their first 30 s of rest, which is left out. So is anyone without it.
+    """Calibrate each person on their first 30 s of rest, and return the outcome on their other windows.
 
-    ``typical`` has a row for each window, from the validation subjects of its fold.
+    People with less rest are left out, and the result is None if a class then has no windows. ``typical`` holds the
+    typical logits at rest for each window, from the validation subjects of its fold.
     """
     result, scored = probabilities.copy(), np.zeros(len(indices), bool)
     for own, rest in _first_rests(data, indices):
@@ -97,6 +98,6 @@ def _people(data: LabelledWindows, indices: Indices) -> list[Indices]:
 
 
 def _first_rests(data: LabelledWindows, indices: Indices) -> list[tuple[Indices, Indices]]:
-    """For each person with enough rest, their positions in ``indices``, and those of their first rest."""
+    """For each person with 30 s of rest, the positions in ``indices`` of all their windows and of those first 30 s."""
     n, resting = _n_windows(data, decisions.CALIBRATION_S), data.at_rest[indices]
     return [(own, own[resting[own]][:n]) for own in _people(data, indices) if resting[own].sum() >= n]

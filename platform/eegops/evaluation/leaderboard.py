@@ -16,7 +16,7 @@ from eegops.records import RunRecord, ScoredRun, flat_settings
 
 @dataclass(frozen=True)
 class RankedModel:
-    """One recipe, as the mean over its seeds."""
+    """A leaderboard row: the runs of one recipe, with scores averaged over seeds."""
 
     name: str
     records: list[RunRecord]
@@ -46,7 +46,7 @@ class Comparison:
     difference: float
     """The mean over subjects of the model's score less the reference's."""
     p: float
-    """Corrected for all the tests of its board."""
+    """The p value, with Holm's correction for all tests on the leaderboard."""
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ _CONFIDENCE_BINS = 10
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a model said about some windows, beside the truth."""
+    """The predicted probabilities of some windows, with their true labels and subjects."""
 
     classes: tuple[str, ...]
     subjects: NDArray[np.str_]
@@ -37,14 +37,14 @@ class Outcome:
         return float(balanced_accuracy(self.confusions()[1].sum(axis=0)))
 
     def confusions(self) -> tuple[NDArray[np.str_], NDArray[np.int64]]:
-        """The subjects, and each one's counts ``[subjects, true class, predicted class]``."""
+        """The subjects' names, and their confusion matrices ``[subjects, true class, predicted class]``."""
         names, rows = np.unique(self.subjects, return_inverse=True)
         counts = np.zeros((len(names), len(self.classes), len(self.classes)), dtype=np.int64)
         np.add.at(counts, (rows, self.labels, self.predicted), 1)
         return names, counts
 
     def scorable_classes(self) -> list[int]:
-        """The classes with windows for and against them, which a ROC curve needs."""
+        """The classes that have both positive and negative windows, as a ROC curve needs."""
         present = np.unique(self.labels).tolist()
         return present if len(present) > 1 else []
 
@@ -79,7 +79,7 @@ def score(outcome: Outcome) -> dict[str, float]:
 
 
 def confidence_error(outcome: Outcome) -> float:
-    """The mean distance between confidence and accuracy over ten bins, with classes weighted equally.
+    """Expected calibration error: the mean gap between confidence and accuracy in ten bins, classes weighted equally.
 
     Runs store it as ``calibration_error``, the literature's name. In this code, calibration is always to a person.
     """

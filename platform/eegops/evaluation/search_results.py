@@ -1,4 +1,4 @@
-"""What a search over settings found."""
+"""The results of a hyperparameter search."""
 
 import statistics
 from dataclasses import dataclass
@@ -8,9 +8,9 @@ from dataclasses import dataclass
 class Trial:
     settings: list[str]
     fold_scores: list[float]
-    """Fewer than there are folds if it was stopped early, and none if it failed."""
+    """The score of each fold: fewer if the trial was stopped early, and none if it failed."""
     subjects: list[str]
-    """All whom it trained, stopped or was scored on."""
+    """Every subject that the trial used for training, early stopping or scoring."""
     error: str | None = None
 
     @property
@@ -27,6 +27,6 @@ class SearchResult:
     trials: list[Trial]
     best: Trial
     balanced_accuracy: float
-    """Of the best trial's settings, on subjects that no trial saw."""
+    """The score of the best trial's settings, on subjects that no trial saw."""
     ci95: tuple[float, float]
     test_subjects: list[str]

@@ -34,7 +34,10 @@ def overlapping_pairs(windows_uv: NDArray[np.float32]) -> Indices:
 
 
 def check_shared_samples(fold: Fold, pairs: Indices, subjects: NDArray[np.str_], rows: Indices) -> None:
-    """Raise ``LeakageError`` if a test window overlaps one that trains or validates. ``rows`` number the windows."""
+    """Raise ``LeakageError`` if a test window overlaps a training or validation window.
+
+    ``pairs`` comes from ``overlapping_pairs``, and ``rows`` holds the windows' numbers for the message.
+    """
     tested, known = np.isin(pairs, fold.test), np.isin(pairs, np.concatenate([fold.train, fold.validation]))
     if len(crossing := pairs[tested.any(axis=1) & known.any(axis=1)]):
         one, other = sorted(crossing[0])

@@ -18,7 +18,7 @@ _DRAWS = 20
 
 @dataclass(frozen=True)
 class Fold:
-    """Positions of the windows that train a model, that decide when it stops, and that score it."""
+    """The indices of a fold's training, validation (early stopping) and test windows."""
 
     train: Indices
     validation: Indices
@@ -26,7 +26,7 @@ class Fold:
 
 
 def make_folds(data: LabelledWindows, evaluation: Evaluation) -> list[Fold]:
-    """Split the windows under ``evaluation.protocol``. The model has no say, so all models get the same folds."""
+    """Split the windows under ``evaluation.protocol``. The split ignores the model, so all get the same folds."""
     if evaluation.protocol == WITHIN_SUBJECT:
         return _within_subjects(data, evaluation)
     if evaluation.protocol in HELD_OUT:

@@ -17,7 +17,7 @@ def paired_test(first: "pd.Series[float]", second: "pd.Series[float]") -> tuple[
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """Holm's correction, which keeps the chance of any false finding among all tests at the level chosen."""
+    """Adjust p values by Holm's method, which controls the family-wise error rate."""
     order = np.argsort(p_values)
     adjusted = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1)).clip(max=1)
     return [float(p) for p in adjusted[np.argsort(order)]]

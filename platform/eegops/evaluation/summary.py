@@ -1,4 +1,4 @@
-"""All scores of one cross-validation, from what each fold's model said about its test windows."""
+"""The scores of one cross-validation, pooled over the test predictions of its folds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The 8-bit file of a network: making its content, and running that content."""
+"""Quantising a spiking network's weights to 8 bits, and running the result."""
 
 from dataclasses import fields, replace
 from typing import Any
@@ -21,7 +21,7 @@ _RESERVOIR_WEIGHTS = ("input_weight", "recurrent_weight", "output_weight")
 
 
 def spiking_content(network: SpikingNetwork) -> bytes:
-    """The content of a spiking network's ``INT8_WEIGHTS_FILE``."""
+    """Quantise a spiking network, and return the bytes of its ``INT8_WEIGHTS_FILE``."""
     exported = network.export()
     arrays: dict[str, Any] = dict(exported.arrays)
     if exported.kind == "feedforward":
@@ -33,7 +33,10 @@ def spiking_content(network: SpikingNetwork) -> bytes:
 
 
 def spiking_engine(content: bytes, network: SpikingNetwork) -> Predict:
-    """Run an ``INT8_WEIGHTS_FILE``. Of ``network`` it takes only the constants, which ``bundle.json`` has too."""
+    """Make a predictor from the bytes of an ``INT8_WEIGHTS_FILE``.
+
+    ``network`` supplies only the constants, which ``bundle.json`` has too.
+    """
     arrays: dict[str, Any] = load(content)
     exported = replace(network.export(), arrays=arrays)
     if exported.kind == "feedforward":
@@ -45,7 +48,10 @@ def spiking_engine(content: bytes, network: SpikingNetwork) -> Predict:
 
 @torch.no_grad()
 def quick_spiking_engine(network: SpikingNetwork) -> Predict:
-    """Run a network in 8 bits on many windows. A reservoir is rounded in place, and runs in its compiled kernel."""
+    """Make an 8-bit predictor that is fast on many windows.
+
+    A reservoir's weights are rounded in place, which changes ``network``, so that it can run in its compiled kernel.
+    """
     from eegops_models.spiking.reservoir import ReservoirSNN  # imports numba
 
     if not isinstance(network, ReservoirSNN):

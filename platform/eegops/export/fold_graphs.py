@@ -21,9 +21,9 @@ from eegops_models.contract import Network
 def fold_head(
     head: onnx.ModelProto, final: Network, fold: Network, features: NDArray[Any]
 ) -> tuple[onnx.ModelProto, Engine]:
-    """The head of ``fold`` as a graph, also loaded in onnxruntime. ``head`` is that of ``final``.
+    """Return the ONNX graph of ``fold``'s head and an engine that runs it, reusing ``final``'s graph ``head``.
 
-    The fold is exported anew if its weights cannot be put in, as when the exporter merged two layers, or if the
+    The fold is exported anew if its weights cannot be swapped in, as when the exporter merged two layers, or if the
     result does not give the fold's probabilities for ``features``.
     """
     if swapped := with_weights(head, final, fold):
@@ -36,9 +36,10 @@ def fold_head(
 
 
 def with_weights(graph: onnx.ModelProto, final: Network, fold: Network) -> onnx.ModelProto | None:
-    """The graph of ``final`` with the weights of ``fold``, or None. The caller must check its outputs.
+    """Copy ``final``'s graph with ``fold``'s weights swapped in, or return None if a weight cannot be found.
 
-    The exporter renames and transposes weights, so they are found by their values.
+    The exporter renames and transposes weights, so they are found by their values. The caller must check the new
+    graph's outputs.
     """
     swapped = onnx.ModelProto()
     swapped.CopyFrom(graph)

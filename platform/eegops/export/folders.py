@@ -1,4 +1,4 @@
-"""Which folders a new bundle may take the place of."""
+"""The check that keeps a new bundle from overwriting a user's files."""
 
 import json
 from pathlib import Path
@@ -8,7 +8,7 @@ from eegops.runtime.bundle import MANIFEST
 
 
 def check_replaceable(folder: Path, otherwise: str) -> None:
-    """Refuse all but a new or empty folder, or a bundle with nothing of the user's in it."""
+    """Raise unless ``folder`` is missing, empty, or holds only a bundle's files. ``otherwise`` names another fix."""
     if not folder.exists():
         return
     if folder.is_dir():

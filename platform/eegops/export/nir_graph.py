@@ -19,7 +19,7 @@ from eegops_models.contract import SpikingExport
 
 NIR_FILE = "model.nir"
 _DT_S = 1e-4
-"""The graph's time for one EEG sample. snnTorch's importer steps by this, and cannot be told another."""
+"""The graph's time step for one EEG sample. It is fixed in snnTorch's importer."""
 
 
 def not_expressible(exported: SpikingExport) -> str | None:
@@ -58,7 +58,10 @@ def write_nir(path: Path, exported: SpikingExport, sfreq: float, window_samples:
 
 @torch.no_grad()
 def check_nir(path: Path, exported: SpikingExport, windows: NDArray[np.float32]) -> str:
-    """Run the file as written in snnTorch, and require the model's spikes and probabilities. Returns the finding."""
+    """Run a NIR file in snnTorch, and raise unless it gives the model's spikes and probabilities.
+
+    Returns a sentence for the report.
+    """
     from snntorch.import_nir import import_from_nir
 
     with contextlib.redirect_stdout(io.StringIO()):
@@ -84,7 +87,7 @@ def check_nir(path: Path, exported: SpikingExport, windows: NDArray[np.float32])
 
 
 def export_nir(folder: Path, exported: SpikingExport, sfreq: float, windows: NDArray[np.float32]) -> str:
-    """Add the graph to a bundle and check it on ``windows``. Returns the finding, or why it was not written."""
+    """Add the NIR graph to a bundle and check it. Returns a sentence on the check, or on why there is no graph."""
     if refusal := not_expressible(exported):
         return f"Not written. {refusal}"
     write_nir(folder / NIR_FILE, exported, sfreq, windows.shape[-1])

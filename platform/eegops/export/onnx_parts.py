@@ -19,7 +19,10 @@ _MOST_THREADS = 4
 
 @dataclass(frozen=True)
 class GraphParts:
-    """All of a run's models share the front, so only heads need be quantised or exchanged."""
+    """An ONNX graph split into its fixed front and its trained head.
+
+    All of a run's models share the front, so only heads need to be quantised or exchanged.
+    """
 
     front: onnx.ModelProto
     head: onnx.ModelProto
@@ -27,7 +30,7 @@ class GraphParts:
 
     @classmethod
     def of(cls, whole: onnx.ModelProto, windows_uv: NDArray[np.float32]) -> Self:
-        """Split a graph of ``whole_graph``. The windows show which shape and type the features have."""
+        """Split a graph that ``whole_graph`` made. The windows are run to find the features' shape and type."""
         front = _part(whole, [*whole.graph.input], [helper.make_empty_tensor_value_info(FEATURES)], front=True)
         run_front = onnx_engine(front.SerializeToString(), FEATURES)
         example: NDArray[Any] = run_front(windows_uv)
@@ -36,17 +39,17 @@ class GraphParts:
         return cls(front, _part(whole, [between], [*whole.graph.output], front=False), run_front)
 
     def features_of(self, windows_uv: NDArray[np.float32]) -> NDArray[Any]:
-        """The front's output. Small batches stay in the processor's cache, and threads share them."""
+        """Run the front on windows, in threads and in batches small enough for the processor's cache."""
         batches = [windows_uv[start : start + _BATCH] for start in range(0, len(windows_uv), _BATCH)]
         with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:
             return np.concatenate(list(pool.map(self.run_front, batches)))
 
     def behind_front(self, run_head: Engine) -> Engine:
-        """From windows in µV, through the front and a head, to probabilities."""
+        """Chain the front and ``run_head`` into one function from windows in µV to probabilities."""
         return lambda windows_uv: run_head(self.features_of(windows_uv))
 
     def with_head(self, head: onnx.ModelProto) -> onnx.ModelProto:
-        """The whole graph, with another head that takes the same input."""
+        """Join the front to another head that takes the same features."""
         first, second = self.front.graph, head.graph
         graph = helper.make_graph(
             [*first.node, *second.node],

@@ -1,4 +1,4 @@
-"""Other ways to compute some steps of a front, with the same results, that onnxruntime runs faster.
+"""Replacements for some steps of a front that give the same results and run faster in onnxruntime.
 
 On one window its time goes to starting many small operations, and to ``Asinh``, which it does not vectorise.
 """
@@ -83,7 +83,7 @@ def _levels(floor: float) -> int | None:
 
 
 def rewritten(front: nn.Module) -> nn.Module:
-    """A copy of ``front`` with a ``SeriesLog`` for each ``MatrixLog`` that one can stand in for."""
+    """Copy ``front``, replacing each ``MatrixLog`` by a ``SeriesLog`` where the series is accurate enough."""
     if not any(type(module) is MatrixLog for module in front.modules()):
         return front
     front = copy.deepcopy(front)
@@ -94,7 +94,10 @@ def rewritten(front: nn.Module) -> nn.Module:
 
 
 def translations(front: nn.Module) -> dict[Callable[..., Any], Any]:
-    """The exporter's replacements for operators. They hold to 1e-7, absolutely, which suits only our own layer."""
+    """Faster ONNX translations of ``asinh`` and ``topk``, for a front that has ``SuppressArtefacts``.
+
+    Their absolute error is 1e-7, which is known to be harmless only in that layer.
+    """
     from onnxscript import opset18 as op
 
     def asinh(values: Any) -> Any:

@@ -21,7 +21,7 @@ from eegops_models.contract import Network, SpikingNetwork
 
 TOLERANCE = 1e-4
 GPU_TOLERANCE = 2e-2
-"""For probabilities that a GPU computed, since it may round products to 10 bits. This is untested on a GPU."""
+"""The tolerance for probabilities from a GPU, which may round products to 10 bits. Untested on a GPU."""
 BATCH_SIZES = (1, 37)
 N_WINDOWS = 74
 
@@ -45,7 +45,7 @@ class Reference:
 
     @classmethod
     def of(cls, network: Network, features: Features, data: LabelledWindows) -> Self:
-        """What a trained network says of the features that it was trained on. Its own front is not run."""
+        """Sample windows, and predict from their stored training features. The network's front is not run."""
         indices = spread(len(data), N_WINDOWS)
         return cls(np.array(data.windows[indices]), predict(network, features, indices))
 
@@ -88,7 +88,7 @@ def difference(run: Predict, reference: Reference, batch_size: int = BATCH_SIZES
 
 
 def require_within(found: float, tolerance: float, what: str) -> float:
-    """Return the difference ``found``, or raise an error that begins with ``what``."""
+    """Return the difference ``found`` if it is within ``tolerance``, or raise a parity error that names ``what``."""
     if not found <= tolerance:
         raise UserError(
             f"parity fails: {what} by {found:.2g}, and {tolerance:g} is allowed. If eegops, PyTorch or the model's "

@@ -28,17 +28,17 @@ _WINDOWS_A_FOLD = 16
 
 
 class FinalOutputs(BaseModel):
-    """What the final model said in training of some prepared windows. It holds no EEG."""
+    """The final model's probabilities for a sample of its training windows, stored by index without any EEG."""
 
     format_version: int = FORMAT_VERSION
     windows_checksum: str | None
-    """Of the prepared store's windows."""
+    """The checksum of the prepared store's windows file."""
     indices: list[int]
     probabilities: list[list[float]]
 
     @classmethod
     def of(cls, data: LabelledWindows, probabilities: NDArray[np.float32]) -> Self:
-        """``probabilities`` are those of ``Reference.of`` for the same data."""
+        """Record ``probabilities``, which must come from ``Reference.of`` on the same ``data``."""
         return cls(
             windows_checksum=data.description.checksums.get(WINDOWS_FILE),
             indices=spread(len(data), N_WINDOWS).tolist(),
@@ -74,7 +74,7 @@ def fold_reference(data: LabelledWindows, test: Indices, probabilities: NDArray[
 
 
 def read_fold_references(path: Path, data: LabelledWindows, folds: Sequence[Fold]) -> list[Reference] | None:
-    """Each fold's reference from ``predictions.csv``, or None if the table is of other windows or folds."""
+    """Read each fold's parity reference from ``predictions.csv``. None if its windows or folds no longer match."""
     columns = [f"p_{name}" for name in data.description.classes]
     try:
         table = pd.read_csv(path, usecols=["onset_s", "fold", *columns], dtype=float)

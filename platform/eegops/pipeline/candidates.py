@@ -1,4 +1,4 @@
-"""Which registered versions may compete for an alias: those whose scores can be compared."""
+"""Choosing the registered versions that may compete for an alias, which are those with comparable scores."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from eegops.tracking.registry import Version
 
 
 class Windowing(NamedTuple):
-    """What two versions must share for their scores to be compared.
+    """The window length, rate and rejection threshold, which two versions must share for their scores to compare.
 
     Longer windows score higher, and so does a stricter threshold, which leaves the hard windows out.
     """
@@ -45,9 +45,9 @@ class Candidate(NamedTuple):
 @dataclass(frozen=True)
 class Contest:
     ranked: list[Candidate]
-    """Those that may be promoted, best first; of equals, the newest."""
+    """The versions that may be promoted, best first, and the newest first among equals."""
     rivals: list[Candidate]
-    """All with comparable scores, in that order, whichever model or version was asked for."""
+    """All versions with comparable scores, in the same order, whichever model or version was asked for."""
     notes: list[str] = field(default_factory=list)
     """Which versions were left out, and why."""
 
@@ -62,10 +62,10 @@ def find_contest(
     number: int | None = None,
     keep_windows_of: str | None = None,
 ) -> Contest:
-    """The versions that were scored on held-out subjects of today's data, all on the same kind of windows.
+    """Rank the versions that were scored on held-out subjects of the current data, all with one ``Windowing``.
 
-    These are the windows of the alias ``keep_windows_of`` if a version has them, else those of ``settings``,
-    else the only kind there is. ``model`` and ``number`` narrow the choice.
+    That is the windowing of the version that holds the alias ``keep_windows_of``, if a candidate has it; else that of
+    ``settings``; else the only one there is. ``model`` and ``number`` narrow the choice.
     """
     versions = registry.list_versions(tracking, experiment)
     named = f"version {number}" if number is not None else ""

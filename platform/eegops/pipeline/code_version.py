@@ -1,4 +1,4 @@
-"""What identifies the code that trains a model."""
+"""Identifying the code that trains a model."""
 
 from functools import cache
 from importlib.metadata import entry_points
@@ -25,6 +25,6 @@ def is_built_in(recipe: Recipe) -> bool:
 
 
 def runs_only_built_in_code(request: RunRequest) -> bool:
-    """False for plug-ins and the user's own modules, whose code may have changed unseen."""
+    """Whether a request uses no plug-in or user module. ``code_digest`` cannot see changes to those."""
     plugged_in = entry_points(group="eegops.datasets").names
     return is_built_in(request.recipe) and request.experiment_settings.dataset not in plugged_in

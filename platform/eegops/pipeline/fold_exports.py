@@ -1,4 +1,4 @@
-"""Each fold's model in the forms that ship: checked against what was scored, and scored in 8 bits."""
+"""Exporting each fold's model, to check it against the scored probabilities and to score it in 8 bits."""
 
 import copy
 from dataclasses import dataclass
@@ -23,15 +23,16 @@ _BATCH = 256
 @dataclass(frozen=True)
 class FoldExports:
     finding: str
-    """How well they agree with the probabilities that were scored."""
+    """A sentence on how closely the exports agree with the probabilities that were scored."""
     eight_bit: Outcome | None
-    """What each one says in 8 bits about its test subjects."""
+    """The 8-bit models' predictions for their test subjects, or None if there is no 8-bit form."""
 
 
 def export_folds(run: RegisteredRun, final: Network, graph: GraphParts | None) -> FoldExports:
-    """Export and run each fold's model. ``graph`` is the final model's, unless that is spiking.
+    """Export each fold's model, check its parity, and predict its test windows in 8 bits.
 
-    The ranges of a fold's 8-bit form are measured on that fold's training subjects.
+    ``graph`` is the final model's, or None for a spiking model. Each fold's quantisation ranges are measured on that
+    fold's training subjects.
     """
     store, references, differences, probabilities = run.store, run.fold_references(), [], []
     for number, fold in enumerate(run.folds, 1):
@@ -59,7 +60,7 @@ def export_folds(run: RegisteredRun, final: Network, graph: GraphParts | None) -
 def _dense_forms(
     graph: GraphParts, final: Network, fold: Network, training_windows: NDArray[np.float32]
 ) -> tuple[Predict, Predict | None]:
-    """A fold's head behind the shipped front: in floating point, and in 8 bits if it has such a form."""
+    """Make a fold's floating-point and 8-bit predictors, on the shipped front. The second may be None."""
     features = graph.features_of(training_windows)
     head, run_head = fold_head(graph.head, final, fold, features[:8])
     small = quantise(head, features)

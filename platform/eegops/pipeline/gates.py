@@ -1,4 +1,4 @@
-"""What must hold before an alias moves. Each gate returns what it found, or raises a refusal that names it."""
+"""The checks that a version must pass before an alias moves. Each returns a finding, or raises ``Refusal``."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -75,7 +75,7 @@ def within_budgets(found: "TargetReport", target: str, budgets: Budgets) -> str:
 
 
 def input_changes(held: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    """What the users of one bundle would find changed in another, from their ``bundle.json``."""
+    """List the differences in window, rejection threshold, channels and classes between two bundles' manifests."""
     before, after = _input(held), _input(new)
     return [f"{name} from {before[name]} to {after[name]}" for name in before if before[name] != after[name]]
 
@@ -104,7 +104,10 @@ def same_input(version: Version, changes: list[str], alias: str, *, allow_change
 
 
 def no_worse(version: Version, score: float, holder: Version, held_score: float, alias: str) -> str:
-    """Require at least the holder's score. Each score is that of the file that its target runs."""
+    """Require a score at least as high as that of the alias's current version, if both used the same data.
+
+    Each score is that of the file that its target runs.
+    """
     if (holder.raw_data_hash, holder.labelling) != (version.raw_data_hash, version.labelling):
         return f"{holder} held {alias}, but was scored on other recordings or labels"
     folds = "the same data and folds" if holder.folds == version.folds else "the same data, in other folds"

@@ -1,4 +1,4 @@
-"""Reserving a folder for each job. It outlives a command that breaks off, so that the same command can resume."""
+"""Reserving a folder for each job. The folder survives an interruption, so the same command can resume."""
 
 import shutil
 import time
@@ -14,7 +14,7 @@ from eegops.pipeline.jobs import Job, remove_features
 from eegops.records import RunSpec, digest
 
 RUN_FILE = "run"
-"""The id of the job's MLflow run."""
+"""The file that holds the id of the job's MLflow run."""
 DONE_FILE = "done"
 _IN_USE = "in-use"
 _KEPT_S = 14 * 24 * 3600
@@ -24,9 +24,10 @@ _KEPT_S = 14 * 24 * 3600
 def reserve_jobs(
     parent: Path, wanted: Sequence[tuple[RunSpec, Path]], abandoned: Callable[[str], None], graphs: Path | None = None
 ) -> Iterator[list[Job]]:
-    """A job for each specification and its store. ``abandoned`` gets the run of each folder left behind.
+    """Lock a folder for each pair of specification and store, and yield the jobs.
 
-    Finished jobs are removed only when the block ends by itself, so an interrupted command repeats none.
+    ``abandoned`` is called with the MLflow run id of each folder that an earlier command left behind. Finished jobs'
+    folders are removed only if the block ends normally, so an interrupted command repeats no job.
     """
     parent.mkdir(exist_ok=True)
     turn = FileLock(parent.with_suffix(".lock"))

@@ -25,7 +25,7 @@ def check_folds(job: Job, store: Store, tests: Sequence[Indices]) -> None:
 
 
 def check_final(job: Job, store: Store, network: Network) -> None:
-    """Require the job's bundle to give the final model's outputs in training, and keep those with the results."""
+    """Check the job's bundle against the final model's training outputs, and save those outputs with the results."""
     bundle, stored = Bundle(job.bundle), job.fit_folder(None) / PROBABILITIES_FILE
     if not stored.exists():  # eegops 0.1 made the final fit, and the job was resumed
         check_parity(bundle, network, store)

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from eegops.records import FitSummary, RunSpec
 
 FIT_FILE = "fit.json"
-"""Written last: a fit's folder that has it is finished."""
+"""A fit's summary. It is written last, so it marks the fit as finished."""
 PROBABILITIES_FILE = "probabilities.npy"
 CHECKPOINT_FILE = "checkpoint.pt"
 PROGRESS_FILE = "epochs"
@@ -30,7 +30,7 @@ class Job(BaseModel):
 
     @property
     def results(self) -> Path:
-        """What is kept of the job: tables, the record and the weights."""
+        """The folder of what is kept of the job: tables, the record and the weights."""
         return self.scratch / "results"
 
     @property
@@ -42,7 +42,7 @@ class Job(BaseModel):
         return self.scratch / "bundle"
 
     def fit_folder(self, fold: int | None) -> Path:
-        """Where the fit of a fold, or with None the final fit, writes."""
+        """The folder of a fold's fit, or of the final fit if ``fold`` is None."""
         return self.scratch / ("fit-final" if fold is None else f"fit-{fold}")
 
 

@@ -14,7 +14,7 @@ _POLL_S = 0.5
 
 
 class TrainingProgress:
-    """Bars on a terminal, and a line a fold in a notebook. Elsewhere, only a line when a job ends."""
+    """Shows training progress: bars in a terminal, a line per fold in a notebook, and elsewhere a line per job."""
 
     def __init__(self, jobs: Sequence[Job], console: Console) -> None:
         columns = (TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn())

@@ -55,7 +55,7 @@ class _Verified:
     report: Report
     footprint: ModelFootprint
     score: float
-    """Of the file that the first target runs."""
+    """The balanced accuracy of the file that the first target runs."""
 
 
 class Promoter:
@@ -104,7 +104,7 @@ class Promoter:
         stores: dict[str, Store] = {}
         for candidate in contest.ranked:
             version, settings = candidate.version, candidate.record.spec.experiment_settings
-            if best and best.score >= version.balanced_accuracy:  # else the best lost its lead in 8 bits
+            if best and best.score >= version.balanced_accuracy:  # 8 bits may have cost the best its lead
                 break
             check_replaceable(out(version), "give another --out")
             try:
@@ -127,7 +127,7 @@ class Promoter:
         return best
 
     def _check_record(self, candidate: Candidate) -> dict[str, str]:
-        """The gates that need no export."""
+        """Apply the gates that need only the run's record, and return their findings by name."""
         (version, record), profile = candidate, self.profiles[self.target]
         found = {"held-out subjects": f"protocol {version.protocol}"}
         if record.costs and not profile.cortex_m4:  # there, only the built library tells what a window costs
@@ -173,7 +173,10 @@ class Promoter:
         return found | {gates.NO_WORSE: gates.no_worse(version, new.score, holder, held_score, alias)}
 
     def _release(self, new: _Verified, out: Path) -> None:
-        """The alias moves last, so wherever this breaks off it is on a finished bundle."""
+        """Log the bundle, copy it to ``out``, and move the alias.
+
+        The alias moves last, so that after an interruption it still points to a finished bundle.
+        """
         version, alias = new.run.version, self.settings.alias
         aliases.log_bundle(self.tracking, self.experiment, version, new.folder)
         with self.tracking.lock:

@@ -1,4 +1,4 @@
-"""A registered version's files in MLflow, read back beside the windows that it was trained on."""
+"""Reading a registered version's files from MLflow, together with the windows that it was trained on."""
 
 import tempfile
 from collections.abc import Iterator
@@ -34,7 +34,7 @@ class RegisteredRun:
         registry.fetch_bundle(self.tracking, f"models:/{self.record.spec.experiment}/{self.version.number}", folder)
 
     def network(self, fold: int | None = None) -> Network:
-        """A new copy of a fold's network, or of the final one."""
+        """Load a new copy of a fold's network, or of the final network if ``fold`` is None."""
         with self._fetched(NETWORK_FILE if fold is None else fold_network_file(fold)) as path:
             return load_network(trust_recipe(self.record.spec.recipe, self.root), self.store.description, path)
 
@@ -44,14 +44,14 @@ class RegisteredRun:
 
     @cached_property
     def final_outputs(self) -> FinalOutputs | None:
-        """What the final model gave in training. eegops 0.1 did not keep it."""
+        """The final model's stored training outputs, or None for a run of eegops 0.1, which did not keep them."""
         if not has_result(self.tracking, self.record.run_id, FINAL_OUTPUTS_FILE):
             return None
         with self._fetched(FINAL_OUTPUTS_FILE) as path:
             return FinalOutputs.read(path)
 
     def fold_references(self) -> list[Reference] | None:
-        """A sample of each fold's scored probabilities, or None if the store's windows are no longer those."""
+        """A sample of each fold's scored probabilities, or None if the prepared windows have changed since."""
         if self.final_outputs and not self.final_outputs.are_of(self.store):
             return None
         with self._fetched(PREDICTIONS_FILE) as path:

@@ -14,7 +14,7 @@ _C_WINDOWS = 64
 
 
 def model_file(folder: Path, record: RunRecord) -> ShippedFile:
-    """The floating-point model in the bundle ``folder``."""
+    """Describe the floating-point model file of the bundle in ``folder``."""
     name = WEIGHTS_FILE if record.costs and record.costs.spiking else ONNX_FILE
     return ShippedFile(name, (folder / name).stat().st_size)
 

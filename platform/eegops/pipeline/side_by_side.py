@@ -1,4 +1,4 @@
-"""The best version of each model on the same targets, for the model card."""
+"""Comparing the best version of each model on the same targets, for the model card."""
 
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -24,10 +24,10 @@ def side_by_side(
     profiles: Mapping[str, Profile],
     constants: EnergyConstants,
 ) -> list[Rival]:
-    """The promoted version and its best rivals, best first, all assessed in the same way.
+    """Assess the promoted version and its best rivals on each target, and return them best first.
 
-    For a Cortex-M4, each rival's C library is built and emulated too: counts of operations would overstate a
-    dense model's cost several times, since its library does the same work in fewer.
+    For a Cortex-M4, each rival's C library is built and emulated too. Operation counts would overstate a dense model's
+    cost several times, since its library needs fewer operations than the network.
     """
     models = [(Candidate(run.version, run.record), footprint)]
     for rival in _best_of_each(rivals, run.record):
@@ -48,7 +48,7 @@ def side_by_side(
 
 
 def _best_of_each(rivals: Sequence[Candidate], own: RunRecord) -> list[Candidate]:
-    """One version for each other recipe under the same protocol, the best dense and spiking ones among them."""
+    """Pick the best version of each other recipe under the same protocol, the best dense and spiking ones first."""
     recipes: dict[tuple[str, int], Candidate] = {}
     kinds: dict[bool, Candidate] = {}
     for rival in rivals:
@@ -62,7 +62,7 @@ def _best_of_each(rivals: Sequence[Candidate], own: RunRecord) -> list[Candidate
 
 
 def _library(run: RegisteredRun, rival: Candidate) -> Library | str:
-    """A rival's C library, or why there is none. A fault of a rival's does not stop the promotion."""
+    """Build a rival's C library, or return why there is none. A rival's failure does not stop the promotion."""
     if not rival.record.spec.experiment_settings.same_windows(run.record.spec.experiment_settings):
         return "It was not built, since its windows are cleaned in another way."
     other = replace(run, version=rival.version, record=rival.record)

@@ -32,9 +32,9 @@ from eegops.training.networks import window_probabilities
 from eegops_models.contract import Network, SpikingNetwork
 
 MOST_EIGHT_BIT_LOSS = 0.05
-"""In held-out balanced accuracy. An 8-bit file that loses more is left out of the bundle."""
+"""The most held-out balanced accuracy that an 8-bit file may lose and still be put in the bundle."""
 MOST_EIGHT_BIT_DIFFERENCE = 0.1
-"""The same for the mean difference between the shipped 8-bit file's probabilities and the model's."""
+"""The largest mean difference allowed between the shipped 8-bit file's probabilities and the model's."""
 _SIMULATED_WINDOWS = 16
 
 
@@ -89,7 +89,10 @@ def build_report(
 
 
 def _check_final(bundle: Bundle, network: Network, run: RegisteredRun) -> tuple[Parity, dict[str, str]]:
-    """The other exports are made from ``network``, so the bundle must match it as well as the stored outputs."""
+    """Check the bundle against the rebuilt network and the stored training outputs.
+
+    Both matter, because the other exports are made from ``network``.
+    """
     parity, stored = check_parity(bundle, network, run.store), run.final_outputs
     if not stored or not stored.are_of(run.store):
         return parity, {"final model": "Compared with its rebuilt network only: no outputs on these windows were kept."}
@@ -117,7 +120,10 @@ def _add_eight_bit(
 def _write_eight_bit(
     folder: Path, network: Network, graph: GraphParts | None, run: RegisteredRun
 ) -> tuple[Path, Predict]:
-    """Write the file, and load it again. The final model learned from all subjects, so all set its ranges."""
+    """Write the 8-bit file, and return its path and a predictor loaded from it.
+
+    Its ranges are measured on all subjects, since the final model was trained on all.
+    """
     if isinstance(network, SpikingNetwork):
         (path := folder / INT8_WEIGHTS_FILE).write_bytes(spiking_content(network))
         return path, spiking_engine(path.read_bytes(), network)

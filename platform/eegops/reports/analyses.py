@@ -38,7 +38,7 @@ def embedding(spaces: dict[str, NDArray[np.float32]], labels: Indices, classes: 
 
 
 def activity(maps: Maps, description: Description, meaning: str) -> Figure:
-    """A panel for each map: over frequency bands, over time and over channels."""
+    """Draw a panel for each activity map: over frequency bands, over time and over channels."""
     figure, panels = new_figure(3.7 * len(maps) + 0.6, 3.8, len(maps))
     for axes, (axis, values) in zip(np.atleast_1d(panels), maps.items(), strict=True):
         if axis == "channel":
@@ -54,7 +54,7 @@ def activity(maps: Maps, description: Description, meaning: str) -> Figure:
 
 
 def _by_channel(axes: Any, values: NDArray[np.float32], channels: Sequence[str]) -> None:
-    """A map of the scalp where the electrodes cover an area of it, and otherwise a bar for each channel."""
+    """Draw a scalp map if the electrodes cover an area, and otherwise a bar for each channel."""
     from mne.viz import plot_topomap
 
     positions = np.array(scalp_positions(channels))

@@ -15,7 +15,7 @@ class EightBit(BaseModel):
     file: str
     size_bytes: int
     scores: dict[str, float] = {}
-    """Of each fold's model, quantised, on its held-out subjects."""
+    """The scores of the folds' quantised models on their held-out subjects."""
     ci95: tuple[float, float] | None = None
     cost: float | None = None
     """The balanced accuracy that quantising loses."""
@@ -29,7 +29,7 @@ class Rival(BaseModel):
     spiking: bool
     n_parameters: int
     balanced_accuracy: float
-    """In floating point."""
+    """The floating-point model's score."""
     ci95: tuple[float, float]
     targets: dict[str, TargetReport]
 
@@ -54,7 +54,7 @@ class Report(BaseModel):
     stress: dict[str, float] = {}
     """Held-out balanced accuracy on clean windows and under each simulated disturbance."""
     rivals: list[Rival] = []
-    """This version among the best of the other models, best first."""
+    """This version and the best version of each other model, best first."""
     notes: list[str] = []
     """Which versions were left out or passed over, and why."""
     lineage: dict[str, Any]

@@ -11,13 +11,13 @@ if TYPE_CHECKING:
 
 
 def inline(figure: "Figure") -> str:
-    """A figure as the address of an image."""
+    """Encode a figure as a PNG data URI."""
     figure.savefig(content := io.BytesIO(), format="png")
     return f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"
 
 
 def figure_text(value: float) -> str:
-    """Three significant digits, without an exponent for large numbers."""
+    """Format a number with three significant digits, or from 100 up as a whole number."""
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 

@@ -18,7 +18,7 @@ class StressRow(NamedTuple):
 
 
 def model_card(report: Report, manifest: Mapping[str, Any], record: RunRecord) -> str:
-    """The page. It sets the models side by side on each target that has an energy for two or more of them."""
+    """Render the model card as HTML. Models are compared on each target where two or more have an energy."""
     panels = {name: points for name in report.rivals[0].targets if len(points := _energies(report, name)) > 1}
     return render(
         "report.html",
@@ -32,7 +32,7 @@ def model_card(report: Report, manifest: Mapping[str, Any], record: RunRecord) -
 
 
 def _stress_rows(table: Mapping[str, float]) -> list[StressRow]:
-    """The disturbances, worst first."""
+    """The rows of the stress table, worst disturbance first."""
     from eegops.evaluation.disturbances import DISTURBANCES
     from eegops.evaluation.stress import CLEAN
 
@@ -44,7 +44,7 @@ def _stress_rows(table: Mapping[str, float]) -> list[StressRow]:
 
 
 def _known_of_rivals(report: Report, target: str) -> set[str]:
-    """The names of the figures that some other version has on this target."""
+    """The names of the quantities, such as ``energy_uj``, that any other version has on this target."""
     others = (rival for rival in report.rivals if rival.version != report.version)
     return {name for rival in others for name in rival.targets[target].figures}
 

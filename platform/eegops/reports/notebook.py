@@ -17,12 +17,12 @@ ScoreRow = tuple[str, float, tuple[float, float], Sequence[float]]
 
 
 def html_table(table: "pd.DataFrame") -> str:
-    """A table with three decimals, and with all text escaped."""
+    """Render a table as HTML, with three decimals and all text escaped."""
     return table.to_html(index=False, float_format="{:.3f}".format, na_rep="", border=0)
 
 
 def plot_intervals(rows: Sequence[ScoreRow], title: str, *, chance: float | None, ax: "Axes | None") -> "Figure":
-    """One line a model. A new figure is made with pyplot, so that a notebook shows it."""
+    """Plot each model's score and interval on a row. Without ``ax``, pyplot makes the figure, so notebooks show it."""
     if ax is None:
         from matplotlib import pyplot
 

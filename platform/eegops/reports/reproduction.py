@@ -1,4 +1,4 @@
-"""Each published figure with the run that should give it, and the table that sets ours beside it."""
+"""Published results, the runs that reproduce them, and the table that compares the two."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,11 +19,11 @@ class PublishedResult(Section):
     accuracy: float
     settings: tuple[str, ...] = ()
     quick: tuple[str, ...] = ()
-    """The shortcuts of ``--quick``."""
+    """The settings that ``--quick`` adds to shorten the run."""
     note: str = ""
 
     def protocols(self, *, quick: bool) -> tuple[str, str]:
-        """The paper's, and one that holds subjects out."""
+        """The two protocols to run: the paper's, and one that holds subjects out."""
         own = "subjects" if quick and self.protocol == "loso" else self.protocol
         return own, "loso" if own == "loso" else "subjects"
 
@@ -41,7 +41,7 @@ def load_published() -> list[PublishedResult]:
 class Row:
     published: PublishedResult
     records: Sequence[RunRecord | None]
-    """Under the paper's protocol, and on held-out subjects. Empty if the data is not here."""
+    """Our runs under the paper's protocol and on held-out subjects. Empty if the dataset is not available."""
     shortcuts: Sequence[str]
 
     def cells(self) -> list[str]:
@@ -64,7 +64,7 @@ def _scores(record: RunRecord | None) -> str:
 
 
 def markdown(rows: Sequence[Row]) -> str:
-    """A table for each paper. Ours are accuracies, as the papers' are, with balanced accuracy in brackets."""
+    """Render a Markdown table for each paper. Our scores are accuracy, as in the papers, and (balanced accuracy)."""
     header = [
         "experiment",
         "model",

@@ -1,4 +1,4 @@
-"""The figures and pages of a run. One that cannot be drawn is a warning, and costs no other."""
+"""The figures and pages of a run. One that cannot be drawn gives a warning, and the others are still written."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -30,7 +30,7 @@ Writer = Callable[[Path], None]
 def score_figures(
     spec: RunSpec, data: LabelledWindows, outcome: Outcome, folds: Sequence[FitSummary]
 ) -> dict[str, Writer]:
-    """The figures of a run's scores, and the page on its cleaning, by file name."""
+    """Writers for the figures of a run's scores and for the page on its cleaning, by file name."""
     titled = partial(_titled, f"{spec.name} on {spec.experiment}, protocol {protocol_label(spec.evaluation.protocol)}")
     writers = {
         "confusion.png": titled(lambda: plots.confusion(outcome.confusions()[1].sum(axis=0), outcome.classes)),
@@ -45,7 +45,7 @@ def score_figures(
 
 
 def analysis_figures(spec: RunSpec, network: Network, data: LabelledWindows, test: Indices) -> dict[str, Writer]:
-    """The figures of what the first fold's network has learned, on its ``test`` windows, by file name."""
+    """Writers for the figures of what the first fold's network has learned, on its ``test`` windows, by file name."""
     protocol, description = protocol_label(spec.evaluation.protocol), data.description
     titled = partial(_titled, f"{spec.name} on {spec.experiment}: test windows of fold 1, {protocol}")
     chosen = test[np.unique(np.linspace(0, len(test) - 1, _POINTS).astype(int))]

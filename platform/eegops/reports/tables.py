@@ -11,7 +11,7 @@ _NUMBER = re.compile(r"[+-]\d+(\.\d+)?")
 
 
 def as_text(cell: str) -> str:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    """Put an apostrophe before a cell that starts like a formula, so that a spreadsheet does not run it."""
     return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
 
 

@@ -1,4 +1,4 @@
-"""A recording's first seconds, and its spectra."""
+"""A figure of a recording's first seconds and its spectra."""
 
 import numpy as np
 from matplotlib.figure import Figure

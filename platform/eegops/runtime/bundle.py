@@ -104,7 +104,7 @@ class Bundle:
         sfreq : float
             For an array, its sampling rate in Hz.
         smooth_s : float
-            Average each decision with those of the last so many seconds.
+            Seconds of earlier decisions to average each decision with.
         step_s : float, optional
             The seconds from one window to the next. By default windows lie back to back.
         rest : Predictions, optional
@@ -165,7 +165,7 @@ class Bundle:
         bad_channels: Sequence[str] = (),
         allow_unfamiliar: bool = False,
     ) -> Stream:
-        """A :class:`Stream`, for a signal that arrives in chunks. Parameters and rows are those of :meth:`predict`."""
+        """Open a :class:`Stream` for a signal that arrives in chunks. The options are those of :meth:`predict`."""
         if needs_whole_recording(self.manifest["cleaning"]):
             raise UserError("this model cleans whole recordings, so it cannot stream. Use predict.")
         if self.trial_start_s is not None:
@@ -180,7 +180,7 @@ class Bundle:
         )
 
     def classify_windows(self, windows_uv: ArrayLike, *, allow_unfamiliar: bool = False) -> Predictions:
-        """Flags and probabilities of windows that are already cut, and cleaned if the model's recipe cleans.
+        """Flag and classify windows that are already cut, and already cleaned if the model's recipe cleans.
 
         ``windows_uv`` is ``[windows, channels, window_samples]`` in µV, with the model's channels in its order.
         Onsets are counted as if the windows lay back to back.
@@ -190,7 +190,7 @@ class Bundle:
         return _classify(self, Windows(onset_s, windows), allow_unfamiliar=allow_unfamiliar)
 
     def predict_windows(self, windows_uv: ArrayLike) -> NDArray[np.float32]:
-        """The bare model's probabilities for ``[windows, channels, window_samples]`` in µV. Nothing is flagged."""
+        """Compute probabilities for ``[windows, channels, window_samples]`` in µV, without flagging any window."""
         windows = self._checked(windows_uv)
         if not np.isfinite(windows).all():
             raise UserError("a window has a missing value. Leave it out, or use predict, which flags it.")
@@ -217,7 +217,7 @@ def classify_recording(
     bad_channels: Sequence[str] = (),
     allow_unfamiliar: bool = False,
 ) -> Predictions:
-    """Each window's own decision, unsmoothed and uncalibrated.
+    """Cut a recording into windows and classify each, without smoothing or calibration.
 
     A recording in which no window passes the checks of amplitude is refused.
     """
@@ -243,7 +243,7 @@ def classify_recording(
 
 
 def match_channels(bundle: Bundle, recording: Recording, bad_channels: Sequence[str] = ()) -> ChannelMap:
-    """Where the recording holds the model's channels. Too many absent or bad ones are an error."""
+    """Map the recording's channels to the model's. Raises if too many are absent or marked as bad."""
     # A file's marks are ignored by a bundle of version 1, and by a recipe that repairs bad channels itself.
     heeds_marks = bundle.manifest["format_version"] > 1 and not bundle.manifest["cleaning"]["bad_channels"]
     bad = (*as_names(bad_channels), *(recording.bad_channels if heeds_marks else ()))
@@ -288,7 +288,7 @@ def _cut(
 
 
 def _cleaned(bundle: Bundle, recording: Recording, usable: list[str]) -> Recording:
-    """Clean the usable electrodes alone. A new reference would make a lost one look alive."""
+    """Clean only the usable electrodes, since re-referencing would give a flat one a signal."""
     settings = bundle.manifest["cleaning"]
     if bundle.manifest["format_version"] > 1 and not settings["bad_channels"]:
         recording = Recording.of(data := recording.data_uv, recording.channels, recording.sfreq, recording.stretches)

@@ -62,7 +62,7 @@ def clean(recording: Recording, settings: Settings, sfreq: float) -> Cleaned:
 
 
 def _reference_channel(recording: Recording, reference: str) -> str:
-    """The recording's own spelling of the reference."""
+    """Find the reference electrode's name as the recording spells it."""
     try:
         return recording.channels[find_channels(recording.channels, [reference])[0]]
     except UserError as error:
@@ -123,7 +123,7 @@ def _place_electrodes(raw: Any) -> None:
 
 
 def _interpolate(raw: Any, result: Cleaned) -> None:
-    """Interpolate channels whose typical step is under a tenth of the median channel's, or over four times it."""
+    """Interpolate bad channels: those whose sample-to-sample change is under 0.1 or over 4 times the median's."""
     steps = np.percentile(np.abs(np.diff(raw.get_data())), 75, axis=1)
     ratios = steps / max(float(np.median(steps)), 1e-30)
     bad = [name for name, ratio in zip(raw.ch_names, ratios, strict=True) if not 0.1 < ratio < 4]
@@ -135,7 +135,7 @@ def _interpolate(raw: Any, result: Cleaned) -> None:
 
 
 def _remove_components(raw: Any, result: Cleaned) -> None:
-    """Remove the components that follow the channels nearest the eyes, and those that MNE takes for muscle."""
+    """Remove ICA components of eye movement, found from the frontal channels, and of muscle, as MNE finds them."""
     from mne.preprocessing import ICA
 
     steady = raw.copy().filter(1.0, None)

@@ -1,4 +1,4 @@
-"""From each window's own probabilities to decisions that are calibrated to a person and smoothed."""
+"""Calibrating per-window probabilities to a person, and smoothing them over time."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -49,7 +49,7 @@ class Decider:
 
 
 def split_off(predictions: Predictions, end_s: float) -> tuple[Predictions, Predictions]:
-    """The windows that start before ``end_s``, to calibrate on, and those that start later."""
+    """Split predictions at ``end_s`` into the windows to calibrate on and those that start later."""
     later = predictions.onset_s >= end_s
     if not later.any():
         raise UserError(f"nothing follows the {end_s:g} s that calibrate. Give a longer recording.")
@@ -57,7 +57,7 @@ def split_off(predictions: Predictions, end_s: float) -> tuple[Predictions, Pred
 
 
 def check_calibration_s(manifest: Mapping[str, Any], rest_s: float, task_s: float) -> None:
-    """Refuse seconds of rest and of task that could not calibrate this model. Both may be 0."""
+    """Raise if these lengths of rest and task cannot calibrate this model. Both 0 means no calibration."""
     if not (rest_s >= 0 and task_s >= 0):
         raise UserError("calibration cannot last less than 0 seconds. Give 0 to switch it off.")
     if task_s and not rest_s:
@@ -72,7 +72,7 @@ def check_calibration_s(manifest: Mapping[str, Any], rest_s: float, task_s: floa
 def split_calibration(
     predictions: Predictions, rest_s: float, task_s: float
 ) -> tuple[Predictions | None, list[Predictions], Predictions]:
-    """Split a recording that starts with ``rest_s`` of rest, then ``task_s`` of each other class, from what follows."""
+    """Split predictions into the first ``rest_s`` of rest, ``task_s`` of each other class, and what follows."""
     rest, later = split_off(predictions, rest_s) if rest_s else (None, predictions)
     tasks = []
     for number in range(1, len(predictions.classes) if task_s else 0):

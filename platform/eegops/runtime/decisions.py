@@ -13,9 +13,9 @@ _TRUST_IN_REST = 0.5
 
 
 def smooth(probabilities: Probabilities, onset_s: NDArray[np.float64], seconds: float) -> Probabilities:
-    """For each window, the mean over those that began less than ``seconds`` before it, and itself.
+    """Average each window's probabilities with those of the windows that began less than ``seconds`` before it.
 
-    Onsets are in order. Rows of NaN count for nothing, and stay NaN.
+    Onsets must be sorted. Rows of NaN are ignored, and stay NaN.
     """
     usable = np.isfinite(probabilities).all(axis=1, keepdims=True)
     last = np.arange(1, len(onset_s) + 1)
@@ -27,7 +27,7 @@ def smooth(probabilities: Probabilities, onset_s: NDArray[np.float64], seconds: 
 
 
 def mean_logits(probabilities: Probabilities) -> NDArray[np.float64]:
-    """The mean over windows of the logits ``[classes]``, each window's centred on zero."""
+    """Centre each window's logits on zero, and return their mean ``[classes]`` over windows."""
     logits = _logits(probabilities)
     return np.asarray((logits - logits.mean(axis=1, keepdims=True)).mean(axis=0))
 
@@ -43,7 +43,7 @@ def offset_from_classes(examples: Sequence[Probabilities]) -> NDArray[np.float64
 
 
 def calibrate(probabilities: Probabilities, offset: ArrayLike) -> Probabilities:
-    """Take a person's offset off the logits."""
+    """Subtract a person's offset from the logits, and return the new probabilities."""
     odds = np.exp(np.subtract(_logits(probabilities), offset))
     return np.asarray(odds / odds.sum(axis=1, keepdims=True), dtype=np.float32)
 

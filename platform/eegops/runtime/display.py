@@ -19,7 +19,7 @@ _FLAG_COLOURS = ("0.45", "tab:red", "tab:purple", "tab:brown", "tab:olive", "tab
 
 
 def plot(predictions: "Predictions", ax: "Axes | None") -> "Figure":
-    """Probabilities at each window's middle. Lines break at gaps, and a bar below marks lost electrodes."""
+    """Plot probabilities at each window's middle. Lines break at gaps, and a bar below marks lost electrodes."""
     if ax is None:
         try:
             from matplotlib import pyplot
@@ -50,7 +50,7 @@ def label_counts(predictions: "Predictions") -> str:
 
 
 def html_table(predictions: "Predictions", note: str) -> str:
-    """How many windows got each label, then ``note``, then the first rows."""
+    """Render predictions as HTML: the count of each label, then ``note``, then the first rows."""
     columns = predictions.columns()
     header = "".join(f"<th>{escape(name)}</th>" for name in columns)
     rows = []

@@ -12,15 +12,15 @@ from .recording import Recording, Samples
 
 @dataclass(frozen=True)
 class ChannelMap:
-    """Where a recording holds each of a model's channels. Those that it lacks become rows of zeros."""
+    """The mapping from a recording's rows to a model's channels. Absent and bad channels become rows of zeros."""
 
     channels: tuple[str, ...]
-    """The model's."""
+    """The model's channels, in its order."""
     rows: dict[str, int]
     """The recording's row for each of ``channels`` that can be used."""
 
     def arrange(self, data_uv: Samples) -> Samples:
-        """The recording's ``[channels, samples]`` as a new array in the model's order."""
+        """Copy a recording's ``[channels, samples]`` into the model's channel order."""
         if len(self.rows) == len(self.channels):
             return data_uv[list(self.rows.values())]
         arranged = np.zeros((len(self.channels), data_uv.shape[1]))
@@ -28,7 +28,7 @@ class ChannelMap:
         return arranged
 
     def apply(self, recording: Recording) -> Recording:
-        """The recording with the model's channels."""
+        """Wrap a recording so that it reads as the model's channels, in the model's order."""
         return replace(
             recording,
             channels=self.channels,

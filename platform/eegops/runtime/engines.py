@@ -1,4 +1,4 @@
-"""What runs a bundle's model: onnxruntime, or the numpy simulator."""
+"""The engines that run a bundle's model: onnxruntime, or the numpy simulator for spiking networks."""
 
 from collections.abc import Callable
 from pathlib import Path

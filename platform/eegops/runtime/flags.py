@@ -17,7 +17,7 @@ ADVICE = {
     "artefact": "swings by more than the model's cleaning allows. Check the electrodes",
     UNFAMILIAR: "is unlike the EEG that the model was trained on. Check the headset, the channels' names and the unit",
 }
-"""What to tell the user about each flag. A window gets the first one that applies."""
+"""What to tell the user about each flag. A window gets the first flag that applies, in this order."""
 
 
 def flat_electrodes(windows_uv: NDArray[np.float32]) -> NDArray[np.bool_]:

@@ -1,4 +1,4 @@
-"""An ``mne.io.Raw`` as a recording. MNE itself is never imported here."""
+"""Converting an ``mne.io.Raw`` to a recording, without importing MNE."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ def is_mne(data: object) -> bool:
 
 
 def recording_of_raw(raw: Any) -> Recording:
-    """The EEG channels in µV, with a gap at each boundary and bad span. Data on disk stays there until it is read."""
+    """Wrap a Raw's EEG channels as a recording in µV, with a gap at each boundary and bad span. Reading is lazy."""
     if not hasattr(raw, "first_samp"):
         raise UserError(
             f"this is {type(raw).__name__}, not a continuous recording. "
@@ -41,7 +41,7 @@ def recording_of_raw(raw: Any) -> Recording:
 
 
 def events_of_raw(raw: Any, recording: Recording, events: Events | None) -> Events | None:
-    """MNE's array of events ``[events, 3]`` as times in ``recording``. Any other form is returned as given."""
+    """Convert MNE's array of events ``[events, 3]`` to seconds in ``recording``. Other forms are returned as given."""
     if events is None or np.shape(events)[1:] != (3,):
         return events
     samples = np.asarray(events)[:, 0] - raw.first_samp

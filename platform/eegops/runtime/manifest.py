@@ -19,13 +19,13 @@ def sha256(path: Path) -> str:
 
 
 def manifest_checksum(manifest: Mapping[str, Any]) -> str:
-    """A checksum of the manifest itself: with two classes swapped, a model would be confidently wrong."""
+    """Hash the manifest's own content. An unnoticed edit, such as two swapped classes, would give wrong answers."""
     content = {key: value for key, value in manifest.items() if key != "own_checksum"}
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
-    """The manifest of the bundle in ``folder``, once every checksum has been verified."""
+    """Read the manifest of the bundle in ``folder``, and verify every checksum."""
     damaged = f"{folder / MANIFEST} is missing or damaged. Give a folder that `eegops promote` wrote."
     try:
         manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_bytes())

@@ -1,4 +1,4 @@
-"""What a bundle says about a recording."""
+"""``Predictions``, the result of classifying a recording, and helpers to select, join and describe them."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -113,13 +113,13 @@ def lost_note(predictions: Predictions) -> str:
 
 
 def select(predictions: Predictions, rows: Any) -> Predictions:
-    """Some of the rows."""
+    """Select rows by a mask or by indices."""
     arrays = ("onset_s", "probabilities", "flags", "lost_channels")
     return replace(predictions, **{name: getattr(predictions, name)[rows] for name in arrays})
 
 
 def join(parts: Sequence[Predictions], classes: tuple[str, ...]) -> Predictions:
-    """The rows of all parts, of which there may be none."""
+    """Concatenate predictions. No parts give an empty result."""
     return Predictions(
         np.concatenate([np.empty(0), *(part.onset_s for part in parts)]),
         np.concatenate([np.empty((0, len(classes)), np.float32), *(part.probabilities for part in parts)]),

@@ -1,7 +1,7 @@
 """Finding lost samples in a stream from its timestamps, as they arrive.
 
-A sample's delay is its timestamp less the time that its number implies. Jitter raises the delay for a moment, and a
-loss raises it for good. So the samples after a rise are held until the delay comes down again, or for one second.
+A sample's delay is its timestamp minus the time that its number implies. Jitter raises the delay briefly, and a loss
+raises it permanently. So the samples after a rise are held until the delay falls again, or for one second.
 """
 
 from collections.abc import Iterator
@@ -15,20 +15,23 @@ from eegops.runtime.recording import Samples
 _HOLD_S = 1.0
 _HISTORY_S = 2.0
 _LEAST_RISE = 0.6
-"""In samples."""
+"""The smallest rise in delay, in samples, that may be a loss."""
 
 
 class Piece(NamedTuple):
-    """Samples with no loss between them."""
+    """A run of samples with none lost between them."""
 
     gap_s: float
-    """What was lost just before them."""
+    """The seconds of signal that were lost just before it."""
     data_uv: Samples
     last_stamp_s: float
 
 
 class GapFinder:
-    """Cuts timestamped chunks at lost samples. A steady clock shows a single one; jitter hides shorter losses."""
+    """Splits timestamped chunks where samples were lost.
+
+    With a steady clock it finds a single lost sample. A loss shorter than the clock's jitter goes unseen.
+    """
 
     def __init__(self, sfreq: float, n_channels: int) -> None:
         self._sfreq, self._least_s = sfreq, _LEAST_RISE / sfreq
@@ -37,7 +40,7 @@ class GapFinder:
         self._n_released = 0
 
     def push(self, chunk_uv: Samples, stamps_s: NDArray[np.float64]) -> list[Piece]:
-        """Take ``[channels, samples]`` with their timestamps, and give what is settled."""
+        """Add ``[channels, samples]`` with their timestamps, and return the pieces whose timing is now certain."""
         self._data, self._stamps = np.hstack([self._data, chunk_uv]), np.concatenate([self._stamps, stamps_s])
         return list(self._release(ended=False))
 
@@ -61,7 +64,7 @@ class GapFinder:
         """The seconds lost before the first of these samples, or None if it is too early to tell."""
         if not len(self._history) or delays[0] - self._history[-1] <= self._least_s:
             return 0.0
-        # At the end there is no time to come down again, so a rise must far outdo the earlier jitter.
+        # At the stream's end the delay has no time to fall again, so a rise must be well above the earlier jitter.
         jitter_s = max(_largest_fall(delays), 2 * _largest_fall(self._history) if ended else 0)
         if delays.min() - np.quantile(self._history, 0.95) <= self._least_s + jitter_s:
             return 0.0

@@ -10,14 +10,14 @@ from eegops.pipeline.live.session import Session, Status, Update
 from eegops.recordings.hints import Hints
 
 SILENCE_S = 1.25
-"""After so long without a sample, a stream counts as lost."""
+"""After this many seconds without a sample, a stream counts as lost."""
 _POLL_S = 0.01
 
 
 def listen(
     session: Session, wanted: str | None, hints: Hints, *, wait_s: float, duration_s: float = math.inf
 ) -> Iterator[Update]:
-    """Give a stream's decisions and news for ``duration_s`` from the first connection.
+    """Yield a stream's decisions and changes of status, for ``duration_s`` from the first connection.
 
     It is an error if no stream appears within ``wait_s``. A lost stream is waited for without limit.
     """

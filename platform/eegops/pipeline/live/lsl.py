@@ -36,7 +36,7 @@ _SEARCH_S, _OPEN_S = 0.6, 5.0
 
 @cache
 def library() -> Any:
-    """``mne_lsl.lsl``, confined to this machine unless the user has a file of LSL settings."""
+    """Import and return ``mne_lsl.lsl``, confined to this machine unless the user has a file of LSL settings."""
     try:
         from mne_lsl import lsl
     except ImportError as error:
@@ -120,7 +120,7 @@ class Outlet:
 
 
 def _lost_error() -> type[Exception]:
-    """What mne-lsl raises when a sender is gone. It does not export the class."""
+    """The exception that mne-lsl raises when a sender is gone. It is not part of mne-lsl's public interface."""
     return getattr(library()._utils, "LostError", RuntimeError)
 
 
@@ -150,5 +150,5 @@ def _describe_channels(description: Any) -> tuple[list[str], list[str], list[str
 
 
 def _scale(unit: str) -> float:
-    """The factor to µV. mne-lsl states a power of ten of volts, and LSL's convention without a unit is µV."""
+    """The factor from a stream's unit to µV. mne-lsl states a power of ten of volts; no unit means µV, as in LSL."""
     return 10.0 ** (int(unit) + 6) if re.fullmatch(r"-?\d{1,2}", unit) else microvolts_in(unit) or 1.0

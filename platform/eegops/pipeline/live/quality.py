@@ -1,4 +1,4 @@
-"""Each electrode's state in the last seconds, for the person who adjusts the headset. No decision depends on it."""
+"""Signal quality per electrode, shown to whoever adjusts the headset. No decision depends on it."""
 
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
@@ -21,7 +21,7 @@ class Quality(NamedTuple):
 def electrode_quality(
     recent_uv: Samples, channels: Sequence[str], sfreq: float, *, absent: Collection[str] = ()
 ) -> dict[str, Quality]:
-    """Judge ``[channels, samples]``.
+    """Rate each electrode's signal quality from its recent samples ``[channels, samples]``.
 
     An electrode has ``hum`` with more than 20 µV RMS at 50 or 60 Hz. It is ``noisy`` if it moves from sample to
     sample four times as much as the median electrode.

@@ -1,4 +1,4 @@
-"""From a stream's timestamped samples to decisions, across gaps and reconnections. It knows nothing of LSL."""
+"""Turning a stream's timestamped samples into decisions, across gaps and reconnections, independently of LSL."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -21,14 +21,14 @@ _RATE_CHECK_S, _RATE_TOLERANCE = 10.0, 0.05
 
 
 class Status(NamedTuple):
-    """Something that the user should know."""
+    """A change in the session's state, with a message for the user."""
 
     status: Literal["waiting", "connected", "lost", "resumed", "gap", "calibrating", "calibrated", "warning"]
     message: str
 
 
 class Decision(NamedTuple):
-    """One window's row, when it started on the sender's clock, and the electrodes' state at its end."""
+    """One window's prediction, its onset on the sender's clock, and the signal quality at its end."""
 
     row: Predictions
     lsl_time_s: float
@@ -40,7 +40,7 @@ Update = Status | Decision
 
 @dataclass(frozen=True)
 class LiveOptions:
-    """The options of ``predict``. Calibration takes the stream's first seconds, as in the registered model."""
+    """A live session's options, which mirror ``predict``'s. Calibration uses the stream's first seconds."""
 
     smooth_s: float = 0.0
     step_s: float | None = None
@@ -51,7 +51,7 @@ class LiveOptions:
 
 
 class Session:
-    """Decides on one person's signal. Times count from its first sample, and go on through gaps."""
+    """Classifies one person's live signal. Times count from its first sample, and keep running through gaps."""
 
     def __init__(self, bundle: Bundle, options: LiveOptions) -> None:
         self._bundle, self._options = bundle, options
@@ -84,7 +84,7 @@ class Session:
         self._rate_since: tuple[float, float] | None = None
 
     def push(self, chunk_uv: Samples, stamps_s: NDArray[np.float64]) -> Iterator[Update]:
-        """Take ``[channels, samples]`` in µV, with the sender's timestamps."""
+        """Add ``[channels, samples]`` in µV with the sender's timestamps, and yield the updates that result."""
         if self._away_s is not None and len(stamps_s):
             # A sender that restarted may have a new clock. This machine's then says how long it was away.
             by_stamps_s = round((stamps_s[0] - self._stamp_s) * self._sfreq - 1) / self._sfreq
@@ -94,7 +94,7 @@ class Session:
             yield from self._take(piece)
 
     def disconnect(self) -> Iterator[Update]:
-        """Give the decisions that were still held back."""
+        """End the current stream, and yield the decisions that were still held back."""
         for piece in self._gaps.finish():
             yield from self._take(piece)
         yield from self._decide(self._stream.finish())
@@ -156,7 +156,7 @@ class Session:
 
 
 def _prompts(options: LiveOptions, n_classes: int) -> list[tuple[float, str]]:
-    """When to tell the person what to do for calibration."""
+    """The calibration instructions for the person, each with the time in seconds at which to show it."""
     rest_s, task_s = options.calibrate_s, options.calibrate_task_s
     prompts = [(0.0, f"Rest for {rest_s:g} s.")] if rest_s else []
     for number in range(n_classes - 1 if task_s else 0):
