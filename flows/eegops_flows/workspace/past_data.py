@@ -27,7 +27,7 @@ def recorded_data(workspace: WorkspaceFolder, dataset: str, lineage: Lineage, sc
 
 
 def _restore(repo: Any, data_version: str, dataset: str, data: Path) -> None:
-    """As much of it as can be found."""
+    """Write the files of a dataset's past version to ``data``, as far as the cache or the remote has them."""
     stores = [repo.cache.local, *([repo.cloud.get_remote_odb()] if repo.config["core"].get("remote") else [])]
 
     def holder(value: str) -> Any:

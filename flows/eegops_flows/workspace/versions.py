@@ -25,7 +25,7 @@ _LIBRARIES = ("torch", "numpy", "scipy", "scikit-learn", "numba", "mne")
 
 @contextmanager
 def dvc_project(workspace: WorkspaceFolder) -> Iterator[Any]:
-    """DVC gives up at once when its project is in use, so eegops commands take turns."""
+    """Open the DVC project. DVC fails at once if it is in use, so eegops commands wait for each other here."""
     for name in ("dvc", "dvc_data", "dvc_objects"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
@@ -38,11 +38,12 @@ def dvc_project(workspace: WorkspaceFolder) -> Iterator[Any]:
 
 
 def dvc_hash(repo: Any, path: Path) -> str:
-    """What DVC would write in ``dvc.lock`` for this folder."""
+    """The hash that DVC would write in ``dvc.lock`` for a folder."""
     return str(Dependency(Stage(repo), str(path)).get_hash().value)
 
 
 def raw_data_hash(workspace: WorkspaceFolder, dataset: str) -> str:
+    """DVC's hash of a dataset's recordings as they are now."""
     with dvc_project(workspace) as repo:
         return dvc_hash(repo, workspace.data / dataset)
 
@@ -54,7 +55,7 @@ def data_pin(workspace: WorkspaceFolder, repo: Any) -> Any:
 
 
 def lineage(workspace: WorkspaceFolder, dataset: str, store: Path, origin: Lineage | None = None) -> Lineage:
-    """``origin`` names the recordings, if they are not those in ``data/``."""
+    """The versions of a run's data, code and libraries. ``origin`` names recordings that are not in ``data/``."""
     with dvc_project(workspace) as repo:
         raw = origin.raw_data_hash if origin else dvc_hash(repo, workspace.data / dataset)
         prepared, pin = dvc_hash(repo, store), data_pin(workspace, repo)
