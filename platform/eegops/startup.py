@@ -4,5 +4,8 @@ import gc
 
 
 def collect_garbage_seldom() -> None:
-    """Importing the libraries makes millions of lasting objects, which Python would search again and again."""
+    """Make the garbage collector run less often.
+
+    Importing the libraries creates millions of long-lived objects, which it would otherwise scan again and again.
+    """
     gc.set_threshold(50_000, 20, 20)

@@ -21,6 +21,7 @@ notes = Console(highlight=False, markup=False, emoji=False, soft_wrap=True, stde
 
 
 def short(path: Path) -> Path:
+    """The path relative to the current folder, if it lies inside it."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 

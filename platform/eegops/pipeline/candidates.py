@@ -44,6 +44,8 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True)
 class Contest:
+    """The registered versions that compete for an alias."""
+
     ranked: list[Candidate]
     """The versions that may be promoted, best first, and the newest first among equals."""
     rivals: list[Candidate]

@@ -64,7 +64,7 @@ def _scores(record: RunRecord | None) -> str:
 
 
 def markdown(rows: Sequence[Row]) -> str:
-    """Render a Markdown table for each paper. Our scores are accuracy, as in the papers, and (balanced accuracy)."""
+    """Render a Markdown table for each paper, with our accuracy and, in brackets, our balanced accuracy."""
     header = [
         "experiment",
         "model",

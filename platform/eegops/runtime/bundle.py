@@ -165,7 +165,27 @@ class Bundle:
         bad_channels: Sequence[str] = (),
         allow_unfamiliar: bool = False,
     ) -> Stream:
-        """Open a :class:`Stream` for a signal that arrives in chunks. The options are those of :meth:`predict`."""
+        """Open a stream, to classify a signal that arrives in chunks.
+
+        Parameters
+        ----------
+        channels : sequence of str
+            The name of each row of the chunks, in any order and spelling.
+        sfreq : float
+            The chunks' sampling rate in Hz.
+        smooth_s, step_s, rest, task, bad_channels, allow_unfamiliar
+            As for :meth:`predict`.
+
+        Returns
+        -------
+        Stream
+            It gives the same rows as :meth:`predict`. See :class:`Stream` for an example.
+
+        Raises
+        ------
+        UserError
+            If the channels do not fit the model, or the model cleans whole recordings or takes trials.
+        """
         if needs_whole_recording(self.manifest["cleaning"]):
             raise UserError("this model cleans whole recordings, so it cannot stream. Use predict.")
         if self.trial_start_s is not None:
@@ -182,15 +202,35 @@ class Bundle:
     def classify_windows(self, windows_uv: ArrayLike, *, allow_unfamiliar: bool = False) -> Predictions:
         """Flag and classify windows that are already cut, and already cleaned if the model's recipe cleans.
 
-        ``windows_uv`` is ``[windows, channels, window_samples]`` in µV, with the model's channels in its order.
-        Onsets are counted as if the windows lay back to back.
+        Parameters
+        ----------
+        windows_uv : array, shape (n_windows, n_channels, window_samples)
+            Signal in µV at the model's rate, with the model's channels in its order.
+        allow_unfamiliar : bool
+            As for :meth:`predict`.
+
+        Returns
+        -------
+        Predictions
+            One row a window. Onsets are counted as if the windows lay back to back.
         """
         windows = self._checked(windows_uv)
         onset_s = np.arange(len(windows), dtype=np.float64) * (self.window_samples / self.sfreq)
         return _classify(self, Windows(onset_s, windows), allow_unfamiliar=allow_unfamiliar)
 
     def predict_windows(self, windows_uv: ArrayLike) -> NDArray[np.float32]:
-        """Compute probabilities for ``[windows, channels, window_samples]`` in µV, without flagging any window."""
+        """Compute the model's probabilities for windows that are already cut, without flagging any.
+
+        Parameters
+        ----------
+        windows_uv : array, shape (n_windows, n_channels, window_samples)
+            Signal in µV at the model's rate, with the model's channels in its order.
+
+        Returns
+        -------
+        ndarray, shape (n_windows, n_classes)
+            Probabilities in the order of ``classes``.
+        """
         windows = self._checked(windows_uv)
         if not np.isfinite(windows).all():
             raise UserError("a window has a missing value. Leave it out, or use predict, which flags it.")

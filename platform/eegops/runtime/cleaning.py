@@ -32,6 +32,7 @@ class Cleaned:
 
 
 def needs_whole_recording(settings: Settings) -> bool:
+    """Whether any cleaning step is on that works on a whole recording, and so rules out streaming."""
     return any(settings.get(step) for step in ("band_hz", "notch_hz", "reference", "bad_channels", "ica"))
 
 

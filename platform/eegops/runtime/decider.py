@@ -36,6 +36,7 @@ class Decider:
         self._offset = _offset(manifest, rest, [task] if isinstance(task, Predictions) else task or [])
 
     def decide(self, own: Predictions) -> Predictions:
+        """Calibrate and smooth the next predictions. ``own`` holds the model's unchanged probabilities."""
         if self._offset is not None:
             own = replace(own, probabilities=decisions.calibrate(own.probabilities, self._offset))
         if not (self._smooth_s and len(own)):

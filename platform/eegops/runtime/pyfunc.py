@@ -18,7 +18,7 @@ EVENT_COLUMN = "event"
 
 
 class RecordingModel:
-    """What ``mlflow.pyfunc.load_model`` wraps."""
+    """The model object that ``mlflow.pyfunc.load_model`` wraps. It runs a bundle on a DataFrame."""
 
     def __init__(self, bundle: Bundle) -> None:
         self.bundle = bundle

@@ -1,4 +1,4 @@
-"""A recording that is read piece by piece, so that its length does not matter."""
+"""``Recording``: EEG that is read on demand, piece by piece, so that it need not fit in memory."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ _CHUNK_VALUES = 2**22
 
 
 class Stretch(NamedTuple):
-    """Samples without a gap between them, and when the first was taken."""
+    """A gapless run of samples ``start:stop``, and the time of its first sample."""
 
     start: int
     stop: int
@@ -36,10 +36,10 @@ class Recording:
     sfreq: float
     stretches: tuple[Stretch, ...]
     read: Callable[[int, int], Samples]
-    """Gives ``[channels, stop - start]``."""
+    """``read(start, stop)`` returns those samples as ``[channels, stop - start]``."""
     annotations: tuple[Annotation, ...] = ()
     dropped: tuple[str, ...] = ()
-    """The file's other columns or signals."""
+    """The file's columns or signals that were not read as EEG."""
     warnings: tuple[str, ...] = ()
     bad_channels: tuple[str, ...] = ()
     """Those of ``channels`` that the file marks as bad."""
@@ -48,7 +48,7 @@ class Recording:
     def of(
         cls, data_uv: NDArray[Any], channels: Sequence[str], sfreq: float, stretches: Sequence[Stretch] = ()
     ) -> "Recording":
-        """From ``[channels, samples]``."""
+        """Wrap an array ``[channels, samples]`` in µV. Without ``stretches``, it has no gaps."""
         whole = tuple(stretches) or (Stretch(0, data_uv.shape[1], 0.0),)
         return cls(tuple(channels), sfreq, whole, lambda a, b: np.asarray(data_uv[:, a:b], np.float64))
 
@@ -85,7 +85,7 @@ class Recording:
 
 
 def as_samples(data_uv: ArrayLike, channels: Sequence[str]) -> Samples:
-    """A user's array as ``[channels, samples]``, or an error that says what is wrong with it."""
+    """Convert a user's array to float64 ``[channels, samples]``, or raise an error that says what is wrong with it."""
     try:
         data = np.asarray(data_uv, dtype=np.float64)
     except (TypeError, ValueError) as error:

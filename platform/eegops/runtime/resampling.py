@@ -14,9 +14,9 @@ _ZERO_CROSSINGS = 10
 
 @cache
 def _low_pass(up: int, down: int) -> Samples:
-    """``scipy.signal.resample_poly``'s filter, with the gains of its phases made equal.
+    """Design ``scipy.signal.resample_poly``'s low-pass filter, with the gains of its phases made equal.
 
-    Unequal, they would turn a headset's large offset into a tone.
+    Unequal gains would turn a headset's large DC offset into a tone.
     """
     from scipy.signal import firwin
 
@@ -26,7 +26,7 @@ def _low_pass(up: int, down: int) -> Samples:
 
 
 class Resampler:
-    """A polyphase filter. Before its start and after its end, the signal is taken to stand still."""
+    """A streaming polyphase resampler. The signal's ends are padded with its first and last values."""
 
     def __init__(self, sfreq: float, target_sfreq: float) -> None:
         if not (math.isfinite(sfreq) and sfreq >= 1):
@@ -54,6 +54,7 @@ class Resampler:
         return (self._received - (0 if ended else self._reach)) * self.up // self.down - self._sent
 
     def take(self, n: int) -> Samples:
+        """Return the next ``n`` output samples, at most ``ready()``, and drop the input that is no longer needed."""
         held = np.concatenate(self._chunks, axis=1) if len(self._chunks) > 1 else self._chunks[0]
         output, start = held, self._sent - self._first * self.up // self.down
         if self._reach:

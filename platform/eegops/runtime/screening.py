@@ -1,4 +1,4 @@
-"""Deciding which windows a model may judge, and which of its electrodes are lost in them."""
+"""Flagging the windows that a model should not classify, and finding the lost electrodes in each window."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class Screened(NamedTuple):
 
 @dataclass(frozen=True)
 class Screen:
-    """The checks that stand before a model."""
+    """A model's input checks: amplitude limits, lost electrodes and the ``unfamiliar`` detector."""
 
     reject_uv: float | None = None
     may_be_flat: tuple[int, ...] = ()
@@ -41,7 +41,7 @@ class Screen:
         )
 
     def check(self, windows_uv: NDArray[np.float32]) -> Screened:
-        """Screen ``[windows, channels, samples]`` in µV. The input is not changed."""
+        """Flag windows ``[windows, channels, samples]`` in µV, and zero their lost electrodes in a copy."""
         flags = flag_windows(windows_uv, reject_uv=self.reject_uv, may_be_flat=self.may_be_flat, max_lost=self.max_lost)
         # In volts every channel looks flat, which says nothing about the electrodes.
         lost = flat_electrodes(windows_uv) & (flags != "too-small")[:, None]

@@ -17,7 +17,7 @@ _FLOOR = 1e-8  # µV²; keeps ratios and logarithms finite where there is no sig
 
 
 class Measures(NamedTuple):
-    """One row a window."""
+    """The signal measures of a batch of windows. Each array has one row per window."""
 
     level_db: NDArray[np.float32]
     """The median electrode's power, in dB of µV². Bridged electrodes, and hum alone, have almost none."""
@@ -30,7 +30,7 @@ class Measures(NamedTuple):
     coupling: NDArray[np.float32]
     """The highest absolute correlation of any two electrodes, as recorded. Independent noise has little."""
     correlations: NDArray[np.float32]
-    """Between each pair of electrodes, with every frequency weighted equally."""
+    """The correlation of each pair of electrodes, with every frequency weighted equally."""
     pairs: NDArray[np.bool_]
     """Which pairs have no flat electrode."""
 
@@ -81,7 +81,7 @@ def pattern_match(found: Measures, pattern: NDArray[np.float64]) -> NDArray[np.f
 
 
 def _spectra(windows_uv: NDArray[np.float32], sfreq: float) -> tuple[NDArray[np.float64], NDArray[np.complex64]]:
-    """The bins in the band, after taking off each channel's mean and applying a periodic Hann window."""
+    """Compute the frequencies and spectra from 2 to 30 Hz, after removing the mean, with a periodic Hann window."""
     from scipy.fft import rfft
 
     windows, n = np.asarray(windows_uv, np.float32), windows_uv.shape[2]
@@ -96,7 +96,10 @@ def _spectra(windows_uv: NDArray[np.float32], sfreq: float) -> tuple[NDArray[np.
 def _rereference(
     spectra: NDArray[np.complex64], live: NDArray[np.bool_]
 ) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
-    """An average reference in which loud electrodes count for less, and its weights. A lone one is left as it is."""
+    """Apply an average reference that gives loud electrodes less weight, and return the spectra and the weights.
+
+    A single live electrode keeps its own reference.
+    """
     mask = live[..., None].astype(np.float32)
     several = mask.sum(axis=1, keepdims=True) > 1
 
@@ -121,7 +124,7 @@ def _median(values: NDArray[np.float32], live: NDArray[np.bool_]) -> NDArray[np.
 
 
 def _ranked(values: NDArray[np.float32], live: NDArray[np.bool_], rank: NDArray[np.int64]) -> NDArray[np.float32]:
-    """The live electrodes' value at ``rank``, counted from 0 at the lowest, or their highest. Without any, 1e-8."""
+    """The ``rank``-th lowest value of the live electrodes, from 0; their highest if too few, and 1e-8 if none."""
     ordered, count = np.sort(np.where(live, values, np.inf), axis=1), live.sum(axis=1)
     return np.where(count > 0, ordered[np.arange(len(values)), np.minimum(rank, count - 1)], _FLOOR)
 

@@ -1,4 +1,4 @@
-"""The spikes of EEG windows, as the spiking networks were trained on them."""
+"""Encoding EEG windows as input spikes, exactly as in the training of the spiking networks."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -42,10 +42,11 @@ def peak_spikes(eeg: NDArray[np.float32], levels_per_uv: int) -> NDArray[np.bool
 
 
 def invariant_slopes(levels: NDArray[Any], taps: NDArray[np.int32], constants: Mapping[str, Any]) -> NDArray[Any]:
-    """First differences of levels ``[batch, channels, samples]``, without what ``constants["removes"]`` lists.
+    """Compute first differences of ``levels [batch, channels, samples]``, with common disturbances removed.
 
-    They pass the mains filter and lose each sample's median over channels. A flat channel is replaced by the
-    previous one, reversed in time. Then the median channel is scaled to a fixed level, and louder ones are capped.
+    A mains filter always applies. ``constants["removes"]`` chooses the rest: ``reference`` subtracts each sample's
+    median over channels; ``lost-channels`` replaces a flat channel by the previous one, reversed in time; ``gain``
+    scales the median channel to a fixed level, and caps louder ones.
     """
     removes, bits, gain_bits = constants["removes"].split(), constants["filter_bits"], constants["gain_bits"]
     steps = np.diff(levels).clip(-constants["largest_step"], constants["largest_step"]).astype(np.int64)

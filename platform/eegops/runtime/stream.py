@@ -43,13 +43,13 @@ class Stream:
         self._windower, self._time_s = start_windows(0.0), 0.0
 
     def push(self, chunk_uv: ArrayLike) -> Predictions:
-        """Take the next samples, ``[channels, samples]`` in µV, and give the windows that they complete."""
+        """Add the next samples, ``[channels, samples]`` in µV, and return predictions for the windows they complete."""
         chunk = self._channel_map.arrange(as_samples(chunk_uv, self._channels))
         self._time_s += chunk.shape[1] / self._sfreq
         return self._decide(self._windower.push(chunk))
 
     def gap(self, seconds: float) -> Predictions:
-        """Note that ``seconds`` of samples were lost, so that no window spans the gap. Returns as :meth:`finish`."""
+        """Skip ``seconds`` of lost samples, so that no window spans them. Returns what :meth:`finish` would."""
         if not 0 <= seconds < math.inf:
             raise UserError(f"a gap of {seconds:g} s is not possible. Give 0 seconds or more.")
         last = self.finish()
@@ -58,7 +58,7 @@ class Stream:
         return last
 
     def finish(self) -> Predictions:
-        """At the signal's end, give the windows that resampling still held back, if any."""
+        """End the signal, and return predictions for any windows that resampling still held back."""
         return self._decide(self._windower.finish())
 
     def _decide(self, windows: Iterable[Windows]) -> Predictions:

@@ -36,7 +36,7 @@ def event_times(recording: Recording, events: Events) -> NDArray[np.float64]:
 def trial_windows(
     recording: Recording, onsets_s: NDArray[np.float64], *, sfreq: float, window_samples: int
 ) -> Iterator[Windows]:
-    """One window at each onset, cut as in training. One that crosses a gap or an end of the recording is all NaN."""
+    """Cut one window at each onset, as in training. One that crosses a gap or an end of the recording is all NaN."""
     window_s, n_inside = window_samples / sfreq, 0
     for onset_s in onsets_s:
         parts = recording.within(onset_s, onset_s + window_s + 0.5 / recording.sfreq)
@@ -52,5 +52,5 @@ def trial_windows(
 
 
 def _plain(text: str) -> str:
-    """``251.0`` and ``251`` are one marker, and BrainVision pads its markers with spaces."""
+    """Normalise a marker's text, so that ``251.0`` equals ``251`` and BrainVision's padding and case are ignored."""
     return re.sub(r"\s+|\.0$", "", text).casefold()

@@ -27,7 +27,7 @@ _CLEAR_OF_CHANCE = 1.25
 
 @dataclass(frozen=True)
 class Detector:
-    """What familiar EEG looks like."""
+    """The fitted limits within which a window counts as familiar EEG."""
 
     sfreq: float
     pattern: NDArray[np.float64]
@@ -48,10 +48,10 @@ class Detector:
 def fit(
     windows_uv: NDArray[np.float32], subjects: ArrayLike | None, *, sfreq: float, among: ArrayLike | None = None
 ) -> Detector:
-    """Learn what the training people's EEG looks like.
+    """Fit the detector of unfamiliar windows on the training people's EEG.
 
-    Each person is compared with the pattern of the others, and a limit is the value that a new person would pass
-    in more than 5% of their windows once in 200 people. The limits are then widened for other gains and filters.
+    Each person is compared with the pattern of the others, and each limit is set so that one new person in 200
+    would exceed it in more than 5% of their windows. The limits are then widened for other gains and filters.
 
     Parameters
     ----------
@@ -115,7 +115,7 @@ def flag_measured(detector: Detector, found: Measures) -> NDArray[np.bool_]:
 def measure_people(
     windows_uv: NDArray[np.float32], people: Sequence[NDArray[np.int64]], sfreq: float
 ) -> list[Measures]:
-    """The measures of up to 150 of each person's rows, spread evenly. Many electrodes or people get fewer."""
+    """Measure up to 150 evenly spread windows of each person, or fewer with many electrodes or people."""
     affordable = _MOST_CORRELATIONS // (len(people) * windows_uv.shape[1] ** 2)
     most = min(_MOST_WINDOWS, max(_FEWEST_WINDOWS, affordable))
     chosen = (rows[np.linspace(0, len(rows) - 1, min(len(rows), most)).astype(int)] for rows in people)
@@ -148,7 +148,7 @@ def _values(found: Measures, pattern: NDArray[np.float64]) -> dict[str, NDArray[
 
 
 def _people(n_windows: int, subjects: ArrayLike | None, among: ArrayLike | None) -> list[NDArray[np.int64]]:
-    """The rows of each person, or of the parts that stand in for people."""
+    """The window indices of each person. With fewer than three people, consecutive parts stand in for them."""
     rows = np.arange(n_windows) if among is None else np.arange(n_windows)[np.asarray(among)]
     owners = np.zeros(len(rows)) if subjects is None else np.asarray(subjects)[rows]
     people = [rows[owners == name] for name in np.unique(owners)]
@@ -177,5 +177,5 @@ def _noise_coupling(n_channels: int, window_s: float) -> float:
 
 
 def _toward(limit: float, noise: float) -> float:
-    """A lower limit, moved halfway down to what noise gives. That leaves room for disturbances that training lacked."""
+    """Move a lower limit halfway down to the value of noise, to allow for disturbances that training lacked."""
     return min(limit, (limit + noise) / 2)

@@ -1,4 +1,4 @@
-"""From a continuous signal to windows. Preparation and inference share this, so they cannot differ."""
+"""Cutting a continuous signal into windows. Preparation and inference share this code, so they cannot differ."""
 
 import math
 from collections.abc import Iterable, Iterator

@@ -22,7 +22,7 @@ class TargetReport(BaseModel):
     ci95: tuple[float, float] | None = None
     figures: dict[str, Quantity] = {}
     notes: list[str] = []
-    """What was not measured."""
+    """Caveats about what was not measured."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Library:
 
 @dataclass(frozen=True)
 class ModelFootprint:
-    """What is known of a model, whatever the target. Before it is exported, that is only its costs."""
+    """A model's operation counts and files, independent of the target. Before export, only ``costs`` is known."""
 
     costs: Costs
     window_s: float
@@ -66,7 +66,7 @@ class ModelFootprint:
 
 
 def assess(model: ModelFootprint, profile: Profile, constants: EnergyConstants) -> TargetReport:
-    """The figures of the file that the target would run, set against the target's limits."""
+    """Work out the memory, time and energy of the file that a target would run, and check the target's limits."""
     costs, library = model.costs, model.library if profile.cortex_m4 else None
     if profile.spiking_only and not costs.spiking:
         return TargetReport(fits=False, reason="It runs spiking networks only.")
@@ -101,7 +101,10 @@ def assess(model: ModelFootprint, profile: Profile, constants: EnergyConstants) 
 
 
 def battery_life(target: TargetReport, battery_mwh: float, device_mw: float | None) -> None:
-    """Add the battery life of a device whose whole draw the user states. A model's own draw says nothing of it."""
+    """Add ``battery_days`` to a target's figures, if the user stated the whole device's power draw.
+
+    The model's own draw is not enough, since it leaves out idle power, the amplifier and the radio.
+    """
     if device_mw is None or not target.fits:
         return
     if (power := target.figures.get("power_uw")) and power.value > 1e3 * device_mw:
@@ -137,7 +140,7 @@ def _memory(costs: Costs, file: ShippedFile | None, library: Library | None) -> 
 def _time(
     model: ModelFootprint, profile: Profile, compiled: CompiledCosts | None
 ) -> tuple[dict[str, Quantity], dict[str, float]]:
-    """The figures of time, and the counts that the profile's prices of energy apply to."""
+    """Estimate cycles and latency. Also returns the operation counts to which the profile's energy prices apply."""
     figures, counts = {}, model.costs.operations
     if compiled:
         source = "the C library, built with -O2, on real windows under QEMU"

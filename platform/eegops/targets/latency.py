@@ -20,11 +20,14 @@ _BURSTS = 12
 _BUDGET_S = 4.0
 
 Engines = Mapping[str, tuple[str, Callable[[NDArray[np.float32]], object]]]
-"""By the prefix of its figures, each engine's name and how to run it."""
+"""Maps a prefix for figure names, such as ``int8_``, to an engine's name and the function that runs it."""
 
 
 def measure_latency(engines: Engines, data: LabelledWindows) -> dict[str, Quantity]:
-    """The engines take turns, so that a busy moment slows them all."""
+    """Measure each engine's median and 99th-percentile time for one window.
+
+    The engines run in alternating bursts, so that a busy moment on the machine slows them all alike.
+    """
     times_ms: dict[str, list[float]] = {prefix: [] for prefix in engines}
     threads, deadline = torch.get_num_threads(), time.monotonic() + _BUDGET_S
     torch.set_num_threads(1)

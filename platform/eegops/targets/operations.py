@@ -1,4 +1,4 @@
-"""Counting what one window costs."""
+"""Counting the operations and memory that a network needs for one window."""
 
 from typing import Any
 
@@ -57,7 +57,7 @@ def _spiking_costs(network: SpikingNetwork, windows: torch.Tensor) -> Costs:
 
 
 class _LargestResult(TorchDispatchMode):
-    """Of all operations that make new values, the size of the largest result."""
+    """Records the size in bytes of the largest tensor that any operation creates, not counting views."""
 
     n_bytes = 0
 

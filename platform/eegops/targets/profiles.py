@@ -35,7 +35,7 @@ class Profile(Section):
     eight_bit: bool = False
     """Whether it runs the 8-bit file."""
     this_machine: bool = False
-    """Whether it is like the machine that promotes, so that the time measured there holds."""
+    """Whether the target is like the machine that runs the promotion, so that latency measured there applies."""
     limits: dict[Limit, PositiveInt] = {}
     clock_mhz: PositiveFloat | None = None
     cycles: dict[Operation, NonNegativeFloat] = {}
@@ -49,7 +49,7 @@ def _own(name: str) -> Any:
 
 
 def load_profile(target: str, root: Path) -> tuple[str, Profile]:
-    """A built-in target's name, or the path of a profile, from here or from ``root``."""
+    """Load a target's name and profile, given a built-in name or a YAML path from the current folder or ``root``."""
     built_in = _own("targets.yaml")
     if target in built_in:
         return target, Profile(**built_in[target])
@@ -77,7 +77,7 @@ class EnergyConstants:
                 self._constants[name] = self._constants[name] | {"pj": pj, "source": "set in params.yaml"}
 
     def estimate(self, counts: Mapping[str, float], prices: Mapping[Any, Price], profile: Profile) -> Quantity | None:
-        """Microjoules for so many of each operation, or None if one has no price."""
+        """Estimate the energy in µJ of ``counts`` operations, or return None if one of them has no price."""
         counts = {name: count for name, count in counts.items() if count}
         if not prices or not set(counts) <= set(prices):
             return None

@@ -19,5 +19,5 @@ def counted(value: float, source: str) -> Quantity:
 
 
 def estimated(value: float, source: str, *, least: bool = False) -> Quantity:
-    """With ``least``, the estimate is marked as a lower bound."""
+    """Make an estimated quantity. With ``least``, it is marked as a lower bound."""
     return Quantity(value=value, basis="estimated", source="a lower bound: " * least + source, lower_bound=least)

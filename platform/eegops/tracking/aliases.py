@@ -27,6 +27,7 @@ class Move:
 
 
 def holder(tracking: Tracking, experiment: str, alias: str) -> Version | None:
+    """The version that an alias points to, or None."""
     if not (versions := list_versions(tracking, experiment)):
         return None
     number = tracking.client.get_registered_model(experiment).aliases.get(alias)
@@ -34,14 +35,17 @@ def holder(tracking: Tracking, experiment: str, alias: str) -> Version | None:
 
 
 def log_bundle(tracking: Tracking, experiment: str, version: Version, bundle: Path) -> None:
-    """In a new folder, which the version's tag ``bundle`` names only once it is complete."""
+    """Upload a bundle to a new folder in the version's run, then point the version's tag ``bundle`` at it.
+
+    The tag is set last, so it never names an incomplete bundle.
+    """
     folder = f"bundle/{uuid.uuid4().hex[:12]}"
     tracking.client.log_artifacts(version.run_id, str(bundle), folder)
     tracking.client.set_model_version_tag(experiment, str(version.number), "bundle", f"runs:/{version.run_id}/{folder}")
 
 
 def set_promoted_score(tracking: Tracking, experiment: str, version: Version, alias: str, score: float) -> None:
-    """Keep the score of the file with which a version is promoted to an alias. A successor must match it."""
+    """Record the score of the file that a version was promoted with. The alias's next version must reach it."""
     tracking.client.set_model_version_tag(experiment, str(version.number), f"{_SCORE}{alias}", repr(score))
 
 
@@ -57,7 +61,7 @@ def move_alias(tracking: Tracking, experiment: str, alias: str, version: Version
 
 
 def history(tracking: Tracking, experiment: str) -> list[Move]:
-    """Oldest first."""
+    """List every move of an experiment's aliases, oldest first."""
     entries = [
         (int(key.removeprefix(_MOVE)), json.loads(value), version)
         for version in list_versions(tracking, experiment)
@@ -69,7 +73,7 @@ def history(tracking: Tracking, experiment: str) -> list[Move]:
 
 
 def roll_back(tracking: Tracking, experiment: str, alias: str) -> Version:
-    """Move the alias to the version that held it before. Done again, it goes further back.
+    """Move the alias back to the version that held it before. Each further call goes one step further back.
 
     A version whose files are gone is passed over.
     """

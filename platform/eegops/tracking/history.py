@@ -1,4 +1,4 @@
-"""The scores that earlier commands left in MLflow."""
+"""Reading finished runs and their scores from MLflow, and logging summary runs."""
 
 import tempfile
 from pathlib import Path
@@ -15,7 +15,7 @@ _FINISHED = "tags.level = 'model' AND attributes.status = 'FINISHED'"
 
 
 def _search(tracking: Tracking, experiment: str, condition: str) -> list[str]:
-    """Run ids, oldest first."""
+    """The ids of the experiment's runs that match an MLflow filter, oldest first."""
     if not (found := tracking.client.get_experiment_by_name(experiment)):
         return []
     runs = tracking.client.search_runs([found.experiment_id], condition, 1, 50_000, ["attributes.start_time"])
@@ -28,12 +28,12 @@ def fetch_record(tracking: Tracking, run_id: str) -> RunRecord:
 
 
 def active_runs(tracking: Tracking, experiment: str) -> set[str]:
-    """The ids of an experiment's models' runs that have not been deleted."""
+    """The ids of an experiment's model-level runs that have not been deleted."""
     return set(_search(tracking, experiment, "tags.level = 'model'"))
 
 
 def has_result(tracking: Tracking, run_id: str, name: str) -> bool:
-    """Whether a run still has this file or folder. A server or store that does not answer is an error, not a no."""
+    """Whether a run still has this file or folder. Raises if the server or the artifact store does not answer."""
     try:
         return any(artifact.path == name for artifact in tracking.client.list_artifacts(run_id))
     except MlflowException as error:
@@ -72,7 +72,7 @@ def find_record(tracking: Tracking, request: RunRequest, raw_data_hash: str) -> 
 
 
 def log_summary(tracking: Tracking, experiment: str, kind: str, name: str, folder: Path) -> str:
-    """A run that holds only the tables and figures in ``folder``."""
+    """Log the tables and figures in ``folder`` as a run of their own, and return its id."""
     run_id = tracking.client.create_run(tracking.experiment_id(experiment), None, {"level": kind}, name).info.run_id
     try:
         tracking.client.log_artifacts(run_id, str(folder))

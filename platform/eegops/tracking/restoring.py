@@ -1,4 +1,4 @@
-"""Leaving MLflow's global address as it was, for a process that outlives one command."""
+"""Restoring MLflow's global tracking address, for a process that uses more than one workspace."""
 
 import os
 from collections.abc import Iterator
@@ -11,7 +11,10 @@ from eegops.tracking.location import shared_uri
 
 @contextmanager
 def restoring_address() -> Iterator[None]:
-    """MLflow writes its address to the environment, where the next workspace would find it. Undo that."""
+    """Reset MLflow's tracking address when the block ends.
+
+    MLflow writes the address to the environment, where the next workspace would pick it up.
+    """
     before = shared_uri()
     try:
         yield

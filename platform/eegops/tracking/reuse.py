@@ -1,4 +1,4 @@
-"""Finding the finished run that a request would only repeat."""
+"""Finding a finished run that is identical to a request, so that it need not be trained again."""
 
 from collections.abc import Mapping
 

@@ -23,9 +23,9 @@ from eegops_models.wrapped import ModuleOptions
 
 
 def resolve_recipe(name: str | None, recipe: Recipe) -> Recipe:
-    """Check the family's options and write out their defaults, so that the record of a run is complete.
+    """Validate the family's options and fill in their defaults, so that the record of a run is complete.
 
-    ``name`` is the recipe's in params.yaml, if it is from there.
+    ``name`` is the recipe's name in params.yaml, for error messages, or None if it is not from there.
     """
     options = _options(_family(recipe), recipe, prefix=f"models.{name}.options." if name else "options.")
     source = {key: value for key, value in recipe.options.items() if key == SOURCE_CHECKSUM}

@@ -65,7 +65,10 @@ def _find(recipe: TrustedRecipe) -> Any:
 
 
 def _import(name: str, recipe: TrustedRecipe) -> Any:
-    """Import from the recipe's folder if the file is there. A notebook outlives edits, so those are seen too."""
+    """Import a module, from the recipe's folder if its file is there.
+
+    A file whose checksum has changed is imported again, so that a running notebook sees edits.
+    """
     if not (source := source_file(recipe.family, recipe.folder)):
         return importlib.import_module(name)
     version, package = (source, recipe.options.get(SOURCE_CHECKSUM)), name.partition(".")[0]
