@@ -25,7 +25,16 @@ from .stream import Stream
 from .trials import Events, event_times, trial_windows
 from .windowing import Windower, Windows, cut_windows
 
-__all__ = ["MANIFEST", "ONNX_FILE", "WEIGHTS_FILE", "Bundle", "classify_recording", "match_channels", "sha256"]
+__all__ = [
+    "MANIFEST",
+    "ONNX_FILE",
+    "WEIGHTS_FILE",
+    "Bundle",
+    "as_served",
+    "classify_recording",
+    "match_channels",
+    "sha256",
+]
 
 ONNX_FILE = "model.onnx"
 WEIGHTS_FILE = "weights.safetensors"
@@ -264,11 +273,7 @@ def classify_recording(
     longest_s = max(stop - start for start, stop, _ in recording.stretches) / max(recording.sfreq, 1)
     window_s, channel_map = bundle.window_samples / bundle.sfreq, match_channels(bundle, recording, bad_channels)
     onsets_s = _trial_onsets(bundle, recording, events, step_s)
-    if needs_whole_recording(bundle.manifest["cleaning"]) and longest_s >= window_s:
-        recording = _cleaned(bundle, channel_map.apply(recording), list(channel_map.rows))
-    else:
-        recording = channel_map.apply(recording)
-    cut = _cut(bundle, recording, onsets_s, step_s)
+    cut = _cut(bundle, as_served(bundle, recording, channel_map), onsets_s, step_s)
     predictions = join([_classify(bundle, part, allow_unfamiliar=allow_unfamiliar) for part in cut], bundle.classes)
     if not len(predictions):
         raise UserError(
@@ -288,6 +293,15 @@ def match_channels(bundle: Bundle, recording: Recording, bad_channels: Sequence[
     heeds_marks = bundle.manifest["format_version"] > 1 and not bundle.manifest["cleaning"]["bad_channels"]
     bad = (*as_names(bad_channels), *(recording.bad_channels if heeds_marks else ()))
     return map_channels(recording.channels, bundle.channels, bad=bad, max_lost=bundle.screen.max_lost)
+
+
+def as_served(bundle: Bundle, recording: Recording, channel_map: ChannelMap) -> Recording:
+    """The recording with the model's channels, cleaned if the model's recipe cleans and it holds a window."""
+    longest = max(stop - start for start, stop, _ in recording.stretches)
+    holds_window = longest / max(recording.sfreq, 1) >= bundle.window_samples / bundle.sfreq
+    if needs_whole_recording(bundle.manifest["cleaning"]) and holds_window:
+        return _cleaned(bundle, channel_map.apply(recording), list(channel_map.rows))
+    return channel_map.apply(recording)
 
 
 def _classify(bundle: Bundle, windows: Windows, *, allow_unfamiliar: bool) -> Predictions:
