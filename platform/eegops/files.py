@@ -10,7 +10,7 @@ from pathlib import Path
 PARTIAL_PREFIX = ".partial-"
 
 
-def _beside(target: Path) -> Path:
+def _partial_path(target: Path) -> Path:
     target.parent.mkdir(parents=True, exist_ok=True)
     return target.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex}")
 
@@ -20,7 +20,7 @@ def replacing_folder(target: Path) -> Iterator[Path]:
     """Yield an empty folder that takes the place of ``target`` if the block succeeds."""
     target = target.resolve()
     new_parents = [parent for parent in target.parents if not parent.exists()]
-    new, old = _beside(target), _beside(target)
+    new, old = _partial_path(target), _partial_path(target)
     new.mkdir()
     try:
         yield new
@@ -44,7 +44,7 @@ def remove_partials(folder: Path) -> None:
 
 
 def write_bytes(target: Path, content: bytes) -> None:
-    new = _beside(target)
+    new = _partial_path(target)
     try:
         new.write_bytes(content)
         new.replace(target)

@@ -34,7 +34,7 @@ def reserve_jobs(
     with ExitStack() as held:
         with turn:
             for folder in parent.iterdir():
-                _tidy(folder, abandoned)
+                _clean_up_if_unused(folder, abandoned)
             jobs = [
                 Job(spec=spec, store=store, scratch=_reserve(parent, spec, held), graphs=graphs)
                 for spec, store in wanted
@@ -64,7 +64,7 @@ def _reserve(parent: Path, spec: RunSpec, held: ExitStack) -> Path:
     return folder
 
 
-def _tidy(folder: Path, abandoned: Callable[[str], None]) -> None:
+def _clean_up_if_unused(folder: Path, abandoned: Callable[[str], None]) -> None:
     try:
         with FileLock(folder / _IN_USE, timeout=0):
             remove_features(folder)

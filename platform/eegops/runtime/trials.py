@@ -18,8 +18,8 @@ def event_times(recording: Recording, events: Events) -> NDArray[np.float64]:
     """The events as times in seconds, in order."""
     given = np.atleast_1d(np.asarray(events))
     if given.dtype.kind == "U":
-        wanted = {_plain(text) for text in given}
-        if not (found := [note.onset_s for note in recording.annotations if _plain(note.text) in wanted]):
+        wanted = {_marker_key(text) for text in given}
+        if not (found := [note.onset_s for note in recording.annotations if _marker_key(note.text) in wanted]):
             texts = ", ".join(sorted({note.text for note in recording.annotations})[:20])
             raise UserError(
                 f"no annotation is called {' or '.join(given)}. Give the events' times in seconds"
@@ -51,6 +51,6 @@ def trial_windows(
         )
 
 
-def _plain(text: str) -> str:
+def _marker_key(text: str) -> str:
     """Normalise a marker's text, so that ``251.0`` equals ``251`` and BrainVision's padding and case are ignored."""
     return re.sub(r"\s+|\.0$", "", text).casefold()

@@ -61,8 +61,8 @@ def fit(
         Whose each window is. With None, or fewer than three people, eight consecutive parts stand in for people.
     sfreq : float
         The sampling rate in Hz.
-    among : array of int, optional
-        The training windows, if not all are.
+    among : array of int or bool, optional
+        Indices or a mask of the training windows. By default, all windows.
     """
     people = measure_people(windows_uv, _people(len(windows_uv), subjects, among), sfreq)
     return fit_measured(people, windows_uv.shape[1:], sfreq)
@@ -79,7 +79,7 @@ def fit_measured(people: Sequence[Measures], window_shape: tuple[int, ...], sfre
     n_channels, n_samples = window_shape
     # Noise matches any pattern by chance, with a spread that falls as the pairs of electrodes grow in number.
     chance = 2 / np.sqrt(max(n_channels * (n_channels - 3) / 2, 1))
-    least_match, least_slope_db = _toward(low["match"], chance), _toward(low["slope_db"], _WHITE_SLOPE_DB)
+    least_match, least_slope_db = _halfway_to(low["match"], chance), _halfway_to(low["slope_db"], _WHITE_SLOPE_DB)
     if least_match > _CLEAR_OF_CHANCE * chance:
         # The pattern alone keeps white noise out, so the slope can admit high-passed EEG and aliased mains.
         least_slope_db = min(least_slope_db, _RISING_SLOPE_DB)
@@ -176,6 +176,6 @@ def _noise_coupling(n_channels: int, window_s: float) -> float:
     return float(np.tanh(ndtri(1 - 0.005 / n_pairs) / np.sqrt(max(n_bins - 3, 1))))
 
 
-def _toward(limit: float, noise: float) -> float:
+def _halfway_to(limit: float, noise: float) -> float:
     """Move a lower limit halfway down to the value of noise, to allow for disturbances that training lacked."""
     return min(limit, (limit + noise) / 2)

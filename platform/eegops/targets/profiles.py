@@ -44,13 +44,13 @@ class Profile(Section):
     spike_price: Price | None = None
 
 
-def _own(name: str) -> Any:
+def _read_packaged_yaml(name: str) -> Any:
     return parse_yaml(Path(__file__).with_name(name).read_text(encoding="utf-8"))
 
 
 def load_profile(target: str, root: Path) -> tuple[str, Profile]:
     """Load a target's name and profile, given a built-in name or a YAML path from the current folder or ``root``."""
-    built_in = _own("targets.yaml")
+    built_in = _read_packaged_yaml("targets.yaml")
     if target in built_in:
         return target, Profile(**built_in[target])
     path = Path(target) if Path(target).is_file() else root / target
@@ -64,13 +64,13 @@ def load_profile(target: str, root: Path) -> tuple[str, Profile]:
         profile = validate(Profile, content)
         for price in (*profile.energy.values(), *profile.energy_int8.values(), profile.spike_price):
             if isinstance(price, str):
-                require_known("constant", price, _own("energy.yaml"))
+                require_known("constant", price, _read_packaged_yaml("energy.yaml"))
     return path.stem if path.stem not in built_in else path.name, profile
 
 
 class EnergyConstants:
     def __init__(self, overrides_pj: Mapping[str, float]) -> None:
-        self._constants = _own("energy.yaml")
+        self._constants = _read_packaged_yaml("energy.yaml")
         with about("promotion.energy_pj"):
             for name, pj in overrides_pj.items():
                 require_known("constant", name, self._constants)

@@ -27,12 +27,12 @@ def check_front(recipe: Recipe, data: LabelledWindows) -> None:
     with torch.random.fork_rng(devices=[]):
         front, twin = (_front(recipe, data, seed) for seed in (0, 1))
         if learnable := [name for name, parameter in front.named_parameters() if parameter.requires_grad]:
-            raise _broken(recipe, f"has learnable parameters ({', '.join(learnable[:3])})")
+            raise _front_error(recipe, f"has learnable parameters ({', '.join(learnable[:3])})")
         features = front(windows.clone())
         if not _same(features, twin(windows.clone())):
-            raise _broken(recipe, "is random: two copies of it give different features")
+            raise _front_error(recipe, "is random: two copies of it give different features")
         if not _same(features[:1], front(windows[:1].clone())):
-            raise _broken(recipe, "gives a window other features alone than in a batch")
+            raise _front_error(recipe, "gives a window other features alone than in a batch")
 
 
 def _front(recipe: Recipe, data: LabelledWindows, seed: int) -> nn.Module:
@@ -45,7 +45,7 @@ def _same(first: Tensor, second: Tensor) -> bool:
     return first.shape == second.shape and bool((first - second).abs().max() <= _ROUNDING * first.abs().max())
 
 
-def _broken(recipe: Recipe, fault: str) -> UserError:
+def _front_error(recipe: Recipe, fault: str) -> UserError:
     return UserError(
         f"the front of {recipe.family} {fault}, so the model that is exported would not be the one that is scored. "
         "A front must be a fixed function of one window: move that part into classify."
