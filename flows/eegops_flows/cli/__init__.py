@@ -13,7 +13,7 @@ from cyclopts import App, Parameter
 
 from eegops.errors import UserError, describe
 from eegops.startup import collect_garbage_seldom
-from eegops_flows.cli import data, live, models, prediction, registry, research, services, settings, stages
+from eegops_flows.cli import checking, data, live, models, prediction, registry, research, services, settings, stages
 from eegops_flows.cli.output import notes
 
 app = App(
@@ -26,9 +26,10 @@ app = App(
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
     *(data.init, data.inspect, models.train, research.compare, research.sweep, research.tune),
-    *(research.reproduce, settings.settings),
+    *(checking.audit, research.reproduce, settings.settings),
     *(registry.promote, registry.rollback, registry.history, registry.lineage, registry.retrain),
-    *(prediction.predict, live.live, services.up, services.down, services.worker, services.doctor, models.demo),
+    *(prediction.predict, live.live, checking.evaluate, checking.monitor),
+    *(services.up, services.down, services.worker, services.doctor, models.demo),
 )
 app.command(data.app)
 for _place, _command in enumerate(_COMMANDS):
