@@ -46,3 +46,6 @@ deployments:
     entrypoint: eegops_flows.flows.pipeline
     work_pool: {name: eegops}
     parameters: {experiment: phydaa}
+  - name: monitor
+    entrypoint: eegops_flows.monitor_flow.monitor
+    work_pool: {name: eegops}
