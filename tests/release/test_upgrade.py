@@ -13,6 +13,8 @@ import pytest
 
 from eegops.config.loading import parse_yaml
 from eegops_flows.workspace.creation import workspace_files
+from eegops_flows.workspace.deployments import wanted_deployments
+from eegops_flows.workspace.layout import WorkspaceFolder
 from release.surface import json_keys
 from support import CHECKOUT, call, ran, refusal, run
 
@@ -80,6 +82,15 @@ def test_the_hook_leaves_the_workspace_alone_where_the_old_code_runs(released_wo
     before = ((study := released_workspace()) / "dvc.yaml").read_bytes()
     run(study, new_python, "-m", "dvc", "repro", "data.dvc", env=os.environ | {"PYTHONPATH": str(tmp_path)})
     assert (study / "dvc.yaml").read_bytes() == before
+
+
+def test_new_deployments_are_registered_though_prefect_yaml_lacks_them(study):
+    released = parse_yaml((study / "prefect.yaml").read_text())["deployments"]
+    wanted = wanted_deployments(WorkspaceFolder(study))["deployments"]
+    assert wanted[: len(released)] == released
+    added = {deployment["name"]: deployment["entrypoint"] for deployment in wanted[len(released) :]}
+    assert added["monitor"] == "eegops_flows.monitor_flow.monitor"
+    assert added["train-sums"] == released[0]["entrypoint"]
 
 
 def test_the_migration_keeps_the_users_edits(released_workspace):
