@@ -58,7 +58,8 @@ def cluster(client_port):
         keep_off_the_cloud(root := Path(temporary))
         (site := root / "site").mkdir()
         (site / "sitecustomize.py").write_text(SITECUSTOMIZE)
-        env = os.environ | LOOPBACK | {"HOME": temporary, "PYTHONPATH": str(site), "GRPC_ENABLE_FORK_SUPPORT": "0"}
+        path = os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))
+        env = os.environ | LOOPBACK | {"HOME": temporary, "PYTHONPATH": path, "GRPC_ENABLE_FORK_SUPPORT": "0"}
         with started(root, sys.executable, CHECKOUT / "tests/two_nodes.py", client_port, env=env) as process:
             wait_for((root / "started").exists, process)
             address, (_, second) = json.loads((root / "started").read_text())

@@ -34,7 +34,6 @@ def dataset_input(spec: RunSpec, data: LabelledWindows) -> DatasetInput:
     """
     name, lineage, description = spec.experiment_settings.dataset, spec.lineage, data.description
     profile = {
-        "num_rows": len(data),
         "n_windows": len(data),
         "n_subjects": len(set(data.subjects)),
         "n_channels": len(description.channels),

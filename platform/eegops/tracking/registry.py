@@ -39,12 +39,18 @@ def register(tracking: Tracking, record: RunRecord, bundle: Path) -> int:
 
     A run gets one version, however often this is called for it.
     """
+    client, name = tracking.client, record.spec.experiment
+    earlier = client.search_model_versions(f"name = '{name}' AND run_id = '{record.run_id}'")  # if resumed or retried
+    number = min(int(version.version) for version in earlier) if earlier else _add_version(tracking, record, bundle)
+    client.set_tag(record.run_id, "version", number)  # MLflow's own Models column stays empty
+    return number
+
+
+def _add_version(tracking: Tracking, record: RunRecord, bundle: Path) -> int:
     from eegops.tracking.packaging import save_model  # slow to import, and most commands only read
     from eegops.tracking.version_card import version_card
 
     client, spec = tracking.client, record.spec
-    if earlier := client.search_model_versions(f"name = '{spec.experiment}' AND run_id = '{record.run_id}'"):
-        return min(int(version.version) for version in earlier)  # the job was resumed or retried
     with tempfile.TemporaryDirectory() as temporary:
         save_model(bundle, Path(temporary, MODEL_FOLDER), record.run_id)
         client.log_artifacts(record.run_id, temporary)

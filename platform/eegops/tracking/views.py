@@ -10,17 +10,17 @@ _VIEW_TAG = "mlflow.sharedViewState."
 _HELD_OUT_VIEW, _FULL_VIEW = "eegops-held-out", "eegops-all"
 _TRAINING = "workflowType=machine_learning"
 """Without this, the UI opens in its GenAI mode."""
-_COLUMNS = (
-    "metrics.`balanced_accuracy`",
-    "metrics.`balanced_accuracy_low`",
-    "metrics.`balanced_accuracy_high`",
-    "params.`protocol`",
-    "attributes.`Models`",
-    "attributes.`Dataset`",
-    "attributes.`Source`",
-    "metrics.`n_parameters`",
-    "metrics.`training_s`",
-)
+_SCORE = "metrics.`balanced_accuracy`"
+_COLUMN_WIDTHS = {
+    _SCORE: 175,
+    "metrics.`balanced_accuracy_low`": 185,
+    "metrics.`balanced_accuracy_high`": 190,
+    "metrics.`n_parameters`": 130,
+    "tags.`version`": 85,
+    "tags.`protocol`": 120,
+    "attributes.`Dataset`": 180,
+    "attributes.`Source`": 160,
+}
 
 
 def experiment_tags() -> dict[str, str]:
@@ -51,5 +51,12 @@ def _page(server: str) -> str:
 
 
 def _saved_view(name: str, condition: str) -> str:
-    state = {"searchFilter": condition, "orderByKey": _COLUMNS[0], "orderByAsc": False, "selectedColumns": _COLUMNS}
+    state = {
+        "searchFilter": condition,
+        "orderByKey": _SCORE,
+        "orderByAsc": False,
+        "selectedColumns": list(_COLUMN_WIDTHS),
+        "columnOrder": list(_COLUMN_WIDTHS),
+        "columnWidths": _COLUMN_WIDTHS,
+    }
     return json.dumps({"name": name, "createdAt": int(time.time() * 1000), "state": json.dumps(state)})

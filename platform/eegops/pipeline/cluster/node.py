@@ -23,7 +23,7 @@ from eegops.errors import UserError
 from eegops.files import replacing_folder
 from eegops.pipeline import job_steps
 from eegops.pipeline.cluster.connection import living_nodes
-from eegops.pipeline.job_folders import code_digest
+from eegops.pipeline.code_version import code_digest
 from eegops.pipeline.jobs import FIT_FILE, PROBABILITIES_FILE, Job
 from eegops.records import NETWORK_FILE, FitSummary, RunSpec, digest
 from eegops.training.device import choose_device

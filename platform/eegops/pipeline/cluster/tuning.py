@@ -150,7 +150,7 @@ class _Collector(tune.Callback):
 
 def _run_on_cluster(task: _Task, on_trial: Callable[[Trial], None]) -> list[Trial]:
     """Over ``ray://``, Tune can call no code and write no file on this machine, so the head runs it for us."""
-    on_head = {"num_cpus": 0, "resources": {"node:__internal_head__": 0.001}}
+    on_head: dict[str, Any] = {"num_cpus": 0, "resources": {"node:__internal_head__": 0.001}}
     ended = Queue(actor_options=on_head)
     running = ray.remote(max_retries=0, **on_head)(_run_reporting).remote(task, ended)
     while True:
