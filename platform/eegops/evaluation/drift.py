@@ -129,17 +129,17 @@ def _differences(summary: SignalSummary, profile: TrainingProfile, *, unlike: bo
             causes.append(f"already low-passed at about {_rounded(passed[-1])} Hz")
         if is_rare("shape", _HIGH_PASS_DB)[0] and change_db[0] < 0:
             causes.append(f"already high-passed at about {_rounded(passed[0])} Hz")
-    if is_rare("level", _GAIN_DB)[0] or (unlike and not causes):
+    if is_rare("common", _REFERENCE_SHIFT)[0] and summary.common_share < (profile.typical["common"].centre[0] or 0):
+        causes.append("the electrodes share less signal than in training: probably another reference, such as average")
+    elif is_rare("common", _REFERENCE_SHIFT)[0]:
+        causes.append("the electrodes share more signal than in training: another reference, a loose one, or bridges")
+    elif is_rare("level", _GAIN_DB)[0] or (unlike and not causes):
         kept = np.isin(frequencies, passed) if len(passed) else np.ones(len(frequencies), bool)
         gain_db = profile.typical["level"].difference(measures["level"])[0] + np.median(change_db[kept])
         if abs(gain_db) > _GAIN_DB:
             times = float(f"{10 ** (abs(gain_db) / 20):.2g}")
             size = "larger" if gain_db > 0 else "smaller"
             causes.append(f"about {times:,.10g} times {size} than in training: check the unit and the gain")
-    if is_rare("common", _REFERENCE_SHIFT)[0] and summary.common_share < (profile.typical["common"].centre[0] or 0):
-        causes.append("the electrodes share less signal than in training: probably another reference, such as average")
-    elif is_rare("common", _REFERENCE_SHIFT)[0]:
-        causes.append("the electrodes share more signal than in training: another reference, a loose one, or bridges")
     return causes
 
 

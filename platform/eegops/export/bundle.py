@@ -10,6 +10,7 @@ from safetensors.numpy import save
 
 from eegops.config.experiment import Cleaning
 from eegops.datasets.catalogue import get_dataset
+from eegops.evaluation.training_profile import MANIFEST_KEY, fit_profile
 from eegops.export.manifest import write_manifest
 from eegops.export.onnx_graph import whole_graph
 from eegops.files import write_bytes
@@ -43,7 +44,7 @@ def write_bundle(
 
 
 def expected_input(data: LabelledWindows, cleaning: Cleaning, *, max_lost_channels: int = 0) -> dict[str, Any]:
-    """The manifest's entries that say what signal a model takes. ``unfamiliar`` is fitted on its training ``data``."""
+    """The manifest's entries that say what signal a model takes. They are fitted on its training ``data``."""
     description = data.description
     return {
         **description.model_dump(include={"channels", "sfreq", "window_samples", "classes", "credit"}),
@@ -53,6 +54,7 @@ def expected_input(data: LabelledWindows, cleaning: Cleaning, *, max_lost_channe
         "cleaning": cleaning.model_dump(),
         "recorded_sfreqs": sorted({recording.recorded_sfreq for recording in description.recordings}),
         "unfamiliar": unfamiliar.fit(data.windows, data.subjects, sfreq=description.sfreq).to_json(),
+        MANIFEST_KEY: fit_profile(data).model_dump(),
     }
 
 
