@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from eegops.config.evaluation import Evaluation
 from eegops.config.experiment import Experiment
 from eegops.config.recipe import Recipe
-from eegops.errors import check_format_version
+from eegops.errors import UserError, check_format_version
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -161,9 +161,13 @@ def flat_settings(request: RunRequest) -> dict[str, str]:
 
 
 def read_record(path: Path) -> RunRecord:
-    content = json.loads(path.read_bytes())
-    check_format_version(content.get("format_version"), FORMAT_VERSION, path)
-    return RunRecord.model_validate(content)
+    try:
+        content = json.loads(path.read_bytes())
+        check_format_version(content.get("format_version"), FORMAT_VERSION, path)
+        return RunRecord.model_validate(content)
+    except (json.JSONDecodeError, UnicodeDecodeError, AttributeError, ValidationError) as error:
+        cause = str(error).splitlines()[0]
+        raise UserError(f"{path} is no whole record of a run ({cause}). Train the model again.") from error
 
 
 def fold_network_file(fold: int) -> str:

@@ -7,7 +7,8 @@ import sys
 import psutil
 import requests
 
-from support import cli, editing_params, run
+from eegops.datasets.simulated import Simulated, simulate
+from support import cli, editing_params, run, write_edf
 
 
 def test_a_deployment_trains_and_promotes_although_one_model_fails(new_workspace):
@@ -45,6 +46,13 @@ def test_a_deployment_trains_and_promotes_although_one_model_fails(new_workspace
         alias = f"{services['mlflow']['url']}/api/2.0/mlflow/registered-models/alias"
         champion = requests.get(alias, {"name": "simulated", "alias": "champion"}, timeout=30).json()
         assert champion["model_version"]["run_id"] == table[0]["run_id"]
+
+        (workspace / "inbox").mkdir()
+        write_edf(workspace / "inbox/new.edf", simulate(99, task=True), Simulated.channels, 128)
+        watched = ("--param", "model=models:/simulated@champion", "--param", "folder=inbox", *models[2:])
+        run(workspace, "prefect", "deployment", "run", "eegops/monitor", *watched)
+        (verdicts,) = [json.loads(a["data"]) for a in prefect("artifacts") if a["key"] == "monitor"]
+        assert [row["verdict"] for row in verdicts] == ["ok"]
     finally:
         cli(workspace, "down")
         survived = bystander.poll() is None

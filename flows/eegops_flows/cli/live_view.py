@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from eegops.pipeline.live.session import Decision, Status, Update
+from eegops.runtime.electrodes import split_lost
 from eegops_flows.cli.output import notes, results
 
 _COLOURS = {"good": "green", "noisy": "yellow", "hum": "yellow"}
@@ -70,7 +71,7 @@ def _print_json(update: Update) -> None:
         return
     line = {name: column.item() for name, column in update.row.columns().items()}
     line = {name: (None if math.isnan(v) else round(v, 6)) if isinstance(v, float) else v for name, v in line.items()}
-    line["lost_channels"] = update.row.lost_channels[0].split()
+    line["lost_channels"] = split_lost(update.row.lost_channels[0])
     line["lsl_time_s"] = round(update.lsl_time_s, 6)
     line["quality"] = {name: state for name, (state, _) in update.quality.items()}
     print(json.dumps(line), flush=True)

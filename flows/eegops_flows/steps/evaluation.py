@@ -35,9 +35,7 @@ def evaluate_model(
             f"{why_not}. Give an experiment with other people."
         )
     with console.status(f"Scoring {model.name} on {experiment}"):
-        outcome, flags = classify_experiment(
-            model.bundle, chosen, workspace.data, profile.identities() if profile else ()
-        )
+        outcome, flags = classify_experiment(model.bundle, chosen, workspace.data, profile)
     score = NewPeopleScore(
         model=model.name,
         experiment=experiment,

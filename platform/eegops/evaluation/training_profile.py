@@ -1,5 +1,6 @@
 """What a bundle remembers of its training recordings: which they were, and what their signal looks like."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from typing import Any, Self
@@ -10,6 +11,7 @@ from pydantic import BaseModel
 from scipy.special import stdtrit
 
 from eegops.errors import check_format_version
+from eegops.evaluation.power_course import follows_any, power_course
 from eegops.evaluation.signal_summary import SignalSummary, Values, rounding_power, rounding_step_uv, summarise
 from eegops.preparation.identity import RecordingIdentity, identify_recordings
 from eegops.preparation.windows import Indices, LabelledWindows
@@ -19,6 +21,7 @@ MANIFEST_KEY = "training_profile"
 _PIECE_S, _FEWEST_WINDOWS = 30.0, 8
 _FEWEST_PIECES, _MOST_PIECES, _MOST_VALUES = 8, 200, 2**24
 _FEWEST_PEOPLE = 3
+_COURSE_S = 300.0
 _LEVEL_HZ = (4.0, 20.0)
 _EDGES_HZ = (0, 1.25, 2.5, 4, 8, 13, 20, 25, 30, 35, 40, 46.1)
 _RARE, _RARE_DISTANCE = 0.9995, 0.99
@@ -57,6 +60,8 @@ class TrainingProfile(BaseModel):
     format_version: int = FORMAT_VERSION
     recordings: list[str]
     """For each recording, its SHA-256 and its fingerprints, separated by spaces."""
+    power_courses: list[str]
+    """For each recording, the ``power_course`` of its first minutes."""
     step_uv: float
     """What the training samples were rounded to."""
     frequencies_hz: list[float]
@@ -78,9 +83,13 @@ class TrainingProfile(BaseModel):
         check_format_version(stored["format_version"], FORMAT_VERSION, f"the bundle's {MANIFEST_KEY}")
         return cls.model_validate(stored)
 
-    def identities(self) -> list[RecordingIdentity]:
+    def holds(self, data: LabelledWindows) -> bool:
+        """Whether these windows of one recording are from a training recording, or from a processed copy of one."""
         parts = map(str.split, self.recordings)
-        return [RecordingIdentity(sha256=whole, fingerprints=tuple(marks)) for whole, *marks in parts]
+        known = [RecordingIdentity(sha256=whole, fingerprints=tuple(marks)) for whole, *marks in parts]
+        if any(own.matches(other) for own in identify_recordings(data).values() for other in known):
+            return True
+        return follows_any(np.asarray(data.windows), data.description.sfreq, self.power_courses)
 
     def distance(self, summary: SignalSummary) -> float:
         """How far a recording lies from the training recordings, where 1 is the limit."""
@@ -136,6 +145,7 @@ def fit_profile(data: LabelledWindows) -> TrainingProfile:
     spread = max(_SD_OF_MAD * np.median(np.abs(distances - np.median(distances))), _LEAST_DISTANCE_SPREAD)
     return TrainingProfile(
         recordings=[" ".join([own.sha256, *own.fingerprints]) for own in identify_recordings(data).values()],
+        power_courses=_power_courses(data),
         frequencies_hz=frequencies.round(3).tolist(),
         step_uv=round(step_uv, 3),
         highest_hz=highest_hz,
@@ -144,6 +154,13 @@ def fit_profile(data: LabelledWindows) -> TrainingProfile:
         rare_score=round(float(stdtrit(freedom, _RARE) * widening), 2),
         distance_limit=round(float(usual + stdtrit(freedom, _RARE_DISTANCE) * widening * spread), 3),
     )
+
+
+def _power_courses(data: LabelledWindows) -> list[str]:
+    description, order = data.description, np.lexsort((data.starts, data.recordings))
+    most = math.ceil(_COURSE_S * description.sfreq / description.window_samples)
+    runs = np.split(order, np.flatnonzero(np.diff(data.recordings[order])) + 1)
+    return [power_course(np.asarray(data.windows[rows[:most]]), description.sfreq) for rows in runs]
 
 
 def _pieces(data: LabelledWindows) -> list[Indices]:

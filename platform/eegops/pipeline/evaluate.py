@@ -11,7 +11,7 @@ from eegops.datasets.base import Entry, Listing
 from eegops.datasets.catalogue import get_dataset
 from eegops.errors import UserError, about
 from eegops.evaluation.metrics import Outcome
-from eegops.preparation.identity import RecordingIdentity, identify_recordings
+from eegops.evaluation.training_profile import TrainingProfile
 from eegops.preparation.listing import list_recordings
 from eegops.preparation.windows import Description, Indices, LabelledWindows, StoredRecording
 from eegops.runtime.bundle import Bundle, as_served, match_channels
@@ -30,11 +30,11 @@ def windows_of_model(bundle: Bundle, experiment: Experiment) -> Experiment:
 
 
 def classify_experiment(
-    bundle: Bundle, experiment: Experiment, data: Path, trained_on: Sequence[RecordingIdentity]
+    bundle: Bundle, experiment: Experiment, data: Path, trained_on: TrainingProfile | None
 ) -> tuple[Outcome, NDArray[np.str_]]:
     """What the model says about each labelled window, and the windows' flags.
 
-    Raises ``UserError`` if any recording is one of ``trained_on``.
+    Raises ``UserError`` if any recording is among those of ``trained_on``.
     """
     dataset, listing = (
         get_dataset(experiment.dataset, data),
@@ -51,7 +51,7 @@ def classify_experiment(
             windows, labels = _labelled_windows(bundle, recording, entry, columns)
             if not len(labels):
                 continue
-            if trained_on and any(own.matches(other) for own in _identity(bundle, windows) for other in trained_on):
+            if trained_on and trained_on.holds(_as_prepared(bundle, windows)):
                 seen.append(entry)
             elif not seen:
                 said = bundle.classify_windows(windows)
@@ -92,8 +92,8 @@ def _labelled_windows(
     return np.concatenate(windows), np.array(labels, np.int64)
 
 
-def _identity(bundle: Bundle, windows_uv: NDArray[np.float32]) -> list[RecordingIdentity]:
-    """The identity of the windows that preparation would have kept, if there are any."""
+def _as_prepared(bundle: Bundle, windows_uv: NDArray[np.float32]) -> LabelledWindows:
+    """The windows that preparation would have kept, which may be none."""
     with np.errstate(invalid="ignore"):
         kept = windows_uv[
             np.ptp(windows_uv, axis=2).max(axis=1) <= (bundle.screen.reject_uv or np.finfo(np.float32).max)
@@ -109,7 +109,7 @@ def _identity(bundle: Bundle, windows_uv: NDArray[np.float32]) -> list[Recording
         notices=(),
         recordings=(StoredRecording(name="", subject="", recorded_sfreq=bundle.sfreq),),
     )
-    return list(identify_recordings(LabelledWindows(kept, index, description)).values())
+    return LabelledWindows(kept, index, description)
 
 
 def _trained_on(seen: Sequence[Entry], listing: Listing) -> UserError:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .cleaning import clean, needs_whole_recording
 from .decider import Decider, Task
-from .electrodes import ChannelMap, as_names, map_channels
+from .electrodes import ChannelMap, as_names, join_lost, map_channels
 from .engines import onnx_engine, spiking_engine
 from .errors import UserError
 from .flags import ADVICE, FLAT_UV, UNFAMILIAR
@@ -309,7 +309,7 @@ def _classify(bundle: Bundle, windows: Windows, *, allow_unfamiliar: bool) -> Pr
     probabilities = np.full((len(flags), len(bundle.classes)), np.nan, np.float32)
     if (judged := (flags == "") | ((flags == UNFAMILIAR) & allow_unfamiliar)).any():
         probabilities[judged] = bundle.predict_windows(data_uv[judged])
-    names = np.array([" ".join(bundle.channels[i] for i in np.flatnonzero(row)) for row in lost] if lost.any() else [])
+    names = np.array([join_lost(bundle.channels, row) for row in lost] if lost.any() else [])
     window_s = bundle.window_samples / bundle.sfreq
     return Predictions(windows.onset_s, probabilities, flags, bundle.classes, names, window_s)
 

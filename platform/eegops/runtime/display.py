@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from .electrodes import split_lost
 from .errors import UserError
 
 if TYPE_CHECKING:
@@ -35,9 +36,9 @@ def plot(predictions: "Predictions", ax: "Axes | None") -> "Figure":
     for flag, colour in zip(sorted(set(predictions.flags) - {""}), _FLAG_COLOURS, strict=False):
         spans = [(at_s - width_s / 2, width_s) for at_s in middle_s[predictions.flags == flag]]
         ax.broken_barh(spans, (0, 1), color=colour, alpha=0.25, lw=0, label=f"flagged: {flag}")
-    if lost := sorted({name for names in predictions.lost_channels for name in names.split()}):
+    if lost := sorted({name for names in predictions.lost_channels for name in split_lost(names)}):
         spans = [(at_s - width_s / 2, width_s) for at_s in middle_s[predictions.lost_channels != ""]]
-        named = " ".join(lost) if len(lost) <= 4 else f"{len(lost)} electrodes"
+        named = ", ".join(lost) if len(lost) <= 4 else f"{len(lost)} electrodes"
         ax.broken_barh(spans, (-0.05, 0.03), color="black", lw=0, label=f"lost: {named}")
     ax.set(xlabel="time (s)", ylabel="probability", ylim=(-0.06, 1.03))
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

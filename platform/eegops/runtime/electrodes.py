@@ -1,7 +1,8 @@
 """Matching a recording's channels to a model's, when some are absent or marked as bad."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -66,3 +67,13 @@ def map_channels(
             "Interpolate them, or remove the mark if they are sound."
         )
     return ChannelMap(tuple(wanted), usable)
+
+
+def join_lost(channels: Sequence[str], lost: Iterable[bool]) -> str:
+    """One entry of ``Predictions.lost_channels``. Commas separate the names, since a name may hold a space."""
+    return ", ".join(compress(channels, lost))
+
+
+def split_lost(entry: str) -> list[str]:
+    """The names in one entry of ``Predictions.lost_channels``."""
+    return entry.split(", ") if entry else []

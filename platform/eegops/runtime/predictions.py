@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import display
+from .electrodes import split_lost
 from .errors import UserError
 from .flags import ADVICE
 
@@ -33,7 +34,7 @@ class Predictions:
     classes : tuple of str
         The names of the classes.
     lost_channels : ndarray of str, shape (n_windows,)
-        The electrodes that were flat, absent or marked as bad in each window, separated by spaces.
+        The electrodes that were flat, absent or marked as bad in each window, separated by commas.
     window_s : float
         The length of a window in seconds, or 0 if it is not known.
 
@@ -107,7 +108,7 @@ def flag_note(predictions: Predictions) -> str:
 
 def lost_note(predictions: Predictions) -> str:
     """A sentence that names the lost electrodes, or an empty string."""
-    counts = Counter(name for names in predictions.lost_channels for name in names.split())
+    counts = Counter(name for names in predictions.lost_channels for name in split_lost(names))
     listed = ", ".join(f"{name} in {count} of {len(predictions)} windows" for name, count in counts.items())
     return f"Electrodes were flat, absent or marked as bad: {listed}." if counts else ""
 

@@ -90,7 +90,7 @@ def test_more_lost_electrodes_than_validated_are_flagged_or_refused(bundle):
     data = TASK[:7, :768].copy()
     data[0, 256:512] = 3
     found = bundle.predict(data, CHANNELS[:7], 128)
-    assert (found.flags.tolist(), found.lost_channels.tolist()) == (["", "flat", ""], ["O2", "Fp1 O2", "O2"])
+    assert (found.flags.tolist(), found.lost_channels.tolist()) == (["", "flat", ""], ["O2", "Fp1, O2", "O2"])
     with pytest.raises(UserError, match=r"O1 O2 are missing.*can do without 1"):
         bundle.predict(TASK[:6], CHANNELS[:6], 128)
     with pytest.raises(UserError, match="Xy cannot be marked as bad"):
