@@ -6,9 +6,9 @@ from eegops.evaluation.ablation import NEAR_THE_EYES
 from eegops.evaluation.stress import CLEAN
 
 FORMAT_VERSION = 1
-_MOST = 0.75
+_MOST = 2 / 3
 """Of the score's lead over chance."""
-_NOTABLE_LOSS, _NOTABLE_GAIN = 0.05, 0.02
+_NOTABLE_LOSS, _NOTABLE_GAIN, _NOTABLE_GROWTH = 0.05, 0.02, 0.01
 
 
 class Trial(BaseModel):
@@ -109,7 +109,7 @@ class Audit(BaseModel):
             return []
         before, last = self.learning_curve[-2:]
         gain = last.balanced_accuracy - before.balanced_accuracy
-        outlook = "more people would probably help" if gain > _NOTABLE_GAIN else "more people may add little"
+        outlook = "more people would probably help" if gain > _NOTABLE_GROWTH else "more people may add little"
         return [
             f"From {before.n_subjects} to {last.n_subjects} training people the score moves {gain:+.3f}: {outlook}."
         ]

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 from scipy.special import stdtrit
 
-from eegops.errors import check_format_version
+from eegops.errors import UserError, check_format_version
 from eegops.evaluation.power_course import follows_any, power_course
 from eegops.evaluation.signal_summary import SignalSummary, Values, rounding_power, rounding_step_uv, summarise
 from eegops.preparation.identity import RecordingIdentity, identify_recordings
@@ -80,8 +80,11 @@ class TrainingProfile(BaseModel):
         """None for a bundle from before profiles were kept."""
         if not (stored := manifest.get(MANIFEST_KEY)):
             return None
-        check_format_version(stored["format_version"], FORMAT_VERSION, f"the bundle's {MANIFEST_KEY}")
-        return cls.model_validate(stored)
+        try:
+            check_format_version(stored["format_version"], FORMAT_VERSION, f"the bundle's {MANIFEST_KEY}")
+            return cls.model_validate(stored)
+        except (KeyError, TypeError, ValidationError) as error:
+            raise UserError(f"{MANIFEST_KEY} in the model's bundle.json is damaged. Export the model again.") from error
 
     def holds(self, data: LabelledWindows) -> bool:
         """Whether these windows of one recording are from a training recording, or from a processed copy of one."""

@@ -120,6 +120,8 @@ def test_any_shape_gives_a_profile_that_json_can_hold(n_people, n_channels, sfre
     assert n_people < 3 or not found.causes
 
 
-def test_a_profile_from_a_newer_release_is_refused(profile):
+def test_a_damaged_profile_and_one_from_a_newer_release_are_refused(profile):
+    with pytest.raises(UserError, match="damaged"):
+        TrainingProfile.from_manifest({MANIFEST_KEY: profile.model_dump(exclude={"typical"})})
     with pytest.raises(UserError, match="format_version 2"):
         TrainingProfile.from_manifest({MANIFEST_KEY: profile.model_dump() | {"format_version": 2}})
