@@ -8,7 +8,7 @@ import psutil
 import requests
 
 from eegops.datasets.simulated import Simulated, simulate
-from support import cli, editing_params, run, write_edf
+from support import cli, editing_params, example_in_docs, run, write_edf
 
 
 def test_a_deployment_trains_and_promotes_although_one_model_fails(new_workspace):
@@ -16,6 +16,8 @@ def test_a_deployment_trains_and_promotes_although_one_model_fails(new_workspace
     with editing_params(workspace) as params:
         params["experiments"]["mine"] = {"dataset": "simulated", "window_s": 1}
         params["models"]["broken"] = {"family": "transformer", "options": {"patch_samples": 999}}
+    with (workspace / "prefect.yaml").open("a") as file:
+        file.write(example_in_docs("monitoring.md", "prefect.yaml").partition("deployments:\n")[2])
     bystander = subprocess.Popen([sys.executable, "-c", "input()"], cwd=workspace, stdin=subprocess.PIPE)
     try:
         cli(workspace, "up", "--mlflow-port", 0, "--prefect-port", 0)
@@ -30,6 +32,9 @@ def test_a_deployment_trains_and_promotes_although_one_model_fails(new_workspace
             return requests.post(f"{services['prefect']['url']}/api/{kind}/filter", timeout=30).json()
 
         assert {"train-stew", "train-eegmat", "train-mine"} <= {d["name"] for d in prefect("deployments")}
+        (nightly,) = [d for d in prefect("deployments") if d["name"] == "watch-inbox"]
+        assert [each["schedule"]["cron"] for each in nightly["schedules"]] == ["0 3 * * *"]
+        assert [each["trigger"]["expect"] for each in prefect("automations")] == [["eegops.monitor.alarm"]]
         models = ("--param", 'models=["broken", "snn-bands"]', "--watch", "--watch-interval", 1)
         done = run(workspace, "prefect", "deployment", "run", "eegops/train-simulated", *models, check=False)
         assert done.returncode == 1, done.stdout + done.stderr
