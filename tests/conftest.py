@@ -30,6 +30,14 @@ def _own_folders(tmp_path_factory):
     os.environ["DVC_SITE_CACHE_DIR"] = str(tmp_path_factory.mktemp("dvc-site"))
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _forget_mlflows_address():
+    """MLflow writes its address to the environment, where the next module's workspaces would take it for a server."""
+    yield
+    if "MLFLOW_TRACKING_URI" in os.environ:
+        sys.modules["mlflow"].set_tracking_uri(None)
+
+
 @pytest.fixture(scope="session")
 def real_data():
     if not os.environ.get("EEGOPS_TEST_DATA"):

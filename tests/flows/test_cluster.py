@@ -77,7 +77,7 @@ def test_a_cluster_gives_the_local_scores_although_a_node_is_killed_midway(new_w
     expected = scores(call(workspace, *TRAIN).stdout)
     with editing_params(workspace) as params:
         params["compute"]["cluster"] = address
-    with started(workspace, "eegops", *TRAIN, env=os.environ | LOOPBACK) as command:
+    with started(workspace, "eegops", *TRAIN, "--force", env=os.environ | LOOPBACK) as command:
         wait_for(lambda: list(root.glob("second/eegops-*/*/*/fit-*")), command, nodes)
         for process in [second, *second.children(recursive=True)]:
             process.send_signal(signal.SIGKILL)
@@ -97,7 +97,7 @@ def test_a_machine_outside_the_cluster_gets_the_local_scores(new_workspace, clus
     assert not doomed.exists()
     assert "0.5" in {path.name for path in (cluster[0] / "booked").iterdir()}
     assert "Traceback" not in found.stderr
-    assert scores(found.stdout) == scores(call(workspace, *train).stdout)
+    assert scores(found.stdout) == scores(call(workspace, *train, "--force").stdout)
 
 
 def test_nodes_that_cannot_reach_prefect_are_named_before_any_fit(new_workspace, cluster, shared_prefect):

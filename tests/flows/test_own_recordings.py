@@ -34,8 +34,8 @@ def test_a_manifest_needs_no_settings_and_names_stay_text_and_headers_stay_priva
     call(workspace, "compare", "study")
     assert "train@study-flagship" in run(workspace, "dvc", "stage", "list", "--name-only").stdout
 
-    output = call(workspace, "predict", "best", path, "--smooth", 10).stdout
-    rows = list(csv.DictReader(io.StringIO(output)))
+    outputs = [call(workspace, "predict", "best", tmp_path / f"6 é{task}.edf").stdout for task in (0, 1)]
+    rows = [row for output in outputs for row in csv.DictReader(io.StringIO(output))]
     assert list(rows[0]) == ["onset_s", "label", *(f"p_{label}" for label in sorted(LABELS))]
     assert {row["label"] for row in rows} == {f"'{LABELS[0]}", LABELS[1]}
     assert "&lt;b&gt;l&#39;été" in (workspace / "best/report.html").read_text()

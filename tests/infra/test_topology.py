@@ -146,9 +146,8 @@ def stack(new_workspace, tmp_path_factory):
             "s3", "us-east-1", endpoint_url=stack.url("s3"), aws_access_key_id="test", aws_secret_access_key="test"
         ).create_bucket(Bucket="eeg")
         with (team / ".dvc/config").open("a") as config:
-            config.write(
-                f"    remote = team\n['remote \"team\"']\n    url = s3://eeg\n    endpointurl = {stack.url('s3')}\n"
-            )
+            config.write(f"['remote \"team\"']\n    url = s3://eeg\n    endpointurl = {stack.url('s3')}\n")
+        run(team, "dvc", "remote", "default", "team")
         run(team, "dvc", "push", "data.dvc", env=stack.environment("worker"))
         commit_all(team)
 

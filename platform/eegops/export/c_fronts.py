@@ -20,7 +20,7 @@ from eegops_models.layers.band_correlation import BandCorrelation, SuppressArtef
 from eegops_models.layers.band_covariance import BandLogCovariance
 from eegops_models.layers.channel_blocks import ChannelBlocks
 from eegops_models.layers.conditioning import CentreAndCompress
-from eegops_models.layers.invariance import FLAT_UV, LEVEL_UV, LOUDEST
+from eegops_models.layers.invariance import FLAT_UV, LEVEL_UV, LOUDEST, InvariantSlopes
 from eegops_models.transformer import BandPatches
 
 _CORRELATION_FLOOR_UV2, _COVARIANCE_FLOOR_UV2, _LEVEL_FLOOR_UV = 1e-4, 1e-6, 1e-6
@@ -78,14 +78,18 @@ class _Spectrum:
                 yield matrix, f"{matrix} + {n * n}"
 
 
+def _invariant_slopes(program: Program, layer: InvariantSlopes, signal: Signal) -> None:
+    program.translated(layer)
+    limits = {"FLAT_STEP": FLAT_UV, "LEVEL": LEVEL_UV, "LOUDEST": LOUDEST, "LEVEL_FLOOR": _LEVEL_FLOOR_UV}
+    macros = {name: float_literal(value) for name, value in limits.items()}
+    add_slopes(program.source, layer.removes, as_array(layer.taps), macros)
+    program.call("invariant_slopes", "window", program.scratch(signal.window_samples))
+
+
 def _suppress_artefacts(program: Program, layer: SuppressArtefacts, signal: Signal) -> None:
     program.translated(layer)
     if layer.slopes:
-        program.translated(layer.slopes)
-        limits = {"FLAT_STEP": FLAT_UV, "LEVEL": LEVEL_UV, "LOUDEST": LOUDEST, "LEVEL_FLOOR": _LEVEL_FLOOR_UV}
-        macros = {name: float_literal(value) for name, value in limits.items()}
-        add_slopes(program.source, layer.slopes.removes, as_array(layer.slopes.taps), macros)
-        program.call("invariant_slopes", "window", program.scratch(signal.window_samples))
+        _invariant_slopes(program, layer.slopes, signal)
     else:
         program.call("plain_slopes", "window")
     program.call("suppress_artefacts", "window", layer.reach, program.scratch(signal.window_samples))
@@ -146,9 +150,17 @@ def _centre_and_compress(program: Program, front: CentreAndCompress, signal: Sig
     return samples
 
 
+def _slopes_then_front(program: Program, front: nn.Sequential, signal: Signal) -> str:
+    if len(front) != 2 or type(front[0]) is not InvariantSlopes:
+        raise NotCovered("The C code lacks the front Sequential.")
+    _invariant_slopes(program, front[0], signal)
+    return translate_front(program, front[1], signal)
+
+
 _FRONTS: dict[type[nn.Module], Callable[[Program, Any, Signal], str]] = {
     FlagshipFeatures: _flagship_features,
     BandLogCovariance: _band_log_covariance,
     BandPatches: _band_patches,
     CentreAndCompress: _centre_and_compress,
+    nn.Sequential: _slopes_then_front,
 }

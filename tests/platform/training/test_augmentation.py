@@ -103,19 +103,19 @@ def test_training_sees_copies_of_its_own_people_only(family, data):
     assert weights() != before
 
 
-def test_the_default_flagship_holds_a_score_that_the_bare_family_loses(data):
+def test_the_default_flagship_holds_a_score_that_the_bare_family_loses(store):
     losses = {}
     for name, recipe in {"default": FLAGSHIP, "bare": Recipe(family="flagship")}.items():
-        fit, fold = fit_first_fold(recipe, data)
+        fit, fold = fit_first_fold(recipe, store)
         table = stress_table(
             lambda windows, network=fit.network: window_probabilities(network, windows),
-            data.windows[fold.test],
-            data.labels[fold.test],
+            store.windows[fold.test],
+            store.labels[fold.test],
             sfreq=128,
         )
         assert table["clean"] > 0.7
         losses[name] = worst_loss(table)[1]
-        counts = count_right(fit.network, recipe, data, fold.test, seed=0, names=["gain-double"])
+        counts = count_right(fit.network, recipe, store, fold.test, seed=0, names=["gain-double"])
         assert ("lost-1" in counts) == (name == "default")
     assert losses["default"] < 0.1 < 0.2 < losses["bare"]
 
