@@ -146,7 +146,7 @@ def test_the_best_model_becomes_champion_with_its_bundle_logged(client, rows, ch
     best = max(rows.values(), key=lambda row: row["balanced_accuracy"])
     assert holder(client).run_id == best["run_id"]
     logged = client.list_artifacts(best["run_id"], holder(client).tags["bundle"].split("/", 2)[2])
-    files = {"bundle.json", "model.onnx", "model.int8.onnx", "report.json", "report.html"}
+    files = {"bundle.json", "model.onnx", "model.int8.onnx", "report.json", "report.html", "c"}
     assert {artifact.path.rpartition("/")[2] for artifact in logged} == files
     report = json.loads((champion / "report.json").read_text())
     assert report["scores"]["balanced_accuracy"] == best["balanced_accuracy"]

@@ -68,8 +68,9 @@ def _default(params: Params, experiment: str) -> str:
 
 
 def _metrics(audit: Audit) -> dict[str, float]:
-    groups = {"stress": audit.stress, "band": audit.bands, "region": audit.regions, "control": audit.controls}
+    groups = {"band": audit.bands, "region": audit.regions, "control": audit.controls}
     scores = {f"{kind}/{name}": row.balanced_accuracy for kind, rows in groups.items() for name, row in rows.items()}
+    scores |= {f"stress/{name}": row.balanced_accuracy for name, row in audit.stress.items()}
     scores |= {f"people/{point.n_subjects}": point.balanced_accuracy for point in audit.learning_curve}
     scores |= {"whole_signal": audit.balanced_accuracy, "worst_loss": max(row.loss for row in audit.stress.values())}
     return {name: score for name, score in scores.items() if score is not None}

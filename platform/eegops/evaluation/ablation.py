@@ -37,12 +37,12 @@ def bands(sfreq: float, window_samples: int) -> dict[str, tuple[float, float]]:
 def regions(channels: Sequence[str]) -> dict[str, list[int]]:
     """The rows of each scalp region. Channels without a 10-20 name form up to four groups, in their order."""
     found: dict[str, list[int]] = {name: [] for name in _REGIONS}
-    unplaced = []
+    unplaced: list[int] = []
     for row, channel in enumerate(channels):
         site = (electrode(channel) or derivation(channel) or "").upper()
         region = next((name for name, pattern in _REGIONS.items() if re.match(pattern, site)), None)
         (found[region] if region else unplaced).append(row)
-    for number, group in enumerate(np.array_split(np.array(unplaced, int), _UNPLACED_GROUPS), 1):
+    for number, group in enumerate(np.array_split(np.array(unplaced, np.int64), _UNPLACED_GROUPS), 1):
         found[f"group {number}"] = group.tolist()
     return {name: rows for name, rows in found.items() if 0 < len(rows) < len(channels)}
 

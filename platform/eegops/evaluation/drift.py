@@ -56,7 +56,7 @@ def examine(
     """
     names, found = np.array(channels), Findings()
     judged = ~np.isin(names, list(ignored))
-    missing = ~np.isfinite(windows_uv).all(axis=2)
+    missing = np.asarray(~np.isfinite(windows_uv).all(axis=2))
     _by_share(found, names, missing.mean(axis=0) * judged, "without values", _FLAT_SHARE)
     windows_uv = np.where(missing[..., None], np.float32(0), windows_uv)
     _by_share(found, names, (flat_electrodes(windows_uv) & ~missing).mean(axis=0) * judged, "flat", _FLAT_SHARE)

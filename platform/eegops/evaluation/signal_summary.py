@@ -52,7 +52,9 @@ def summarise(windows_uv: NDArray[np.float32], sfreq: float, *, step_uv: float =
     power = np.where(live[..., None], np.abs(spectra) ** 2, np.nan)
     some = np.unique(np.linspace(0, live.shape[1] - 1, _MOST_CORRELATED).round().astype(int))
     coarse = windows_uv[:, some]
-    found = measure(np.round(coarse / step_uv) * step_uv if step_uv > 2 * own_step_uv else coarse, sfreq)
+    if step_uv > 2 * own_step_uv:
+        coarse = (np.round(coarse / step_uv) * step_uv).astype(np.float32)
+    found = measure(coarse, sfreq)
     with warnings.catch_warnings(action="ignore"):  # an empty band or a flat electrode gives NaN
         typical = _median_of_windows(power)
         spectrum = 10 ** (np.nanmedian(_db(typical), axis=0) / 10)

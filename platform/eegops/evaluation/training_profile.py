@@ -145,7 +145,7 @@ def fit_profile(data: LabelledWindows) -> TrainingProfile:
         others = _typical(compared, parts != part if n > 1 else parts == part)
         distances += [_distance(others, measures[i]) for i in np.flatnonzero(parts == part)]
     usual, freedom, widening = max(float(np.median(distances)), 1.0), max(n - 1, 4), np.sqrt(1 + 1 / n)
-    spread = max(_SD_OF_MAD * np.median(np.abs(distances - np.median(distances))), _LEAST_DISTANCE_SPREAD)
+    spread = max(_SD_OF_MAD * np.median(np.abs(np.array(distances) - np.median(distances))), _LEAST_DISTANCE_SPREAD)
     return TrainingProfile(
         recordings=[" ".join([own.sha256, *own.fingerprints]) for own in identify_recordings(data).values()],
         power_courses=_power_courses(data),

@@ -101,7 +101,8 @@ def translations(front: nn.Module) -> dict[Callable[..., Any], Any]:
     from onnxscript import opset18 as op
 
     def asinh(values: Any) -> Any:
-        root = op.Sqrt(op.Add(op.Mul(values, values), op.CastLike(1.0, values)))
+        one: Any = 1.0
+        root = op.Sqrt(op.Add(op.Mul(values, values), op.CastLike(one, values)))
         return op.Mul(op.Sign(values), op.Log(op.Add(op.Abs(values), root)))
 
     ours = any(isinstance(module, SuppressArtefacts) for module in front.modules())

@@ -8,8 +8,9 @@ _MOST_ROWS = 16
 
 def top_k(values: Any, k: int, dim: int = -1, largest: bool = True, sorted: bool = True) -> tuple[Any, Any]:
     """Translate ``torch.topk`` into ONNX. The lowest of a few rows ``[batch, rows, columns]`` get the network."""
-    from onnxscript import opset18 as op
+    from onnxscript import opset18
 
+    op: Any = opset18  # its annotations do not let a constant be an input
     found, indices = op.TopK(values, op.Constant(value_ints=[k]), axis=dim, largest=int(largest), sorted=int(sorted))
     shape = tuple(values.shape)
     if largest or dim != 1 or len(shape) != 3 or shape[1] > _MOST_ROWS or shape[2] == 1:
