@@ -13,7 +13,7 @@ demo: $(INSTALLED)  ## The whole pipeline on simulated recordings
 	@echo "First put eegops on your PATH:  source $(VENV)/bin/activate"
 
 test: $(INSTALLED)  ## Tests on real data run too if EEGOPS_TEST_DATA names a folder
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
 
 test-quick: $(INSTALLED)  ## Without the tests that start servers or train for long
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"

@@ -25,6 +25,7 @@ from eegops.config.experiment import Experiment
 from eegops.pipeline.jobs import Job
 from eegops.records import Lineage, RunRecord, RunSpec
 from eegops_flows.workspace.processes import Process
+from warm_workers import warm_workers
 
 CHECKOUT = Path(__file__).parent.parent
 PIP_OFFLINE = (
@@ -54,7 +55,7 @@ def call(folder, *arguments, check=True, env=None):
     os.environ.update(env or {})
     sys.argv = ["eegops", *map(str, arguments)]
     try:
-        with chdir(folder), redirect_stdout(out), redirect_stderr(err), warnings.catch_warnings():
+        with chdir(folder), redirect_stdout(out), redirect_stderr(err), warnings.catch_warnings(), warm_workers():
             main()
     except SystemExit as ended:
         status = ended.code or 0

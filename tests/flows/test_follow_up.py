@@ -11,7 +11,7 @@ from scipy import signal
 from sklearn.metrics import balanced_accuracy_score
 
 from eegops.runtime import Bundle
-from support import call, refusal, run, tracking_of, trained, wait_for, write_edf
+from support import call, refusal, tracking_of, trained, wait_for, write_edf
 
 pytestmark = pytest.mark.usefixtures("shared_prefect")
 CHANNELS, SFREQ, SECONDS = ("Fp1", "T7", "O1", "O2"), 100, 60
@@ -124,10 +124,13 @@ def test_each_recording_gets_a_verdict_and_mlflow_a_step(workspace, inbox):
     assert [point.value for point in history][-4:] == [0, 1, 1, 0]
 
 
-def test_the_flow_emits_an_event_for_an_alarm_and_skips_what_it_has_seen(workspace, inbox, shared_prefect):
+def test_the_flow_emits_an_event_for_an_alarm_and_skips_what_it_has_seen(workspace, inbox, shared_prefect, monkeypatch):
+    from eegops_flows.monitor_flow import monitor  # Prefect reads its server's address when it is imported
+
+    monkeypatch.chdir(workspace)
+
     def run_flow():
-        code = f"from eegops_flows.monitor_flow import monitor; monitor({MODEL!r}, {str(inbox)!r})"
-        run(workspace, "python", "-c", code)
+        monitor(MODEL, str(inbox))
         table = requests.get(f"{shared_prefect}/artifacts/monitor/latest", timeout=30).json()["data"]
         return [Path(row["recording"]).name for row in json.loads(table)]
 

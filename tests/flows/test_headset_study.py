@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import os
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from eegops.datasets.simulated import simulate
 from eegops.preparation.store import Store
 from support import call, cli, editing_params, run, tracking_of
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_prefect")]
 MUSE = ("TP9", "AF7", "AF8", "TP10")
 RHYTHMS_HZ = {"drowsy": 6, "focused": 20, "relaxed": 10}
 SFREQ, PACKET, PAUSE_AT, PAUSE_S = 256, 12, 3840, 5
@@ -53,7 +54,7 @@ def test_a_muse_study_goes_from_data_add_to_predict(new_workspace, tmp_path):
     assert (workspace / "bundles/muse/model.onnx").exists()
 
     try:
-        cli(workspace, "up", "--mlflow-port", 0, "--prefect-port", 0)
+        cli(workspace, "up", env=os.environ | {"MLFLOW_TRACKING_URI": f"sqlite:///{workspace}/mlflow.db"})
         options = ("--param", 'models=["covariance"]', "--param", "promote=false", "--watch", "--watch-interval", 1)
         run(workspace, "prefect", "deployment", "run", "eegops/train-muse", *options)
     finally:
