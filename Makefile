@@ -6,17 +6,20 @@ PIP := $(BIN)/pip install --quiet --no-compile --constraint requirements.lock
 COMPILE := $(BIN)/python -m compileall -qq -j 0 $(VENV)/lib > /dev/null 2>&1 || true
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test test-quick lint install check-python lock images stack
+.PHONY: demo test test-quick test-thorough lint install check-python lock images stack
 
 demo: $(INSTALLED)  ## The whole pipeline on simulated recordings
 	@$(BIN)/eegops demo
 	@echo "First put eegops on your PATH:  source $(VENV)/bin/activate"
 
 test: $(INSTALLED)  ## Tests on real data run too if EEGOPS_TEST_DATA names a folder
-	$(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder -m "not thorough"
+
+test-thorough: $(INSTALLED)  ## The long scenarios that `test` leaves out: killed nodes, outages, a built wheel
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder -m thorough
 
 test-quick: $(INSTALLED)  ## Without the tests that start servers or train for long
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow and not thorough"
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

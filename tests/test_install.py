@@ -3,9 +3,12 @@
 import os
 import sys
 
+import pytest
+
 from support import PIP_OFFLINE, commit_all, copy_checkout, editing_params, quicken, run, snapshot
 
 
+@pytest.mark.thorough
 def test_the_wheel_and_a_git_url_install_the_same_files_and_they_run_the_pipeline(tmp_path, shared_prefect):
     checkout, site = copy_checkout(tmp_path / "checkout"), tmp_path / "site"
     commit_all(checkout)

@@ -39,7 +39,10 @@ def test_stew_levels_have_the_known_counts(workspace, tmp_path):
     assert np.bincount(Store(tmp_path / "store").labels).tolist() == [3150, 1725, 1875]
 
 
-@pytest.mark.parametrize(("experiment", "n_subjects", "least"), [("stew", 48, 0.81), ("eegmat", 36, 0.67)])
+@pytest.mark.parametrize(
+    ("experiment", "n_subjects", "least"),
+    [("stew", 48, 0.81), pytest.param("eegmat", 36, 0.67, marks=pytest.mark.thorough)],
+)
 def test_covariance_holds_on_each_unseen_person(workspace, experiment, n_subjects, least):
     row = score(workspace, experiment, "covariance", "protocol=loso")
     assert row["n_subjects"] == n_subjects
@@ -54,6 +57,7 @@ def test_eegmat_has_no_padding_and_no_ecg(workspace, tmp_path):
     assert np.median(store.windows.std(axis=2), axis=1).min() > 2
 
 
+@pytest.mark.thorough
 def test_the_transformer_is_clearly_above_chance(workspace):
     assert score(workspace, "stew", "transformer", "epochs=3", "folds=2")["ci95"][0] > 0.65
 

@@ -15,7 +15,7 @@ concurrency:
 jobs:
   test-and-lint:
     runs-on: ubuntu-24.04
-    timeout-minutes: 60
+    timeout-minutes: 90
     steps:
       - uses: actions/checkout@v4
         with:
@@ -26,3 +26,4 @@ jobs:
           cache: pip
           cache-dependency-path: requirements.lock
       - run: .ci/run
+      - run: make test-thorough

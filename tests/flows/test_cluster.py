@@ -71,6 +71,7 @@ def scores(output):
     return {(row["model"], row["seed"]): row["scores"] for row in json.loads(output)}
 
 
+@pytest.mark.thorough
 def test_a_cluster_gives_the_local_scores_although_a_node_is_killed_midway(new_workspace, cluster):
     workspace, (root, address, nodes, second) = new_workspace(), cluster
     assert listening_on(nodes.pid) == {"127.0.0.1"}
@@ -100,6 +101,7 @@ def test_a_machine_outside_the_cluster_gets_the_local_scores(new_workspace, clus
     assert scores(found.stdout) == scores(call(workspace, *train, "--force").stdout)
 
 
+@pytest.mark.thorough
 def test_nodes_that_cannot_reach_prefect_are_named_before_any_fit(new_workspace, cluster, shared_prefect):
     (walled := cluster[0] / "walled").write_text(str(urlsplit(shared_prefect).port))
     train = ("train", "simulated", "--model", "covariance", "--set", f"cluster={cluster[1]}")
@@ -110,7 +112,11 @@ def test_nodes_that_cannot_reach_prefect_are_named_before_any_fit(new_workspace,
 
 
 @pytest.mark.parametrize(
-    "search", [("options.n_neurons=4,16", "options.tau_ms=30"), ("learning_rate=1e-5..0.1", "--trials", 5)]
+    "search",
+    [
+        ("options.n_neurons=4,16", "options.tau_ms=30"),
+        pytest.param(("learning_rate=1e-5..0.1", "--trials", 5), marks=pytest.mark.thorough),
+    ],
 )
 def test_tuning_never_sees_the_subjects_of_its_score(new_workspace, cluster, client_port, search):
     """The grid runs on the cluster from outside it, and Optuna on a Ray of its own."""

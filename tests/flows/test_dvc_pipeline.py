@@ -74,6 +74,7 @@ def test_a_second_run_does_nothing(checkout):
     assert ran(dvc(checkout, "repro")) == []
 
 
+@pytest.mark.thorough
 def test_a_changed_setting_reruns_that_model_alone(checkout):
     with editing_params(checkout) as params:
         params["models"]["snn"]["options"]["n_neurons"] = 32
@@ -147,6 +148,7 @@ def test_a_clone_pulls_everything_and_a_backup_restores_the_registry_there(pushe
     assert all(version.source.startswith(clone.as_uri()) for version in tracking_of(clone).search_model_versions())
 
 
+@pytest.mark.thorough
 def test_a_clone_without_the_registry_trains_the_model_that_it_must_promote(pushed, tmp_path):
     clone = pulled_clone(pushed, tmp_path / "clone")
     with editing_params(clone) as params:
@@ -157,7 +159,7 @@ def test_a_clone_without_the_registry_trains_the_model_that_it_must_promote(push
     assert snapshot(clone / "results") == results
 
 
-@pytest.mark.parametrize("way", ["--temp", "--queue"])
+@pytest.mark.parametrize("way", ["--temp", pytest.param("--queue", marks=pytest.mark.thorough)])
 def test_an_experiment_in_a_copy_sets_a_new_key_and_registers_in_the_workspace(pushed, way):
     before, seed = (pushed / "params.yaml").read_bytes(), len(way)
     dvc(pushed, "exp", "run", way, "-S", f"evaluation.seed={seed}", "train@simulated-svm")

@@ -42,6 +42,7 @@ def unbroken(new_workspace):
         return workspace, [json.loads("[" + command.log().partition("\n[")[2])[0] for command in both]
 
 
+@pytest.mark.thorough
 def test_two_runs_at_once_both_finish(unbroken):
     workspace, (first, second) = unbroken
     assert first["scores"] == second["scores"]
@@ -49,6 +50,7 @@ def test_two_runs_at_once_both_finish(unbroken):
     assert statuses(workspace) == ["FINISHED"] * 6
 
 
+@pytest.mark.thorough
 def test_killed_in_preparation_interrupted_and_killed_in_training_it_gives_the_unbroken_scores(new_workspace, unbroken):
     workspace = new_workspace()
 
@@ -74,6 +76,7 @@ def test_killed_in_preparation_interrupted_and_killed_in_training_it_gives_the_u
     assert not [*workspace.glob("prepared/.partial-*"), *workspace.glob(".eegops/jobs/*")]
 
 
+@pytest.mark.thorough
 def test_a_killed_promotion_leaves_no_alias_and_two_at_once_leave_a_whole_bundle(unbroken):
     workspace, _ = unbroken
     client = tracking_of(workspace)

@@ -45,6 +45,7 @@ def test_a_manifest_needs_no_settings_and_names_stay_text_and_headers_stay_priva
     assert not [p for p in kept if p.is_file() and (b"Secretname" in (c := p.read_bytes()) or b"Serial123" in c)]
 
 
+@pytest.mark.thorough
 def test_the_package_in_the_docs_adds_a_model_and_a_dataset(new_workspace, tmp_path):
     workspace, package, files = new_workspace(), tmp_path / "package", tmp_path / "files"
     package.mkdir(), files.mkdir()

@@ -56,6 +56,7 @@ def test_a_sweep_registers_nothing_and_compare_ranks_it_apart_from_other_protoco
     assert "http" not in page.replace("base64,", "\0").partition("\0")[0]
 
 
+@pytest.mark.thorough
 def test_a_model_at_chance_is_not_promoted_and_reproduction_does_nothing_twice(workspace, tmp_path):
     """The recordings are noise."""
     ratings = "\n".join(f"{subject},{1 + subject % 3 * 3},{1 + (subject + 1) % 3 * 3}" for subject in range(1, 7))

@@ -270,6 +270,7 @@ def test_bad_input_to_predict_is_explained(workspace, champion, tmp_path):
     assert "model.onnx is missing or damaged" in refusal(workspace, "predict", damaged, RECORDING)
 
 
+@pytest.mark.thorough
 def test_a_version_is_trained_again_from_its_own_data_and_settings(workspace, client, rows, edge, tmp_path):
     origin = json.loads(call(workspace, "lineage", "models:/simulated@edge", "--json").stdout)
     assert (origin["run_id"], origin["settings"]["training.epochs"]) == (rows["snn-bands"]["run_id"], "3")

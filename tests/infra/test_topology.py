@@ -211,6 +211,7 @@ def test_gpu_deployments_have_a_pool_of_their_own_and_a_worker_without_a_gpu_may
     assert (found["train-stew-gpu"]["parameters"], found["train-stew-gpu"]["schedules"]) == (stew["parameters"], [])
 
 
+@pytest.mark.thorough
 def test_a_deployment_outlasts_30_s_without_mlflow_and_another_process_loads_its_model(stack):
     flow_run = stack.run_deployment(models=["snn-bands"])
     wait_for(lambda: list(stack.folder.glob("clone/.eegops/jobs/*/features/0.npy")), *stack.processes.values())
@@ -232,6 +233,7 @@ def test_a_deployment_outlasts_30_s_without_mlflow_and_another_process_loads_its
     assert labels.count("task") > 40
 
 
+@pytest.mark.thorough
 def test_cancelling_in_prefect_leaves_no_process_and_no_running_run(stack):
     flow_run = stack.run_deployment(models=["snn"], settings=["epochs=99999", "patience=99999"])
     wait_for(lambda: list(stack.folder.glob("clone/.eegops/jobs/snn-*/fit-1/epochs")), *stack.processes.values())

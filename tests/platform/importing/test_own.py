@@ -234,6 +234,7 @@ def test_an_archive_that_unpacks_past_the_limit_is_refused_before_anything_is_wr
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read from /proc")
+@pytest.mark.thorough
 def test_eight_hours_of_64_channels_are_prepared_within_2_gib(tmp_path):
     """At 256 Hz, that is 3.8 GB as float64."""
     (folder := tmp_path / "data/mine").mkdir(parents=True)
