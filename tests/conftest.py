@@ -105,6 +105,10 @@ def shared_prefect(_prefect_server):
         yield _prefect_server
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The long files go first, so that all test processes end together."""
+    """Mark the tests that need a server or real data as slow, and put the long files first."""
+    for item in items:
+        if {"shared_prefect", "real_data", "stack"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: item.path.parent.name not in ("flows", "infra", "tests"))

@@ -42,11 +42,13 @@ def trained(recipe, store):
     return network, score(outcome)
 
 
+@pytest.mark.slow
 def test_learns_on_unseen_simulated_subjects(trained):
     # By chance, the AUC of 300 windows is 0.5 with a standard deviation of 0.033.
     assert trained[1]["auc"] > 0.62
 
 
+@pytest.mark.slow
 def test_a_window_gets_the_same_answer_in_any_batch(trained, store):
     windows = store.sample(5)
     together = window_probabilities(trained[0], windows)
@@ -54,12 +56,14 @@ def test_a_window_gets_the_same_answer_in_any_batch(trained, store):
     np.testing.assert_allclose(window_probabilities(trained[0], windows[3:4])[0], together[3], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_flat_and_railed_windows_give_probabilities(trained, store):
     windows = store.sample(3)
     windows[0], windows[1, 2], windows[2, :, 100:] = 4200, 0, 8400
     np.testing.assert_allclose(window_probabilities(trained[0], windows).sum(axis=1), 1, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_saved_weights_give_the_same_answers(trained, recipe, store, tmp_path):
     save_weights(trained[0], tmp_path / "weights")
     loaded = load_network(recipe, store.description, tmp_path / "weights")
@@ -67,6 +71,7 @@ def test_saved_weights_give_the_same_answers(trained, recipe, store, tmp_path):
     np.testing.assert_array_equal(window_probabilities(loaded, windows), window_probabilities(trained[0], windows))
 
 
+@pytest.mark.slow
 def test_the_export_answers_as_the_network_does(trained, recipe, store, tmp_path):
     export(trained[0], recipe, store, tmp_path / "bundle")
     parity = check_parity(Bundle(tmp_path / "bundle"), trained[0], store)

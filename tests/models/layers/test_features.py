@@ -23,6 +23,7 @@ ORACLES = {
 
 @pytest.mark.parametrize("name", ORACLES)
 @given(seed=st.integers(0, 999), length=st.integers(8, 300))
+@pytest.mark.slow
 def test_a_feature_is_that_of_an_independent_library(name, seed, length):
     trace = np.random.default_rng(seed).normal(0, 10, length).cumsum()
     found = getattr(signal_features, name)(torch.from_numpy(trace))

@@ -33,6 +33,7 @@ def probabilities(job, fold):
     return np.load(job.fit_folder(fold) / "probabilities.npy")
 
 
+@pytest.mark.slow
 def test_labels_without_signal_score_at_chance_unless_windows_are_shuffled(store_folder, tmp_path):
     """Each person gets one random label. Only recognising the person can predict it."""
     scores = {"subjects": [], "shuffled": []}
@@ -74,6 +75,7 @@ def test_a_recording_listed_under_every_subject_stops_the_job(store_folder, tmp_
         steps.set_up(make_job(COVARIANCE, rewritten(store_folder, tmp_path / "store", one_name), tmp_path))
 
 
+@pytest.mark.slow
 def test_folds_side_by_side_equal_folds_in_sequence(store_folder, tmp_path):
     sequence, parallel = (make_job(TRANSFORMER, store_folder, tmp_path / name, folds=3) for name in "ab")
     fit_folds(sequence)

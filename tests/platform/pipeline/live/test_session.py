@@ -37,6 +37,7 @@ def assert_rows(decisions, *expected):
 
 
 @pytest.mark.filterwarnings("ignore:Electrodes were")
+@pytest.mark.slow
 def test_lost_samples_are_a_gap_with_the_rows_of_predict_on_each_side(bundle):
     data, kept = resample_poly(TASK[1:], 250, 128, axis=1), np.r_[:1300, 1305:2500]
     decisions, news = play(bundle, data[:, kept], 70 + kept / 250, CHANNELS[1:], 250, step_s=1)
