@@ -27,7 +27,7 @@ from eegops.training.fronts import compute_features
 from eegops.training.loop import fit
 from eegops.training.networks import build_network
 
-EPOCHS = 4
+EPOCHS = 2
 
 
 def repeat(source: Path, times: int, target: Path) -> Path:
@@ -58,9 +58,12 @@ def measure(model: str, once: Path, folder: Path) -> dict[str, float]:
     store, recipe = Store(folder), load_params(DEFAULTS).models[model]
     network = build_network(recipe, store.description)
     values = np.load(once / f"{model}.npy", mmap_mode="r")
-    shape = (len(store), *values.shape[1:])
+    times = len(store) // (n_windows := len(Store(once)))
+    shape = (times * len(values), *values.shape[1:])
     repeated = np.lib.format.open_memmap(folder / "features.npy", "w+", values.dtype, shape)
-    repeated.reshape(-1, *values.shape)[:] = values
+    # The rows of the windows come first, and then those of their disturbed copies.
+    for target, part in zip(np.split(repeated, [len(store)]), np.split(values, [n_windows]), strict=True):
+        target.reshape(times, *part.shape)[:] = part
     features, ends = Features(repeated, store.labels, "cpu"), list[float]()
     settings = recipe.training.model_copy(update={"epochs": EPOCHS})
     with sampling_private_mib() as readings:
