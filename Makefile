@@ -15,7 +15,7 @@ demo: $(INSTALLED)  ## The whole pipeline on simulated recordings
 test: $(INSTALLED)  ## Tests on real data run too if EEGOPS_TEST_DATA names a folder
 	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder -m "not thorough"
 
-test-thorough: $(INSTALLED)  ## The long scenarios that `test` leaves out: killed nodes, outages, a built wheel
+test-thorough: $(INSTALLED)  ## The long scenarios that `test` leaves out: Ray, outages, a built wheel
 	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder -m thorough
 
 test-quick: $(INSTALLED)  ## Without the tests that start servers or train for long

@@ -17,7 +17,7 @@ from eegops_flows.workspace.processes import free_port
 from release.surface import lost_json_keys
 from support import CHECKOUT, call, cli, editing_params, listening_on, started, tracking_of, wait_for
 
-pytestmark = pytest.mark.usefixtures("shared_prefect")
+pytestmark = [pytest.mark.thorough, pytest.mark.usefixtures("shared_prefect")]
 TRAIN = ("train", "simulated", "--model", "snn", "--set", "options.n_neurons=32", "--seed", 0, "--seed", 1, "--json")
 LOOPBACK = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
@@ -71,7 +71,6 @@ def scores(output):
     return {(row["model"], row["seed"]): row["scores"] for row in json.loads(output)}
 
 
-@pytest.mark.thorough
 def test_a_cluster_gives_the_local_scores_although_a_node_is_killed_midway(new_workspace, cluster):
     workspace, (root, address, nodes, second) = new_workspace(), cluster
     assert listening_on(nodes.pid) == {"127.0.0.1"}
@@ -101,7 +100,6 @@ def test_a_machine_outside_the_cluster_gets_the_local_scores(new_workspace, clus
     assert scores(found.stdout) == scores(call(workspace, *train, "--force").stdout)
 
 
-@pytest.mark.thorough
 def test_nodes_that_cannot_reach_prefect_are_named_before_any_fit(new_workspace, cluster, shared_prefect):
     (walled := cluster[0] / "walled").write_text(str(urlsplit(shared_prefect).port))
     train = ("train", "simulated", "--model", "covariance", "--set", f"cluster={cluster[1]}")
@@ -115,7 +113,7 @@ def test_nodes_that_cannot_reach_prefect_are_named_before_any_fit(new_workspace,
     "search",
     [
         ("options.n_neurons=4,16", "options.tau_ms=30"),
-        pytest.param(("learning_rate=1e-5..0.1", "--trials", 5), marks=pytest.mark.thorough),
+        ("learning_rate=1e-5..0.1", "--trials", 5),
     ],
 )
 def test_tuning_never_sees_the_subjects_of_its_score(new_workspace, cluster, client_port, search):

@@ -12,7 +12,7 @@ from eegops.datasets.simulated import Simulated, simulate
 from support import cli, editing_params, example_in_docs, run, write_edf
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_deployment_trains_and_promotes_although_one_model_fails(new_workspace):
     workspace = new_workspace()
     with editing_params(workspace) as params:
