@@ -4,6 +4,8 @@ import numpy as np
 import onnx
 import pytest
 import torch
+from torch.nn.attention import SDPBackend, sdpa_kernel
+from torch.utils.flop_counter import FlopCounterMode
 
 from eegops.config.loading import DEFAULTS, load_params
 from eegops.config.overrides import override
@@ -85,7 +87,15 @@ def test_the_export_answers_as_the_network_does(trained, recipe, store, tmp_path
         onnx.save(graph.with_head(quantise(graph.head, graph.features_of(windows))), small := tmp_path / "int8.onnx")
         difference = np.abs(onnx_engine(small)(windows) - window_probabilities(trained[0], windows))
         assert 0 < difference.mean() < 0.03
-    assert sum(count_costs(trained[0], store).operations.values()) > 0
+
+
+def test_operations_are_those_that_pytorch_counts(trained, store):
+    costs = count_costs(trained[0], store)
+    assert sum(costs.operations.values()) > 0
+    if not costs.spiking:
+        with torch.no_grad(), sdpa_kernel(SDPBackend.MATH), FlopCounterMode(display=False) as counter:
+            trained[0](torch.from_numpy(store.sample(1)))
+        assert sum(costs.operations.values()) == counter.get_total_flops() / 2
 
 
 def test_the_front_does_not_depend_on_the_seed(recipe, store):

@@ -2,7 +2,7 @@
 
 from eegops_flows.cli.options import Settings, find_workspace
 from eegops_flows.cli.output import notes, print_promotion, print_scores, print_scores_as_json, results, short
-from eegops_flows.cli.running import run_plan
+from eegops_flows.cli.running import run_plan, workers_warming_up
 
 
 def train(
@@ -29,10 +29,10 @@ def train(
     """
     from eegops_flows.steps.planning import make_plan, seed_variations
 
-    workspace = find_workspace()
-    variations = seed_variations(seed)
-    plan = make_plan(workspace, experiment, model, protocol, settings or [], variations=variations, force=force)
-    trained = run_plan(workspace, plan)
+    workspace, variations = find_workspace(), seed_variations(seed)
+    with workers_warming_up(workspace, workspace.params().compute):  # a workspace's first plan takes seconds
+        plan = make_plan(workspace, experiment, model, protocol, settings or [], variations=variations, force=force)
+        trained = run_plan(workspace, plan)
     (print_scores_as_json if json else print_scores)(trained.records)
     trained.raise_for_failures()
 

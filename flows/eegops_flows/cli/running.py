@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ from eegops.config.protocols import HELD_OUT
 from eegops_flows.cli.output import notes, print_notices
 
 if TYPE_CHECKING:
+    from eegops.config.schema import Compute
     from eegops.pipeline.train import TrainingResult
     from eegops_flows.steps.planning import Plan
     from eegops_flows.workspace.layout import WorkspaceFolder
@@ -28,18 +29,27 @@ def flows_ready(workspace: "WorkspaceFolder") -> Iterator[None]:
         yield
 
 
+def workers_warming_up(workspace: "WorkspaceFolder", compute: "Compute") -> AbstractContextManager[None]:
+    """Inside, the workers' libraries load beside whatever else is done."""
+    from eegops.pipeline.worker_sources import workers_started_early
+
+    return workers_started_early(compute, exporter=not workspace.kept_parts.exists())
+
+
 def run_plan(workspace: "WorkspaceFolder", plan: "Plan") -> "TrainingResult":
     """Train what the plan asks for. Prefect is not started if finished runs answer all of it."""
+    with workers_warming_up(workspace, plan.compute):
+        return _run_plan(workspace, plan)
+
+
+def _run_plan(workspace: "WorkspaceFolder", plan: "Plan") -> "TrainingResult":
     from eegops_flows.steps.finished_runs import train_unfinished
     from eegops_flows.steps.preparation import require_data
 
     def train(rest: "Plan") -> "TrainingResult":
-        from eegops.pipeline.workers import workers_started_early
-
         models = dict.fromkeys(request.model for request in rest.requests)
         notes.print(f"Training {', '.join(models)} on {rest.experiment}")
-        most = sum(request.evaluation.folds for request in rest.requests)
-        with workers_started_early(rest.compute, "eegops.pipeline.job_steps", most=most), flows_ready(workspace):
+        with flows_ready(workspace):
             from eegops_flows.flows import prepare_and_train
 
             return prepare_and_train(rest)

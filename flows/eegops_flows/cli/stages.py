@@ -8,7 +8,7 @@ from cyclopts import App
 
 from eegops.files import remove_partials
 from eegops_flows.cli.output import notes, print_promotion
-from eegops_flows.cli.running import flows_ready
+from eegops_flows.cli.running import flows_ready, workers_warming_up
 
 if TYPE_CHECKING:
     from eegops_flows.workspace.layout import WorkspaceFolder
@@ -63,7 +63,8 @@ def train(experiment: str, model: str, /) -> None:
     if collect_results(workspace, experiment, model):
         notes.print(f"{model} was trained beside an earlier stage's model")
         return
-    with flows_ready(workspace) if workspace.params().compute.cluster else nullcontext():
+    compute = workspace.params().compute
+    with workers_warming_up(workspace, compute), flows_ready(workspace) if compute.cluster else nullcontext():
         from eegops_flows.steps.stage_training import train_stage
 
         train_stage(workspace, experiment, model, notes)

@@ -7,7 +7,7 @@ from rich.console import Console
 
 from eegops.pipeline.code_version import code_digest, runs_only_built_in_code
 from eegops.records import RunRecord
-from eegops.tracking.location import DATABASE, shared_uri
+from eegops.tracking.known_settings import may_have_runs
 from eegops_flows.steps.planning import Plan
 from eegops_flows.workspace.layout import WorkspaceFolder
 
@@ -32,8 +32,9 @@ def train_unfinished(
 def finished_runs(workspace: WorkspaceFolder, plan: Plan, console: Console) -> dict[str, RunRecord]:
     """Find the finished run of each request that has one, print a line about it, and return the records by name."""
     datasets = {request.experiment_settings.dataset for request in plan.requests}
-    tracked = shared_uri() or (workspace.original.root / DATABASE).exists()
-    if plan.force or not tracked or not all((workspace.data / name).is_dir() for name in datasets):
+    if plan.force or not all((workspace.data / name).is_dir() for name in datasets):
+        return {}
+    if not may_have_runs(workspace.original.root, (request.settings_digest() for request in plan.requests)):
         return {}
     from eegops.tracking.reuse import find_same_run
     from eegops_flows.workspace.versions import library_versions, raw_data_hash

@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from urllib.parse import urlsplit
@@ -12,7 +11,6 @@ import requests
 from filelock import FileLock
 
 from eegops.errors import UserError
-from eegops.startup import collect_garbage_seldom
 from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.processes import HOST, Process, free_port, wait_until_healthy
 from eegops_flows.workspace.services import prefect_environment, running_services
@@ -46,7 +44,7 @@ def _temporary_server(workspace: WorkspaceFolder, meanwhile: Callable[[], object
     migrating.acquire()
     with log.open("w") as output:
         server = subprocess.Popen(
-            [sys.executable, "-m", __name__, str(port)],
+            [sys.executable, "-m", f"{__package__}.temporary_prefect", HOST, str(port)],
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=output,
@@ -87,23 +85,3 @@ def check_server(url: str) -> None:
         ) from error
     if answer.status_code == requests.codes.unauthorized and not os.environ.get("PREFECT_API_KEY"):
         raise UserError("the Prefect server refuses these credentials. Set PREFECT_API_AUTH_STRING.")
-
-
-def _serve(port: int) -> None:
-    """Run the API until standard input closes, which it does however the parent ends."""
-    import uvicorn
-    from prefect.server.api.server import create_app
-
-    server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=True, final=True), HOST, port, log_level="error"))
-
-    def follow_parent() -> None:
-        os.read(sys.stdin.fileno(), 1)
-        server.should_exit = True
-
-    threading.Thread(target=follow_parent, daemon=True).start()
-    server.run()
-
-
-if __name__ == "__main__":
-    collect_garbage_seldom()
-    _serve(int(sys.argv[1]))

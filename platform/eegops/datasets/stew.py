@@ -1,7 +1,7 @@
 """STEW: 48 people at rest and during the SIMKAP multitasking test, on a 14-channel Emotiv headset."""
 
-import warnings
 from dataclasses import replace
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -59,12 +59,16 @@ class Stew(RestAndTask):
 
 def _read_as_published(path: Path) -> Recording | None:
     """Read a file in the published layout quickly. Return None for any other, which the table reader takes."""
-    try:
-        with warnings.catch_warnings(action="error"):
-            table = np.loadtxt(path, ndmin=2)
-    except (ValueError, UserWarning):
+    import pandas as pd  # three times as fast as numpy.loadtxt
+
+    if b"\0" in (content := path.read_bytes()):  # pandas would end a number there, and read on
         return None
-    return Recording.of(table.T, EMOTIV_CHANNELS, SFREQ) if table.shape[1] == len(EMOTIV_CHANNELS) else None
+    try:
+        table = pd.read_csv(BytesIO(content), sep=r"\s+", header=None, dtype=np.float64, na_filter=False).to_numpy()
+    except ValueError:
+        return None
+    published = table.shape[1] == len(EMOTIV_CHANNELS) and np.isfinite(table).all()
+    return Recording.of(table.T, EMOTIV_CHANNELS, SFREQ) if published else None
 
 
 def read_ratings(path: Path) -> dict[int, tuple[int, int]]:

@@ -21,12 +21,28 @@ from eegops.runtime.bundle import ONNX_FILE, WEIGHTS_FILE
 from eegops_models.contract import Network, SpikingNetwork
 
 ToGraph = Callable[[Network], onnx.ModelProto]
+FitSignal = Callable[[LabelledWindows], dict[str, Any]]
+
+
+def fit_signal_entries(data: LabelledWindows) -> dict[str, Any]:
+    """The manifest's entries that take seconds to fit: the limits of familiar signal, and the training profile."""
+    return {
+        "unfamiliar": unfamiliar.fit(data.windows, data.subjects, sfreq=data.description.sfreq).to_json(),
+        MANIFEST_KEY: fit_profile(data).model_dump(),
+    }
 
 
 def write_bundle(
-    folder: Path, network: Network, data: LabelledWindows, record: RunRecord, to_graph: ToGraph = whole_graph
+    folder: Path,
+    network: Network,
+    data: LabelledWindows,
+    record: RunRecord,
+    to_graph: ToGraph = whole_graph,
+    fit_signal: FitSignal = fit_signal_entries,
 ) -> None:
     """Write the bundle of a run's final model, which was trained on ``data``."""
+    folder.mkdir()
+    exported = _write_model_file(folder, network, to_graph)
     spec, experiment = record.spec, record.spec.experiment_settings
     lineage = {
         "experiment": spec.experiment,
@@ -36,14 +52,17 @@ def write_bundle(
         "seed": spec.evaluation.seed,
         **spec.lineage.model_dump(),
     }
-    expected = expected_input(data, experiment.cleaning, max_lost_channels=record.max_lost_channels)
+    expected = expected_input(
+        data, experiment.cleaning, max_lost_channels=record.max_lost_channels, fit_signal=fit_signal
+    )
     if get_dataset(experiment.dataset).has_trials:
         expected["trial_start_s"] = experiment.start_s
-    folder.mkdir()
-    write_network(folder, network, expected | {"typical_rest": record.typical_rest, "lineage": lineage}, to_graph)
+    write_manifest(folder, expected | {"typical_rest": record.typical_rest, "lineage": lineage} | exported)
 
 
-def expected_input(data: LabelledWindows, cleaning: Cleaning, *, max_lost_channels: int = 0) -> dict[str, Any]:
+def expected_input(
+    data: LabelledWindows, cleaning: Cleaning, *, max_lost_channels: int = 0, fit_signal: FitSignal = fit_signal_entries
+) -> dict[str, Any]:
     """The manifest's entries that say what signal a model takes. They are fitted on its training ``data``."""
     description = data.description
     return {
@@ -53,18 +72,20 @@ def expected_input(data: LabelledWindows, cleaning: Cleaning, *, max_lost_channe
         "trial_start_s": None,
         "cleaning": cleaning.model_dump(),
         "recorded_sfreqs": sorted({recording.recorded_sfreq for recording in description.recordings}),
-        "unfamiliar": unfamiliar.fit(data.windows, data.subjects, sfreq=description.sfreq).to_json(),
-        MANIFEST_KEY: fit_profile(data).model_dump(),
+        **fit_signal(data),
     }
 
 
-def write_network(folder: Path, network: Network, entries: Mapping[str, Any], to_graph: ToGraph = whole_graph) -> None:
+def write_network(folder: Path, network: Network, entries: Mapping[str, Any]) -> None:
     """Write the exported network, and a manifest with these entries, into an empty folder."""
-    manifest = dict(entries)
-    if isinstance(network, SpikingNetwork):
-        exported = network.export()
-        write_bytes(folder / WEIGHTS_FILE, save({k: np.ascontiguousarray(v) for k, v in exported.arrays.items()}))
-        manifest["spiking"] = {"kind": exported.kind, "constants": exported.constants}
-    else:
+    write_manifest(folder, {**entries, **_write_model_file(folder, network, whole_graph)})
+
+
+def _write_model_file(folder: Path, network: Network, to_graph: ToGraph) -> dict[str, Any]:
+    """Write the graph or the weights, and return what the manifest must say about them."""
+    if not isinstance(network, SpikingNetwork):
         write_bytes(folder / ONNX_FILE, to_graph(network).SerializeToString())
-    write_manifest(folder, manifest)
+        return {}
+    exported = network.export()
+    write_bytes(folder / WEIGHTS_FILE, save({k: np.ascontiguousarray(v) for k, v in exported.arrays.items()}))
+    return {"spiking": {"kind": exported.kind, "constants": exported.constants}}

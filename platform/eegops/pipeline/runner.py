@@ -22,7 +22,6 @@ class JobRunner:
         """How many fits can run at once."""
 
     def __enter__(self) -> Self:
-        self.workers.preload(job_steps.__name__)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -47,6 +46,10 @@ class JobRunner:
     def write_results(self, job: Job, folds: list[FitSummary], final: FitSummary | None, run_id: str) -> RunRecord:
         remove_features(job.scratch)
         return self.workers.run(f"{job.spec.name} results", results.write_results, job, folds, final, run_id)
+
+    def describe_signal(self, job: Job) -> None:
+        """Fit what the bundle says of its training signal, ahead of ``write_results``, which then finds it kept."""
+        self.workers.run(f"{job.spec.name} signal profile", results.describe_signal, job)
 
     def draw_figures(self, job: Job, folds: list[FitSummary]) -> list[str]:
         return self.workers.run(f"{job.spec.name} figures", results.draw_figures, job, folds)

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch.nn.attention import SDPBackend, sdpa_kernel
 from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils.flop_counter import FlopCounterMode
+from torch.utils.flop_counter import flop_registry
 
 from eegops.preparation.windows import LabelledWindows
 from eegops.records import Costs
@@ -20,16 +20,12 @@ def count_costs(network: Network, data: LabelledWindows) -> Costs:
     if isinstance(network, SpikingNetwork):
         return _spiking_costs(network, torch.from_numpy(data.sample(COUNTED_WINDOWS)))
     # The counter cannot see into the fused attention kernel.
-    with sdpa_kernel(SDPBackend.MATH), _LargestResult() as largest:  # type: ignore[no-untyped-call]
-        with FlopCounterMode(display=False) as front:
-            features = network.front(torch.from_numpy(data.sample(1)))
-        with FlopCounterMode(display=False) as head:
-            network.classify(features)
-    operations = {
-        "front_multiply_adds": front.get_total_flops() / 2,
-        "multiply_adds": head.get_total_flops() / 2,
-    }
-    return Costs(spiking=False, operations=operations, working_bytes=2 * largest.n_bytes)
+    with sdpa_kernel(SDPBackend.MATH), _Counter() as counter:  # type: ignore[no-untyped-call]
+        features = network.front(torch.from_numpy(data.sample(1)))
+        in_front = counter.multiply_adds
+        network.classify(features)
+    operations = {"front_multiply_adds": in_front, "multiply_adds": counter.multiply_adds - in_front}
+    return Costs(spiking=False, operations=operations, working_bytes=2 * counter.largest_bytes)
 
 
 def _spiking_costs(network: SpikingNetwork, windows: torch.Tensor) -> Costs:
@@ -56,13 +52,20 @@ def _spiking_costs(network: SpikingNetwork, windows: torch.Tensor) -> Costs:
     )
 
 
-class _LargestResult(TorchDispatchMode):
-    """Records the size in bytes of the largest tensor that any operation creates, not counting views."""
+class _Counter(TorchDispatchMode):
+    """Counts multiply-adds with PyTorch's formulas, and finds the largest tensor that is created, views aside."""
 
-    n_bytes = 0
+    multiply_adds, largest_bytes = 0.0, 0
+
+    @classmethod
+    def _should_skip_dynamo(cls) -> bool:
+        """Otherwise PyTorch imports its compiler, which takes seconds. ``FlopCounterMode`` always does."""
+        return False
 
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         result = func(*args, **(kwargs or {}))
+        if formula := flop_registry.get(func.overloadpacket):
+            self.multiply_adds += formula(*args, **(kwargs or {}), out_val=result) / 2
         if isinstance(result, torch.Tensor) and not func.is_view:
-            self.n_bytes = max(self.n_bytes, result.nbytes)
+            self.largest_bytes = max(self.largest_bytes, result.nbytes)
         return result

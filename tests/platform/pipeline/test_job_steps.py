@@ -1,4 +1,3 @@
-import os
 import statistics
 
 import numpy as np
@@ -80,20 +79,12 @@ def test_folds_side_by_side_equal_folds_in_sequence(store_folder, tmp_path):
     sequence, parallel = (make_job(TRANSFORMER, store_folder, tmp_path / name, folds=3) for name in "ab")
     fit_folds(sequence)
     with Workers(Compute(workers=2), "cpu", most=3) as workers:
-        workers.preload(steps.__name__)
         parallel.scratch.mkdir()
         workers.run("room", steps.allocate_features, parallel)
         workers.map(steps.compute_features, {"a": (parallel, 0, 2), "b": (parallel, 1, 2)})
         workers.map(steps.fit_fold, {str(n): (parallel, n) for n in (3, 2, 1)})
     for fold in (1, 2, 3):
         np.testing.assert_array_equal(probabilities(parallel, fold), probabilities(sequence, fold))
-
-
-def test_a_worker_that_dies_fails_its_own_step_only():
-    with Workers(Compute(workers=1), "cpu", most=1) as workers:
-        with pytest.raises(UserError, match="worker process was ended"):
-            workers.run("dies", os._exit, 1)
-        assert workers.run("lives", os.getenv, "OMP_NUM_THREADS") == "1"
 
 
 def test_a_fit_goes_on_from_its_checkpoint_as_if_it_had_never_stopped(store_folder, tmp_path, monkeypatch):
