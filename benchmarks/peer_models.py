@@ -21,6 +21,7 @@ from sklearn.metrics import balanced_accuracy_score
 
 from eegops.evaluation.splits import Fold
 from eegops.preparation.windows import Indices, LabelledWindows
+from quick_conformer import quicken
 
 Array = NDArray[np.float32]
 Band = tuple[float, float]
@@ -134,7 +135,7 @@ def _shallow(**shape: int) -> torch.nn.Module:
 
 def _conformer(**shape: int) -> torch.nn.Module:
     """Its lengths are meant for 250 Hz, and are halved for 128 Hz."""
-    return models.EEGConformer(**shape, filter_time_length=13, pool_time_length=38, pool_time_stride=8)
+    return quicken(models.EEGConformer(**shape, filter_time_length=13, pool_time_length=38, pool_time_stride=8))
 
 
 def _shallow_optimiser(parameters: Any) -> torch.optim.Optimizer:
