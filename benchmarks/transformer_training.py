@@ -2,10 +2,12 @@
 
 Both sides train the same architecture on the same windows for the same epochs, and validate after each.
 The stock loop runs the folds in turn on all cores. eegops runs them as `eegops train` does, side by side,
-and its time includes computing the front end and predicting the test windows. Start-up is not timed.
+and its time includes computing the front end and predicting the test windows. Start-up is not timed, nor is the stress
+table, which the stock side has no part for. The sides take turns, and the medians of the rounds count.
 """
 
 import shutil
+import statistics
 import tempfile
 import time
 from pathlib import Path
@@ -68,15 +70,21 @@ def eegops_seconds(job: Job, runner: JobRunner) -> float:
     fit_folds(job, runner)
     seconds = time.perf_counter() - started
     shutil.rmtree(job.scratch)
+    job.scratch.mkdir()
     return seconds
 
 
 def paper_job(experiment: Experiment, store: Path, *, batch_size: int, epochs: int) -> Job:
     recipe = Recipe(family="transformer", options=OPTIONS, training=Training(epochs=epochs, batch_size=batch_size))
     request = RunRequest(
-        experiment="x", experiment_settings=experiment, model="transformer", recipe=recipe, evaluation=Evaluation()
+        experiment="x",
+        experiment_settings=experiment,
+        model="transformer",
+        recipe=recipe,
+        evaluation=Evaluation(),
+        final=False,
     )
-    return make_job(request, store, store.with_name("scratch"))
+    return make_job(request, store, store.with_name(f"{store.name}-{batch_size}"))
 
 
 def shorten(whole: Store, n_windows: int, target: Path) -> Path:
@@ -85,7 +93,9 @@ def shorten(whole: Store, n_windows: int, target: Path) -> Path:
 
 
 def main() -> None:
-    arguments = parser(__doc__).parse_args()
+    options = parser(__doc__)
+    options.add_argument("--rounds", type=int, default=5, help="how often to time each side")
+    arguments = options.parse_args()
     with tempfile.TemporaryDirectory() as temporary, JobRunner(Workers(Compute(), "cpu", most=5)) as runner:
         folder = Path(temporary)
         experiment = Experiment(dataset=unpack(arguments.data, folder / "data"), window_s=WINDOW_S)
@@ -99,9 +109,11 @@ def main() -> None:
         sizes = {}
         for batch_size in BATCH_SIZES:
             job = paper_job(experiment, store, batch_size=batch_size, epochs=EPOCHS)
-            stock, ours = stock_seconds(job), eegops_seconds(job, runner)
+            rounds = [(stock_seconds(job), eegops_seconds(job, runner)) for _ in range(arguments.rounds)]
+            stock, ours = map(statistics.median, zip(*rounds, strict=True))
             sizes[f"batch {batch_size}"] = {
                 "speedup": stock / ours,
+                "speedup_of_each_round": [round(theirs / own, 2) for theirs, own in rounds],
                 "stock_windows_per_s": n_trained / stock,
                 "eegops_windows_per_s": n_trained / ours,
             }

@@ -20,7 +20,7 @@ from eegops_models.layers.band_correlation import (
 from eegops_models.layers.channel_blocks import BlockChannels
 from eegops_models.layers.conditioning import CentreAndCompress, RawOptions, count_patches, cut_patches
 from eegops_models.layers.dropout import Dropout
-from eegops_models.layers.encoder import EncoderLayer
+from eegops_models.layers.encoder import Encoder, EncoderLayer
 from eegops_models.layers.invariance import InvariantSlopes, InvariantTo
 from eegops_models.layers.scaling import Standardise
 
@@ -89,7 +89,7 @@ class Transformer(Network):
         self.input_dropout = Dropout(options.input_dropout)
         self.embeddings = nn.ModuleList(nn.Linear(n_inputs, width) for _ in range(self.tokens_per_patch))
         self.positions = nn.Parameter(0.02 * torch.randn(self.n_tokens, width))
-        self.encoder = nn.Sequential(
+        self.encoder = Encoder(
             *(
                 EncoderLayer(
                     width,

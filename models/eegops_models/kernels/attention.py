@@ -10,20 +10,15 @@ from typing import Any
 import numpy as np
 import torch
 from numba.np.unsafe.ndarray import to_fixed_tuple
-from numpy.typing import NDArray
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from eegops_models.kernels.compilation import inlined, kernel
-from eegops_models.kernels.lanes import if_above, load_and_splat, multiply_add, store
+from eegops_models.kernels.compilation import inlined, kernel, shared
+from eegops_models.kernels.lanes import if_above, multiply_add, store
+from eegops_models.kernels.products import LANES, Floats, Steps, load, multiply, splat
 
-Floats = NDArray[np.float32]
-Steps = tuple[int, int]
-"""A matrix's row stride and column stride. Swapping them transposes it."""
-
-LANES = 8
-"""Heads in a tile. It is small so that a tile's keys and values stay in the first-level cache."""
-load, splat = load_and_splat(LANES)
+Three = tuple[Floats, Floats, Floats]
+"""A head's queries, keys and values, or their gradients."""
 
 
 def attention(qkv: Tensor) -> Tensor:
@@ -92,43 +87,6 @@ def _move(heads: Floats, tile: Floats, number: int, into_tile: bool) -> None:
 
 
 @inlined
-def _product(
-    left: Floats, left_steps: Steps, right: Floats, right_steps: Steps, out: Floats, shape: tuple[int, int, int]
-) -> None:
-    """``out [rows, columns] = left [rows, depth] @ right [depth, columns]``, in every lane.
-
-    Eight sums grow at once, to keep the multipliers busy. At an edge, the last row or column is done again.
-    """
-    n_rows, depth, n_columns = shape
-    for r0 in range(0, n_rows, 2):
-        r1 = min(r0 + 1, n_rows - 1)
-        for c0 in range(0, n_columns, 4):
-            c1, c2, c3 = min(c0 + 1, n_columns - 1), min(c0 + 2, n_columns - 1), min(c0 + 3, n_columns - 1)
-            s00 = s01 = s02 = s03 = s10 = s11 = s12 = s13 = splat(0.0)
-            for k in range(depth):
-                upper = load(left, r0 * left_steps[0] + k * left_steps[1])
-                lower = load(left, r1 * left_steps[0] + k * left_steps[1])
-                value = load(right, k * right_steps[0] + c0 * right_steps[1])
-                s00, s10 = multiply_add(upper, value, s00), multiply_add(lower, value, s10)
-                value = load(right, k * right_steps[0] + c1 * right_steps[1])
-                s01, s11 = multiply_add(upper, value, s01), multiply_add(lower, value, s11)
-                value = load(right, k * right_steps[0] + c2 * right_steps[1])
-                s02, s12 = multiply_add(upper, value, s02), multiply_add(lower, value, s12)
-                value = load(right, k * right_steps[0] + c3 * right_steps[1])
-                s03, s13 = multiply_add(upper, value, s03), multiply_add(lower, value, s13)
-            _store_four(out, r0 * n_columns, (c0, c1, c2, c3), s00, s01, s02, s03)
-            _store_four(out, r1 * n_columns, (c0, c1, c2, c3), s10, s11, s12, s13)
-
-
-@inlined
-def _store_four(out: Floats, start: int, places: tuple[int, ...], a: Any, b: Any, c: Any, d: Any) -> None:
-    store(out, start + places[0], a)
-    store(out, start + places[1], b)
-    store(out, start + places[2], c)
-    store(out, start + places[3], d)
-
-
-@inlined
 def _exp(value: Any) -> Any:
     """Approximate ``exp(x)`` for ``x <= 0``: the series of ``exp(x / 32)``, squared five times. Clamps at -20."""
     small = if_above(value, splat(-20.0), value, splat(-20.0)) * splat(1 / 32)
@@ -140,50 +98,62 @@ def _exp(value: Any) -> Any:
     return result
 
 
+@shared
+def attend_head(qkv: Three, weights: Floats, attended: Floats, steps: Steps, size: int) -> None:
+    """Fill ``weights [tokens, tokens]`` and ``attended``, which like each of ``qkv`` is ``[tokens, size]``."""
+    (queries, keys, values), n, scale = qkv, len(weights), splat(size**-0.5)
+    multiply(queries, steps, keys, (steps[1], steps[0]), weights, (n, 1), (n, size, n))
+    for i in range(n):
+        highest, total = splat(-np.inf), splat(0.0)
+        for j in range(i * n, i * n + n):
+            score = load(weights, j) * scale
+            highest = if_above(score, highest, score, highest)
+        for j in range(i * n, i * n + n):
+            weight = _exp(load(weights, j) * scale - highest)
+            total = total + weight
+            store(weights, j, weight)
+        share = splat(1.0) / total
+        for j in range(i * n, i * n + n):
+            store(weights, j, load(weights, j) * share)
+    multiply(weights, (n, 1), values, steps, attended, steps, (n, n, size))
+
+
+@shared
+def attend_head_backward(
+    by_attended: Floats, qkv: Three, weights: Floats, by_scores: Floats, by_qkv: Three, steps: Steps, size: int
+) -> None:
+    """Fill ``by_qkv`` with the gradients of ``attend_head``'s ``qkv``. ``by_scores`` is scratch space."""
+    (queries, keys, values), (by_queries, by_keys, by_values) = qkv, by_qkv
+    n, scale = len(weights), splat(size**-0.5)
+    multiply(weights, (1, n), by_attended, steps, by_values, steps, (n, n, size))
+    multiply(by_attended, steps, values, (steps[1], steps[0]), by_scores, (n, 1), (n, size, n))
+    for i in range(n):
+        mean = splat(0.0)
+        for j in range(i * n, i * n + n):
+            mean = multiply_add(load(weights, j), load(by_scores, j), mean)
+        for j in range(i * n, i * n + n):
+            store(by_scores, j, load(weights, j) * (load(by_scores, j) - mean) * scale)
+    multiply(by_scores, (n, 1), keys, steps, by_queries, steps, (n, n, size))
+    multiply(by_scores, (1, n), queries, steps, by_keys, steps, (n, n, size))
+
+
 @kernel
-def _forward(qkv: Floats, tiles: Floats, all_weights: Floats, attended: Floats, output: Floats) -> None:
-    n, size = qkv.shape[1], qkv.shape[4]
-    scale = splat(size**-0.5)
+def _forward(qkv: Floats, tiles: Floats, weights: Floats, attended: Floats, output: Floats) -> None:
+    size = qkv.shape[4]
     for number in range(len(tiles)):
-        _move(qkv, tiles[number], number, True)
-        queries, keys, values = tiles[number, 0], tiles[number, 1], tiles[number, 2]
-        weights = all_weights[number]
-        _product(queries, (size, 1), keys, (1, size), weights, (n, size, n))
-        for i in range(n):
-            highest, total = splat(-np.inf), splat(0.0)
-            for j in range(i * n, i * n + n):
-                score = load(weights, j) * scale
-                highest = if_above(score, highest, score, highest)
-            for j in range(i * n, i * n + n):
-                weight = _exp(load(weights, j) * scale - highest)
-                total = total + weight
-                store(weights, j, weight)
-            share = splat(1.0) / total
-            for j in range(i * n, i * n + n):
-                store(weights, j, load(weights, j) * share)
-        _product(weights, (n, 1), values, (size, 1), attended, (n, n, size))
+        tile = tiles[number]
+        _move(qkv, tile, number, True)
+        attend_head((tile[0], tile[1], tile[2]), weights[number], attended[0], (size, 1), size)
         _move(output, attended, number, False)
 
 
 @kernel
 def _backward(
-    by_output: Floats, tiles: Floats, all_weights: Floats, scratch: Floats, by_scores: Floats, by_qkv: Floats
+    by_output: Floats, tiles: Floats, weights: Floats, scratch: Floats, by_scores: Floats, by_qkv: Floats
 ) -> None:
-    n, size = by_output.shape[1], by_output.shape[4]
-    by_queries, by_keys, by_values, by_attended = scratch[0], scratch[1], scratch[2], scratch[3]
-    scale = splat(size**-0.5)
+    size, by_tile = by_output.shape[4], (scratch[0], scratch[1], scratch[2])
     for number in range(len(tiles)):
         _move(by_output, scratch[3:], number, True)
-        queries, keys, values = tiles[number, 0], tiles[number, 1], tiles[number, 2]
-        weights = all_weights[number]
-        _product(weights, (1, n), by_attended, (size, 1), by_values, (n, n, size))
-        _product(by_attended, (size, 1), values, (1, size), by_scores, (n, size, n))
-        for i in range(n):
-            mean = splat(0.0)
-            for j in range(i * n, i * n + n):
-                mean = multiply_add(load(weights, j), load(by_scores, j), mean)
-            for j in range(i * n, i * n + n):
-                store(by_scores, j, load(weights, j) * (load(by_scores, j) - mean) * scale)
-        _product(by_scores, (n, 1), keys, (size, 1), by_queries, (n, n, size))
-        _product(by_scores, (1, n), queries, (size, 1), by_keys, (n, n, size))
+        qkv = (tiles[number, 0], tiles[number, 1], tiles[number, 2])
+        attend_head_backward(scratch[3], qkv, weights[number], by_scores, by_tile, (size, 1), size)
         _move(by_qkv, scratch[:3], number, False)

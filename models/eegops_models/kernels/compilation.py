@@ -30,3 +30,8 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Mark a function to be compiled into the kernels that call it."""
     return cast(Function, numba.njit(function, forceinline=True, error_model="numpy"))
+
+
+def shared(function: Function) -> Function:
+    """Mark a function that kernels call from many places, so that it is compiled once. It must not allocate."""
+    return cast(Function, numba.njit(function, error_model="numpy", _nrt=False))

@@ -8,14 +8,13 @@ and so gives the same bits.
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from eegops_models.kernels.attention import Floats, attend_backward, attend_forward
-from eegops_models.kernels.compilation import kernel
+from eegops_models.kernels.attention import attend_backward, attend_forward
+from eegops_models.kernels.dropping import drop, drop_and_add, pass_where_active, rectify_and_drop
+from eegops_models.kernels.products import Floats
 from eegops_models.layers.dropout import Mask
 
 _NORM_EPSILON = 1e-5
@@ -42,13 +41,13 @@ class _EncoderLayer(torch.autograd.Function):
         attended, *attention = attend_forward(_linear(inputs, qkv).view(batch, n_tokens, 3, heads, -1))
         attended = attended.view(len(inputs), -1)
         first_sum, first_mask = _linear(attended, merge), draw_mask(inputs.numel())
-        _drop_and_add(_flat(first_sum), _flat(inputs), *first_mask)
+        drop_and_add(_flat(first_sum), _flat(inputs), *first_mask)
         middle, *first_moments = torch.native_layer_norm(first_sum, (width,), *first_norm, _NORM_EPSILON)
 
         hidden = _linear(middle, expand)
-        _rectify_and_drop(_flat(hidden), *draw_mask(hidden.numel()))
+        rectify_and_drop(_flat(hidden), *draw_mask(hidden.numel()))
         second_sum, second_mask = _linear(hidden, contract), draw_mask(inputs.numel())
-        _drop_and_add(_flat(second_sum), _flat(middle), *second_mask)
+        drop_and_add(_flat(second_sum), _flat(middle), *second_mask)
         output, *second_moments = torch.native_layer_norm(second_sum, (width,), *second_norm, _NORM_EPSILON)
 
         ctx.save_for_backward(inputs, attended, first_sum, middle, hidden, second_sum, *parameters)
@@ -64,7 +63,7 @@ class _EncoderLayer(torch.autograd.Function):
 
         by_sum, *by_second_norm = _by_norm(by_output.reshape(inputs.shape), second_sum, second_moments, second_norm)
         by_hidden, *by_contract = _by_linear(_dropped(by_sum, second_mask), hidden, contract)
-        _pass_where_active(_flat(by_hidden), _flat(hidden), second_mask.scale)
+        pass_where_active(_flat(by_hidden), _flat(hidden), second_mask.scale)
         by_middle, *by_expand = _by_linear(by_hidden, middle, expand)
 
         by_sum, *by_first_norm = _by_norm(by_middle.add_(by_sum), first_sum, first_moments, first_norm)
@@ -105,31 +104,5 @@ def _by_norm(by_outputs: Tensor, inputs: Tensor, moments: list[Tensor], layer: L
 
 
 def _dropped(values: Tensor, mask: Mask) -> Tensor:
-    _drop(_flat(values), _flat(dropped := torch.empty_like(values)), *mask)
+    drop(_flat(values), _flat(dropped := torch.empty_like(values)), *mask)
     return dropped
-
-
-@kernel
-def _drop(values: Floats, dropped: Floats, bits: NDArray[np.uint16], lowest_kept: int, scale: np.float32) -> None:
-    for i in range(len(values)):
-        dropped[i] = values[i] * (scale if bits[i] >= np.uint16(lowest_kept) else np.float32(0))
-
-
-@kernel
-def _drop_and_add(values: Floats, added: Floats, bits: NDArray[np.uint16], lowest_kept: int, scale: np.float32) -> None:
-    for i in range(len(values)):
-        values[i] = added[i] + values[i] * (scale if bits[i] >= np.uint16(lowest_kept) else np.float32(0))
-
-
-@kernel
-def _rectify_and_drop(values: Floats, bits: NDArray[np.uint16], lowest_kept: int, scale: np.float32) -> None:
-    for i in range(len(values)):
-        rectified = np.float32(0) if values[i] <= 0 else values[i]
-        values[i] = rectified * (scale if bits[i] >= np.uint16(lowest_kept) else np.float32(0))
-
-
-@kernel
-def _pass_where_active(gradients: Floats, hidden: Floats, scale: np.float32) -> None:
-    """The gradient of ``_rectify_and_drop``, whose output is zero just where nothing passed."""
-    for i in range(len(gradients)):
-        gradients[i] = gradients[i] * (np.float32(0) if hidden[i] <= 0 else scale)

@@ -125,7 +125,31 @@ def _multiply_add(typing_context: Any, left: Any, right: Any, addend: Any) -> An
     return left(left, left, left), lower
 
 
+def _square_root(typing_context: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        function_type = ir.FunctionType(vector := _vector(value.width), [vector])
+        function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.sqrt.v{value.width}f32")
+        return builder.call(function, args)
+
+    return value(value), lower
+
+
+def _total(typing_context: Any, value: Any) -> Any:
+    """The sum of all lanes, whose number is a power of two. Halves are added, so every processor rounds alike."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        summed, width = args[0], value.width
+        while width := width // 2:
+            places = (ir.VectorType(ir.IntType(32), width)(list(range(s, s + width))) for s in (0, width))
+            summed = builder.fadd(*(builder.shuffle_vector(summed, summed, half) for half in places))
+        return builder.extract_element(summed, ir.IntType(32)(0))
+
+    return types.float32(value), lower
+
+
 store: Any = intrinsic(_store)
 if_above: Any = intrinsic(_if_above)
 if_at_most: Any = intrinsic(_if_at_most)
 multiply_add: Any = intrinsic(_multiply_add)
+square_root: Any = intrinsic(_square_root)
+total: Any = intrinsic(_total)

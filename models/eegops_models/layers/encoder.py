@@ -9,6 +9,8 @@ from eegops_models.layers.dropout import Dropout
 # Beyond these sizes PyTorch's fused attention is faster than the kernel.
 _MOST_TOKENS = 128
 _LARGEST_HEAD = 8
+_FEWEST_TOKENS_OF_A_STACK = 32
+"""Shorter sequences go layer by layer, which rounds as PyTorch does. A seed then gives the model of release 0.1."""
 
 
 class EncoderLayer(nn.Module):
@@ -36,6 +38,20 @@ class EncoderLayer(nn.Module):
         hidden = self.dropout(self.expand(tokens).relu())
         output: Tensor = self.feedforward_norm(tokens + self.dropout(self.contract(hidden)))
         return output
+
+
+class Encoder(nn.Sequential):
+    """``EncoderLayer``s of equal sizes, one after the other."""
+
+    def forward(self, tokens: Tensor) -> Tensor:
+        first = self[0]
+        assert isinstance(first, EncoderLayer)
+        if self.training and _suits_kernel(tokens, first.head_size) and tokens.shape[1] >= _FEWEST_TOKENS_OF_A_STACK:
+            from eegops_models.kernels.encoder_stack import encode_stack
+
+            return encode_stack(tokens, list(self.parameters()), first.heads, first.dropout.draw_mask)
+        encoded: Tensor = super().forward(tokens)
+        return encoded
 
 
 def attend(qkv: Tensor) -> Tensor:

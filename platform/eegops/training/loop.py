@@ -61,8 +61,9 @@ def fit(
         fitted = _run_epochs(Trainer(network, features, settings, train, targets), validation, on_epoch, checkpoint)
     if validation is None:
         return fitted
-    fitted.network.temperature.fill_(_fit_temperature(fitted.network, features, validation))
-    probabilities = predict(fitted.network, features, validation)
+    logits, labels, weights = _logits_labels_weights(fitted.network, features, validation)
+    fitted.network.temperature.fill_(_fit_temperature(logits, labels, weights))
+    probabilities = _probabilities(logits, fitted.network)
     if isinstance(network, Estimator):
         fit(network, features, settings, train=np.union1d(train, validation), validation=None)
     return fitted._replace(validation_probabilities=probabilities)
@@ -70,7 +71,11 @@ def fit(
 
 def predict(network: Network, features: Features, indices: Indices) -> NDArray[np.float32]:
     """Probabilities in full precision, as the exported model computes them."""
-    probabilities = (logits_of(network, features, indices) / network.temperature.cpu()).softmax(dim=1)
+    return _probabilities(logits_of(network, features, indices), network)
+
+
+def _probabilities(logits: Tensor, network: Network) -> NDArray[np.float32]:
+    probabilities = (logits / network.temperature.cpu()).softmax(dim=1)
     if not probabilities.isfinite().all():
         raise UserError("the model's output is not a number. Lower training.learning_rate.")
     return probabilities.numpy()
@@ -134,9 +139,7 @@ def _validate(network: Network, features: Features, indices: Indices) -> Epoch:
     }
 
 
-def _fit_temperature(network: Network, features: Features, indices: Indices) -> float:
-    logits, labels, weights = _logits_labels_weights(network, features, indices)
-
+def _fit_temperature(logits: Tensor, labels: Tensor, weights: Tensor) -> float:
     def loss(log_temperature: float) -> float:
         return float(functional.cross_entropy(logits.double() / math.exp(log_temperature), labels, weights.double()))
 
