@@ -47,6 +47,15 @@ def band_passed(data: LabelledWindows, band_hz: Band, *, moving_standardisation:
     return result
 
 
+def robustly_scaled(windows: Array, train: Indices) -> Array:
+    """Scale each band-passed channel by its median size in training, and clip at five deviations.
+
+    STEW's artefacts make the plain standard deviation six times that of the EEG, and networks then learn less.
+    """
+    deviation = 1.48 * np.median(np.abs(windows[train]), axis=(0, 2), keepdims=True)
+    return np.clip(windows / deviation.clip(1e-6), -5, 5)
+
+
 @dataclass(frozen=True)
 class TangentSpacePeer:
     """OAS covariances in each band, the tangent space at their Riemannian mean, and logistic regression."""
@@ -81,7 +90,7 @@ class NetworkPeer:
     optimiser: Callable[[Any], torch.optim.Optimizer]
     band_hz: Band
     moving_standardisation: bool = False
-    """Otherwise each channel is standardised with the training windows' mean and deviation."""
+    """Otherwise ``robustly_scaled`` is used."""
     recombine: bool = False
     """Whether each batch is doubled by segmentation and recombination, the Conformer's augmentation."""
 
@@ -93,8 +102,7 @@ class NetworkPeer:
         torch.manual_seed(seed)
         eeg, labels = torch.from_numpy(windows), torch.from_numpy(data.labels)
         if not self.moving_standardisation:
-            deviation, mean = torch.std_mean(eeg[fold.train], dim=(0, 2), keepdim=True)
-            eeg = (eeg - mean) / deviation.clamp_min(1e-6)
+            eeg = torch.from_numpy(robustly_scaled(windows, fold.train))
         network = self.build(n_chans=eeg.shape[1], n_times=eeg.shape[2], n_outputs=len(data.description.classes))
         network.to(memory_format=torch.channels_last)  # the same arithmetic, up to 40% faster on a CPU
         optimiser, train = self.optimiser(network.parameters()), torch.from_numpy(fold.train)

@@ -21,7 +21,6 @@ from common import show
 from eegops.api.recipes import make_recipe
 from eegops.config.evaluation import Evaluation
 from eegops.config.recipe import Recipe
-from eegops.config.schema import Pipeline
 from eegops.evaluation.guard import checked_folds
 from eegops.evaluation.metrics import Outcome, bootstrap_interval
 from eegops.evaluation.splits import Fold
@@ -33,6 +32,7 @@ from eegops.training.fronts import compute_features
 from peer_models import MAX_EPOCHS, PATIENCE, PEERS, Array, NetworkPeer
 
 EVALUATION = Evaluation()
+OWN_MODELS = ("flagship", "transformer", "snn-bands", "covariance", "snn")
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def main() -> None:
     rows: dict[str, Any] = {store.folder.name: {} for store in stores}
     torch.set_num_threads(1)
     with threadpool_limits(1):
-        for name in given.model or [*PEERS, *Pipeline().models]:
+        for name in given.model or [*PEERS, *OWN_MODELS]:
             for store in stores:
                 rows[store.folder.name][name] = run_row(name, store, given.keep, train=not given.report)
     if given.markdown:
