@@ -1,9 +1,10 @@
-"""`eegops train` with the default models, beside the same work without Prefect, MLflow and DVC.
+"""`eegops train` and `dvc repro` with the default models, beside the same work without Prefect, MLflow and DVC.
 
-Both sides are whole commands in new processes, start-up and preparation included, and the first runs in
-a new workspace, so it also pays for creating both databases. `eegops --help` is timed too.
+Each side is a whole command in a new workspace, start-up and preparation included, so the first two also pay for
+creating their databases. `dvc repro` stops before the promotion. `eegops --help` is timed too.
 """
 
+import os
 import statistics
 import subprocess
 import sys
@@ -12,15 +13,26 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import yaml
+
 from common import ARCHIVES, parser, show
 
 EEGOPS = Path(sys.executable).with_name("eegops")
 
+ENVIRONMENT = os.environ | {"PATH": f"{EEGOPS.parent}{os.pathsep}{os.environ['PATH']}"}
+
 
 def seconds(folder: Path, *command: object) -> float:
     started = time.perf_counter()
-    subprocess.run(list(map(str, command)), cwd=folder, check=True, capture_output=True)
+    subprocess.run(list(map(str, command)), cwd=folder, env=ENVIRONMENT, check=True, capture_output=True)
     return time.perf_counter() - started
+
+
+def new_workspace(folder: Path, archives: Path | None) -> Path:
+    seconds(folder.parent, EEGOPS, "init", folder)
+    if archives:
+        seconds(folder, EEGOPS, "data", "add", "stew", archives.resolve() / ARCHIVES["stew"])
+    return folder
 
 
 def train_bare(experiment: str) -> None:
@@ -58,15 +70,16 @@ def main() -> None:
         return
     experiment = "stew" if arguments.data else "simulated"
     with tempfile.TemporaryDirectory() as temporary:
-        folder = Path(temporary)
-        seconds(folder, EEGOPS, "init", ".")
-        if arguments.data:
-            seconds(folder, EEGOPS, "data", "add", "stew", arguments.data.resolve() / ARCHIVES["stew"])
+        folder, for_dvc, for_bare = (new_workspace(Path(temporary, name), arguments.data) for name in "abc")
         help_s = statistics.median(seconds(folder, EEGOPS, "--help") for _ in range(9))
         whole = seconds(folder, EEGOPS, "train", experiment)
-        bare = seconds(folder, sys.executable, Path(__file__).resolve(), "--bare", experiment)
+        bare = seconds(for_bare, sys.executable, Path(__file__).resolve(), "--bare", experiment)
+        repro = seconds(for_dvc, "dvc", "repro", "--glob", f"train@{experiment}-*")
+        n_stages = len(yaml.safe_load((for_dvc / "dvc.lock").read_text())["stages"])
     result = {"experiment": experiment, "train_s": whole, "bare_s": bare, "overhead_s": whole - bare}
-    show(result | {"overhead_share": 1 - bare / whole, "help_s": help_s}, as_json=arguments.json)
+    result |= {"overhead_share": 1 - bare / whole, "help_s": help_s}
+    result |= {"dvc_repro_s": repro, "dvc_stages": n_stages, "added_by_a_dvc_stage_s": (repro - bare) / n_stages}
+    show(result, as_json=arguments.json)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """A training step of the spiking kernel beside snnTorch, and beside SpikingJelly if it can be imported.
 
 Each side runs in a process of its own, from the same weights on the same spike trains. It is timed
-with one thread and with all, and its faster time counts.
+with one thread and with all, and its faster time counts. The sides take turns, and the medians of the rounds count.
 Memory is the growth of the process's peak resident size over its first two training steps.
 """
 
@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -73,17 +74,23 @@ def measure(size_name: str, side: str, windows: NDArray[np.float32]) -> dict[str
     }
 
 
-def compare(size_name: str, sides: list[str], data: Path | None) -> dict[str, Any]:
-    windows, results = load_windows(size_name, data), {}
-    for side in sides:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            results[side] = process.submit(measure, size_name, side, windows).result()
+def measure_apart(size_name: str, side: str, windows: NDArray[np.float32]) -> dict[str, Any]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(measure, size_name, side, windows).result()
+
+
+def compare(size_name: str, sides: list[str], data: Path | None, n_rounds: int) -> dict[str, Any]:
+    windows = load_windows(size_name, data)
+    rounds = [{side: measure_apart(size_name, side, windows) for side in sides} for _ in range(n_rounds)]
+    by_time = {side: sorted((one[side] for one in rounds), key=itemgetter("step_ms")) for side in sides}
+    results = {side: ordered[n_rounds // 2] for side, ordered in by_time.items()}
     kernel, loop = results["kernel"], results["snntorch/loop"]
     expected = loop["gradient"]
     for result in results.values():
         result["gradient_error"] = float(np.abs(result.pop("gradient") - expected).max() / np.abs(expected).max())
     summary = {
         "speedup": loop["step_ms"] / kernel["step_ms"],
+        "speedup_of_each_round": [round(one["snntorch/loop"]["step_ms"] / one["kernel"]["step_ms"]) for one in rounds],
         "memory_ratio": kernel["memory_mib"] / loop["memory_mib"],
     }
     if jelly := [result["step_ms"] for side, result in results.items() if side.startswith("spikingjelly")]:
@@ -103,6 +110,7 @@ def why_no_spikingjelly() -> str | None:
 def main() -> None:
     options = parser(__doc__)
     options.add_argument("--compiled", action="store_true", help="also SpikingJelly under torch.compile (slow)")
+    options.add_argument("--rounds", type=int, default=5, help="how often to time each side")
     arguments = options.parse_args()
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         no_jelly = process.submit(why_no_spikingjelly).result()
@@ -110,7 +118,7 @@ def main() -> None:
         print(f"SpikingJelly is skipped, because it cannot be imported ({no_jelly}).", file=sys.stderr)
     sides = [side for side in SIDES if not (no_jelly and side.startswith("spikingjelly"))]
     sides = [side for side in sides if arguments.compiled or not side.endswith("compiled")]
-    sizes = {name: compare(name, sides, arguments.data) for name in SIZES}
+    sizes = {name: compare(name, sides, arguments.data, arguments.rounds) for name in SIZES}
     result = {
         "speedup": min(size["speedup"] for size in sizes.values()),
         "memory_ratio": max(size["memory_ratio"] for size in sizes.values()),
