@@ -6,8 +6,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.registry import cpu_target
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def has_wide_vectors() -> bool:
+    """Whether kernels are compiled for AVX-512. Numba keeps a cache for each set of features, so none is mixed up."""
+    _, _, features = cpu_target.target_context.codegen().magic_tuple()
+    return "+avx512f" in features.split(",")
 
 
 def kernel(function: Function) -> Function:
@@ -34,4 +41,4 @@ def inlined(function: Function) -> Function:
 
 def shared(function: Function) -> Function:
     """Mark a function that kernels call from many places, so that it is compiled once. It must not allocate."""
-    return cast(Function, numba.njit(function, error_model="numpy", _nrt=False))
+    return cast(Function, numba.njit(function, error_model="numpy", _nrt=False))  # type: ignore[call-overload]

@@ -2,12 +2,13 @@
 
 Each vector lane holds one window, from the first layer to the last, so no step moves data about or calls PyTorch.
 Values are laid out as ``[tiles, features, tokens, LANES]``. Results equal ``layers.encoder.EncoderLayer``'s up to
-rounding, but the same seed drops other values.
+rounding, but the same seed drops other values, and which depends on ``LANES``.
 """
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
@@ -72,12 +73,13 @@ class _Pass:
         layers.attend(self.projected, self.weights, self.attended)
 
         n_hidden = n_tiles * len(own.expand[0]) * n_tokens * LANES
-        bits, *rule = draw_mask(2 * inputs.size + n_hidden)
-        self.first_mask, self.second_mask = (bits[: inputs.size], *rule), (bits[-inputs.size :], *rule)
-        self.first = _Norm(_linear(self.attended, own.merge), inputs, self.first_mask, own.first_norm)
+        self.mask = draw_mask(2 * inputs.size + n_hidden)
+        parts = np.split(self.mask.bits, [inputs.size, inputs.size + n_hidden])
+        first_mask, hidden_mask, second_mask = (self.mask._replace(bits=bits) for bits in parts)
+        self.first = _Norm(_linear(self.attended, own.merge), inputs, first_mask, own.first_norm)
         self.hidden = _linear(self.first.output, own.expand)
-        rectify_and_drop(self.hidden.reshape(-1), bits[inputs.size : -inputs.size], *rule)
-        self.second = _Norm(_linear(self.hidden, own.contract), self.first.output, self.second_mask, own.second_norm)
+        rectify_and_drop(self.hidden.reshape(-1), *hidden_mask)
+        self.second = _Norm(_linear(self.hidden, own.contract), self.first.output, second_mask, own.second_norm)
         return self.second.output
 
     def backward(self, by_output: Floats, by: _Layers) -> Floats:
@@ -85,7 +87,7 @@ class _Pass:
         own = self.own
         by_middle, by_contracted = self.second.backward(by_output, by.second_norm)
         by_hidden = _by_linear(by_contracted, self.hidden, own.contract, by.contract)
-        pass_where_active(by_hidden.reshape(-1), self.hidden.reshape(-1), self.second_mask[2])
+        pass_where_active(by_hidden.reshape(-1), self.hidden.reshape(-1), self.mask.scale)
         _by_linear(by_hidden, self.first.output, own.expand, by.expand, added_to=by_middle)
 
         by_inputs, by_merged = self.first.backward(by_middle, by.first_norm)
@@ -98,7 +100,7 @@ class _Pass:
 class _Norm:
     """The layer norm of ``skipped + dropout(update)``. It takes over ``update``'s memory."""
 
-    def __init__(self, update: Floats, skipped: Floats, mask: tuple[Any, ...], layer: Layer) -> None:
+    def __init__(self, update: Floats, skipped: Floats, mask: Mask, layer: Layer) -> None:
         drop_and_add(update.reshape(-1), skipped.reshape(-1), *mask)
         self.standardised, self.scales, self.output = update, _like(update, 1), _empty(*update.shape)
         self.mask, self.weight = mask, layer[0]

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops_models.kernels.compilation import inlined, shared
+from eegops_models.kernels.compilation import has_wide_vectors, inlined, shared
 from eegops_models.kernels.lanes import load_and_splat, multiply_add, store
 
 Floats = NDArray[np.float32]
 Steps = tuple[int, int]
 """A matrix's row stride and column stride. Swapping them transposes it."""
 
-LANES = 8
-"""It is small so that the matrices of a product stay in the first-level cache."""
+LANES = 16 if has_wide_vectors() else 8
+"""One register's worth, so that a product's twelve sums stay in registers."""
 load, splat = load_and_splat(LANES)
 
 

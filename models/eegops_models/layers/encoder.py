@@ -50,7 +50,7 @@ class Encoder(nn.Sequential):
             from eegops_models.kernels.encoder_stack import encode_stack
 
             return encode_stack(tokens, list(self.parameters()), first.heads, first.dropout.draw_mask)
-        encoded: Tensor = super().forward(tokens)
+        encoded: Tensor = super().forward(tokens)  # type: ignore[no-untyped-call]
         return encoded
 
 

@@ -1,4 +1,7 @@
 import copy
+import os
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,8 +11,10 @@ from hypothesis import strategies as st
 from torch import nn
 
 from eegops_models.kernels.encoder_stack import encode_stack
+from eegops_models.kernels.products import LANES
 from eegops_models.layers.dropout import Dropout
 from eegops_models.layers.encoder import Encoder, EncoderLayer
+from support import run
 
 pytestmark = pytest.mark.slow  # compiling the kernels takes half a minute
 
@@ -53,9 +58,9 @@ class Replayed(nn.Module):
 
     def forward(self, values):
         batch, n_tokens, width = values.shape
-        count = -(-batch // 8) * 8 * n_tokens * width
+        count = -(-batch // LANES) * LANES * n_tokens * width
         own, self.factors = self.factors[:count], self.factors[count:]
-        return values * own.view(-1, width, n_tokens, 8).permute(0, 3, 2, 1).flatten(0, 1)[:batch]
+        return values * own.view(-1, width, n_tokens, LANES).permute(0, 3, 2, 1).flatten(0, 1)[:batch]
 
 
 def test_with_dropout_it_equals_the_plain_layers_with_the_same_masks():
@@ -63,7 +68,7 @@ def test_with_dropout_it_equals_the_plain_layers_with_the_same_masks():
     encoder = Encoder(*(EncoderLayer(12, heads=3, head_size=5, feedforward=20, dropout=0.3) for _ in range(2)))
     plain, masks, draw = copy.deepcopy(encoder).double(), [], encoder[0].dropout.draw_mask
     encoder[0].dropout.draw_mask = lambda count: masks.append(draw(count)) or masks[-1]
-    tokens, weights = torch.randn(2, 11, 32, 12).requires_grad_()
+    tokens, weights = torch.randn(2, LANES + 3, 32, 12).requires_grad_()
     found = encoder(tokens)
     for layer, mask in zip(plain, masks, strict=True):
         layer.dropout = Replayed(mask)
@@ -76,3 +81,10 @@ def test_a_value_that_is_not_a_number_stays_in_its_window():
     tokens = torch.randn(3, 32, 8)
     tokens[1, 5, 2] = torch.nan
     assert encoder(tokens.requires_grad_()).isnan().flatten(1).any(dim=1).tolist() == [False, True, False]
+
+
+@pytest.mark.thorough
+def test_the_kernels_hold_on_a_processor_with_narrow_vectors():
+    narrow, folder = os.environ | {"NUMBA_CPU_NAME": "generic"}, Path(__file__).parent
+    run(folder, sys.executable, "-c", "from eegops_models.kernels.products import LANES; assert LANES == 8", env=narrow)
+    run(folder, sys.executable, "-m", "pytest", "-m", "not thorough", folder, env=narrow)
