@@ -3,6 +3,7 @@
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
@@ -24,15 +25,18 @@ _EEGLAB_FIELDS = {"nbchan", "pnts", "srate", "trials", "chanlocs", "data"}
 def read_matlab(path: Path, hints: Hints) -> Recording:
     """The EEG among the file's variables. That of a version 7.3 file stays on disk until it is asked for."""
     check_matlab(path)
-    if _is_hdf5(path):
-        import h5py
+    with ExitStack() as if_refused:  # a notebook keeps the last traceback, which would keep the file open
+        if _is_hdf5(path):
+            import h5py
 
-        contents = _from_hdf5(h5py.File(path, locking=False), 0)
-    else:
-        from scipy.io import loadmat
+            contents = _from_hdf5(if_refused.enter_context(h5py.File(path, locking=False)), 0)
+        else:
+            from scipy.io import loadmat
 
-        contents = loadmat(path, simplify_cells=True, appendmat=False)
-    return read_arrays(dict(_flatten("", contents)), hints)
+            contents = loadmat(path, simplify_cells=True, appendmat=False)
+        recording = read_arrays(dict(_flatten("", contents)), hints)
+        if_refused.pop_all()
+    return recording
 
 
 def holds_eeglab(path: Path) -> bool:

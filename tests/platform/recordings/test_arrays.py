@@ -144,6 +144,15 @@ def test_trials_a_wrong_rate_a_truncated_file_and_one_past_the_limit_are_refused
         read_recording(path)
 
 
+def test_a_refused_file_can_be_saved_again_while_its_error_is_kept(tmp_path):
+    save_73(path := tmp_path / "a.mat", {"data": DATA, "fs": 128})
+    with pytest.raises(UserError) as kept:
+        read_recording(path, Hints(sfreq=250))
+    save_73(path, {"data": DATA, "fs": 250})
+    assert "states 128 Hz" in str(kept.value)
+    assert read_recording(path).sfreq == 250
+
+
 class Tripwire:
     """Unpickling this makes a file."""
 
