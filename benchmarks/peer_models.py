@@ -21,6 +21,7 @@ from sklearn.metrics import balanced_accuracy_score
 
 from eegops.evaluation.splits import Fold
 from eegops.preparation.windows import Indices, LabelledWindows
+from eegops.training.convolutions import onednn_is_right, using_onednn
 from quick_conformer import quicken
 
 Array = NDArray[np.float32]
@@ -107,6 +108,7 @@ class NetworkPeer:
         network.to(memory_format=torch.channels_last)  # the same arithmetic, up to 40% faster on a CPU
         optimiser, train = self.optimiser(network.parameters()), torch.from_numpy(fold.train)
         weights, best, best_score, best_epoch = 1 / labels[train].bincount().float(), network, -1.0, 0
+        onednn = onednn_is_right(network.eval(), eeg[: BATCH_SIZE * (1 + self.recombine)])
         for epoch in range(1, MAX_EPOCHS + 1):
             network.train()
             for batch in train[torch.randperm(len(train))].split(BATCH_SIZE):
@@ -114,7 +116,8 @@ class NetworkPeer:
                     _recombined(eeg[batch], labels[batch]) if self.recombine else (eeg[batch], labels[batch])
                 )
                 optimiser.zero_grad()
-                torch.nn.functional.cross_entropy(network(inputs), targets, weights).backward()
+                with using_onednn(allowed=onednn):
+                    torch.nn.functional.cross_entropy(network(inputs), targets, weights).backward()
                 optimiser.step()
             predicted = _probabilities(network, eeg[fold.validation]).argmax(axis=1)
             if (score := balanced_accuracy_score(data.labels[fold.validation], predicted)) > best_score:

@@ -10,6 +10,7 @@ from torch.nn import functional
 
 from eegops.config.recipe import Training
 from eegops.preparation.windows import Indices
+from eegops.training.convolutions import onednn_is_right, using_onednn
 from eegops.training.features import Features
 from eegops_models.contract import Network
 
@@ -48,13 +49,16 @@ class Trainer:
         )
         self.mixed = features.device == "cuda" and network.mixed_precision
         self.scaler = torch.amp.GradScaler(features.device, enabled=self.mixed)
+        batch, _ = features.take(train[: settings.batch_size])
+        self.onednn = features.device != "cpu" or onednn_is_right(self.average.classify, batch)
 
     def run_epoch(self) -> float:
         self.network.train()
         # Disturbed copies take the place of some windows, so an epoch is no longer for them.
         rows, size = self.features.with_copies(self.train), self.settings.batch_size
         order = rows[torch.randperm(len(rows)).numpy()[: len(self.train)]]
-        losses = [self.step(order[start : start + size]) for start in range(0, len(order), size)]
+        with using_onednn(allowed=self.onednn):
+            losses = [self.step(order[start : start + size]) for start in range(0, len(order), size)]
         for averaged, buffer in zip(self.average.buffers(), self.network.buffers(), strict=True):
             averaged.copy_(buffer)
         for group in self.optimiser.param_groups:
