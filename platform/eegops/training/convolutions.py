@@ -22,7 +22,8 @@ def onednn_is_right(forward: Callable[[Tensor], Tensor], batch: Tensor) -> bool:
 
     The random generator is left as it was.
     """
-    with torch.no_grad(), torch.random.fork_rng(devices=[]), _Trial() as trial:
+    trial = _Trial()
+    with torch.no_grad(), torch.random.fork_rng(devices=[]), trial:
         forward(batch)
     return trial.agreed
 
