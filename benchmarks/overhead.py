@@ -1,7 +1,8 @@
 """`eegops train` and `dvc repro` with the default models, beside the same work without Prefect, MLflow and DVC.
 
 Each side is a whole command in a new workspace, start-up and preparation included, so the first two also pay for
-creating their databases. `dvc repro` stops before the promotion. `eegops --help` is timed too.
+creating their databases. `dvc repro` also promotes, so the time of `eegops promote` is taken off it.
+`eegops --help` is timed too. The medians of the rounds count.
 """
 
 import os
@@ -61,25 +62,37 @@ def train_bare(experiment: str) -> None:
             list(pool.map(train, plan.requests))
 
 
+def one_round(experiment: str, archives: Path | None) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as temporary:
+        for_train, for_bare, for_dvc = (new_workspace(Path(temporary, name), archives) for name in "abc")
+        return {
+            "help_s": seconds(for_train, EEGOPS, "--help"),
+            "train_s": seconds(for_train, EEGOPS, "train", experiment),
+            "promote_s": seconds(for_train, EEGOPS, "promote", experiment),
+            "bare_s": seconds(for_bare, sys.executable, Path(__file__).resolve(), "--bare", experiment),
+            "dvc_repro_s": seconds(for_dvc, "dvc", "repro"),
+            "dvc_stages": len(yaml.safe_load((for_dvc / "dvc.lock").read_text())["stages"]),
+        }
+
+
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--bare", metavar="EXPERIMENT", help="be the second side, in the current workspace")
+    options.add_argument("--rounds", type=int, default=3, help="how often to time each side")
+    options.add_argument("--bare", metavar="EXPERIMENT", help="be the bare side, in the current workspace")
     arguments = options.parse_args()
     if arguments.bare:
         train_bare(arguments.bare)
         return
     experiment = "stew" if arguments.data else "simulated"
-    with tempfile.TemporaryDirectory() as temporary:
-        folder, for_dvc, for_bare = (new_workspace(Path(temporary, name), arguments.data) for name in "abc")
-        help_s = statistics.median(seconds(folder, EEGOPS, "--help") for _ in range(9))
-        whole = seconds(folder, EEGOPS, "train", experiment)
-        bare = seconds(for_bare, sys.executable, Path(__file__).resolve(), "--bare", experiment)
-        repro = seconds(for_dvc, "dvc", "repro", "--glob", f"train@{experiment}-*")
-        n_stages = len(yaml.safe_load((for_dvc / "dvc.lock").read_text())["stages"])
-    result = {"experiment": experiment, "train_s": whole, "bare_s": bare, "overhead_s": whole - bare}
-    result |= {"overhead_share": 1 - bare / whole, "help_s": help_s}
-    result |= {"dvc_repro_s": repro, "dvc_stages": n_stages, "added_by_a_dvc_stage_s": (repro - bare) / n_stages}
-    show(result, as_json=arguments.json)
+    rounds = [one_round(experiment, arguments.data) for _ in range(arguments.rounds)]
+    medians = {name: statistics.median(times[name] for times in rounds) for name in rounds[0]}
+    by_dvc = medians["dvc_repro_s"] - medians["bare_s"] - medians["promote_s"]
+    added = {
+        "overhead_s": medians["train_s"] - medians["bare_s"],
+        "overhead_share": 1 - medians["bare_s"] / medians["train_s"],
+        "added_by_a_dvc_stage_s": by_dvc / medians["dvc_stages"],
+    }
+    show({"experiment": experiment} | medians | added, as_json=arguments.json)
 
 
 if __name__ == "__main__":
