@@ -33,6 +33,9 @@ def new_workspace(folder: Path, archives: Path | None) -> Path:
     seconds(folder.parent, EEGOPS, "init", folder)
     if archives:
         seconds(folder, EEGOPS, "data", "add", "stew", archives.resolve() / ARCHIVES["stew"])
+        params = yaml.safe_load((folder / "params.yaml").read_text())
+        del params["pipeline"]["experiments"]["simulated"]
+        (folder / "params.yaml").write_text(yaml.safe_dump(params))
     return folder
 
 
