@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from eegops.pipeline.jobs import Job, read_fit
-from eegops.pipeline.runner import JobRunner
 from eegops.records import FitSummary, Lineage, RunRequest, RunSpec
+from eegops.runs.jobs import Job, read_fit
+from eegops.runs.runner import JobRunner
 
 
 def make_job(request: RunRequest, store: Path, scratch: Path) -> Job:

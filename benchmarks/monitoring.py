@@ -23,7 +23,7 @@ from eegops.config.evaluation import Evaluation
 from eegops.evaluation.disturbances import disturb
 from eegops.evaluation.guard import checked_folds
 from eegops.evaluation.training_profile import TrainingProfile
-from eegops.pipeline.monitor import judge
+from eegops.monitoring.monitor import judge
 from eegops.preparation.store import Store
 from eegops.preparation.windows import Indices
 from eegops.recordings.scalp import scalp_positions

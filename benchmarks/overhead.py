@@ -40,11 +40,11 @@ def new_workspace(folder: Path, archives: Path | None) -> Path:
 
 
 def train_bare(experiment: str) -> None:
-    from eegops.pipeline.jobs import read_fit
-    from eegops.pipeline.runner import JobRunner
-    from eegops.pipeline.workers import Workers
+    from eegops.execution.workers import Workers
     from eegops.preparation.prepare import prepare
     from eegops.records import RunRequest
+    from eegops.runs.jobs import read_fit
+    from eegops.runs.runner import JobRunner
     from eegops_flows.steps.planning import make_plan
     from eegops_flows.workspace.layout import WorkspaceFolder
     from jobs import fit_folds, make_job

@@ -23,12 +23,12 @@ from eegops.config.experiment import Experiment
 from eegops.config.recipe import Recipe, Training
 from eegops.config.schema import Compute
 from eegops.evaluation.splits import make_folds
-from eegops.pipeline.jobs import Job
-from eegops.pipeline.runner import JobRunner
-from eegops.pipeline.workers import Workers
+from eegops.execution.workers import Workers
 from eegops.preparation.prepare import prepare
 from eegops.preparation.store import Store, write_subset
 from eegops.records import RunRequest
+from eegops.runs.jobs import Job
+from eegops.runs.runner import JobRunner
 from eegops.training.networks import build_network
 from jobs import fit_folds, make_job
 

@@ -90,8 +90,8 @@ def new_workspace(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def _prefect_server(tmp_path_factory):
+    from eegops_flows.orchestration.server import prefect_api
     from eegops_flows.workspace.layout import WorkspaceFolder
-    from eegops_flows.workspace.prefect_server import prefect_api
 
     with prefect_api(WorkspaceFolder(tmp_path_factory.mktemp("prefect")), meanwhile=lambda: None):
         yield os.environ.pop("PREFECT_API_URL")

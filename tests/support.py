@@ -22,9 +22,9 @@ from ruamel.yaml import YAML
 
 from eegops.config.evaluation import Evaluation
 from eegops.config.experiment import Experiment
-from eegops.pipeline.jobs import Job
 from eegops.records import Lineage, RunRecord, RunSpec
-from eegops_flows.workspace.processes import Process
+from eegops.runs.jobs import Job
+from eegops_flows.services.processes import Process
 from warm_workers import warm_workers
 
 CHECKOUT = Path(__file__).parent.parent
@@ -252,7 +252,7 @@ def make_job(recipe, store_folder, scratch, **evaluation):
 
 def fit_folds(job):
     """A job's folds, in this process."""
-    from eegops.pipeline import job_steps as steps
+    from eegops.runs import job_steps as steps
 
     n_folds = steps.set_up(job)
     job.scratch.mkdir(exist_ok=True)

@@ -6,8 +6,8 @@ theirs as usual.
 
 from unittest.mock import patch
 
-from eegops.pipeline import worker_sources
-from eegops.pipeline.fork_server import ForkServer
+from eegops.execution import worker_sources
+from eegops.execution.fork_server import ForkServer
 
 _servers = {}
 

@@ -15,15 +15,15 @@ from rich.console import Console
 
 from eegops.config.experiment import Experiment
 from eegops.config.protocols import HELD_OUT, protocol_label
+from eegops.execution.limits import allow_jobs
 from eegops.files import write_text
-from eegops.pipeline.gates import Refusal
-from eegops.pipeline.limits import allow_jobs
-from eegops.pipeline.train import TrainingResult
 from eegops.preparation.store import Store
+from eegops.promotion.gates import Refusal
+from eegops.runs.train import TrainingResult
+from eegops_flows.orchestration.retries import DELAYS_S, brief_cause, is_transient
 from eegops_flows.steps.finished_runs import train_unfinished
 from eegops_flows.steps.planning import Plan, make_plan, seed_variations
 from eegops_flows.steps.preparation import prepared_store, require_data
-from eegops_flows.steps.retries import DELAYS_S, brief_cause, is_transient
 from eegops_flows.steps.training import training
 from eegops_flows.workspace.layout import WorkspaceFolder
 

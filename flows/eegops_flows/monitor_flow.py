@@ -7,13 +7,13 @@ from prefect.artifacts import create_table_artifact
 from prefect.events import emit_event
 
 from eegops.errors import UserError
-from eegops.evaluation.verdict import Verdict
 from eegops.files import write_text
+from eegops.monitoring.verdict import Verdict
 from eegops.recordings.hints import Hints, split_names
 from eegops.records import digest
+from eegops_flows.orchestration.watched_folder import watching
 from eegops_flows.steps.finished_model import FinishedModel
 from eegops_flows.steps.monitoring import Monitor, recordings_at
-from eegops_flows.steps.watched_folder import watching
 from eegops_flows.workspace.layout import WorkspaceFolder
 
 ALARM_EVENT = "eegops.monitor.alarm"

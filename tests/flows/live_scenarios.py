@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 from eegops.datasets.simulated import Simulated, simulate
-from eegops.pipeline.live import lsl
-from eegops.pipeline.live.listening import listen
-from eegops.pipeline.live.session import Decision, LiveOptions, Session
+from eegops.live import lsl
+from eegops.live.listening import listen
+from eegops.live.session import Decision, LiveOptions, Session
 from eegops.recordings.hints import Hints
 from eegops.runtime import Bundle, UserError
 from support import started, wait_for

@@ -12,8 +12,8 @@ from urllib.parse import urlsplit
 import psutil
 import pytest
 
-from eegops.pipeline.cluster.connection import keep_off_the_cloud
-from eegops_flows.workspace.processes import free_port
+from eegops.execution.cluster.connection import keep_off_the_cloud
+from eegops_flows.services.processes import free_port
 from release.surface import lost_json_keys
 from support import CHECKOUT, call, cli, editing_params, listening_on, started, tracking_of, wait_for
 

@@ -87,7 +87,7 @@ def test_a_changed_setting_reruns_that_model_alone(checkout):
         ("data/simulated/sim01_rest.edf", {"data.dvc", "prepare@simulated"}),
         ("platform/eegops/recordings/reading.py", {"prepare@simulated", *TRAINING, "promote@simulated"}),
         ("flows/eegops_flows/steps/planning.py", {*TRAINING, "promote@simulated"}),
-        ("platform/eegops/pipeline/promote.py", {"promote@simulated"}),
+        ("platform/eegops/promotion/promote.py", {"promote@simulated"}),
         ("flows/eegops_flows/cli/services.py", set()),
     ],
 )

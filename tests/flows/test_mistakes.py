@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from eegops_flows.workspace.processes import free_port
+from eegops_flows.services.processes import free_port
 from support import call, cli, editing_params, refusal, run, write_stew
 
 

@@ -9,9 +9,9 @@ import pytest
 from rich.console import Console
 
 import eegops
-from eegops.pipeline.jobs import FIT_FILE
-from eegops.pipeline.progress import TrainingProgress
 from eegops.preparation.store import Store
+from eegops.runs.jobs import FIT_FILE
+from eegops.runs.progress import TrainingProgress
 from eegops_flows import Workspace
 from eegops_flows.workspace.layout import WorkspaceFolder
 from support import call, wait_for

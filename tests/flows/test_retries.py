@@ -15,12 +15,12 @@ from mlflow.entities import Dataset, DatasetInput
 
 from eegops.config.sweeps import grid
 from eegops.errors import UserError
-from eegops.pipeline.train import TrainingResult
+from eegops.runs.train import TrainingResult
 from eegops.tracking.origin import log_dataset
-from eegops_flows.steps import retries
+from eegops_flows.orchestration import retries
+from eegops_flows.services.processes import free_port
 from eegops_flows.steps.planning import make_plan
 from eegops_flows.workspace.layout import WorkspaceFolder
-from eegops_flows.workspace.processes import free_port
 from support import answers, call, started, wait_for
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_prefect")]

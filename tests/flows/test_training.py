@@ -19,7 +19,7 @@ from sklearn.metrics import balanced_accuracy_score
 
 from eegops.recordings.reading import read_recording
 from eegops.runtime import Bundle
-from eegops_flows.workspace.processes import free_port
+from eegops_flows.services.processes import free_port
 from support import (
     CHECKOUT,
     answers,

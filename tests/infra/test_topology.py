@@ -17,9 +17,9 @@ import requests
 from ruamel.yaml import YAML
 
 from eegops.datasets.simulated import simulate
-from eegops_flows.workspace.deployments import for_gpus, register_deployments, wanted_deployments
+from eegops_flows.orchestration.deployments import for_gpus, register_deployments, wanted_deployments
+from eegops_flows.services.processes import free_port
 from eegops_flows.workspace.layout import WorkspaceFolder
-from eegops_flows.workspace.processes import free_port
 from support import CHECKOUT, answers, call, commit_all, listening_on, run, started, survivors, wait_for, write_stew
 
 POSTGRES = next(Path("/usr/lib/postgresql").glob("*/bin"), None)

@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 from eegops.config.loading import parse_yaml
+from eegops_flows.orchestration.deployments import wanted_deployments
 from eegops_flows.workspace.creation import workspace_files
-from eegops_flows.workspace.deployments import wanted_deployments
 from eegops_flows.workspace.layout import WorkspaceFolder
 from release.surface import json_keys
 from support import CHECKOUT, call, ran, refusal, run

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from eegops.pipeline.promote import PromotionResult
+    from eegops.promotion.promote import PromotionResult
 
 
 @dataclass(frozen=True)

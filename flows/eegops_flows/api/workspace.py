@@ -11,8 +11,8 @@ from rich.console import Console
 
 from eegops.errors import UserError
 from eegops.evaluation.leaderboard import leaderboards
-from eegops.pipeline.train import TrainingResult
 from eegops.preparation.store import Store
+from eegops.runs.train import TrainingResult
 from eegops.tracking.history import finished_results
 from eegops.tracking.restoring import restoring_address
 from eegops_flows.api.values import Promoted, Scores, promoted_of, scores_of_boards, scores_of_records

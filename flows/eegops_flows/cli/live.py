@@ -42,9 +42,9 @@ def live(
         duration: Stop after this many seconds.
         json: Print one line of JSON for each decision and each change of status.
     """
-    from eegops.pipeline.live import lsl
-    from eegops.pipeline.live.listening import listen
-    from eegops.pipeline.live.session import Decision, LiveOptions, Session
+    from eegops.live import lsl
+    from eegops.live.listening import listen
+    from eegops.live.session import Decision, LiveOptions, Session
     from eegops.recordings.hints import split_names
     from eegops_flows.cli.live_view import live_view
     from eegops_flows.steps.prediction import load_bundle

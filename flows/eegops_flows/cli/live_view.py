@@ -12,7 +12,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from eegops.pipeline.live.session import Decision, Status, Update
+from eegops.live.session import Decision, Status, Update
 from eegops.runtime.electrodes import split_lost
 from eegops_flows.cli.output import notes, results
 

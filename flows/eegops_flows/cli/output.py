@@ -13,7 +13,7 @@ from rich.text import Text
 from eegops.config.protocols import HELD_OUT, LEAKY, protocol_label
 
 if TYPE_CHECKING:
-    from eegops.pipeline.promote import PromotionResult
+    from eegops.promotion.promote import PromotionResult
     from eegops.records import RunRecord
 
 results = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)

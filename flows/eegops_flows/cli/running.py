@@ -11,7 +11,7 @@ from eegops_flows.cli.output import notes, print_notices
 
 if TYPE_CHECKING:
     from eegops.config.schema import Compute
-    from eegops.pipeline.train import TrainingResult
+    from eegops.runs.train import TrainingResult
     from eegops_flows.steps.planning import Plan
     from eegops_flows.workspace.layout import WorkspaceFolder
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @contextmanager
 def flows_ready(workspace: "WorkspaceFolder") -> Iterator[None]:
     """Flows may be imported and run inside. Whatever libraries print meanwhile goes to standard error."""
-    from eegops_flows.workspace.prefect_server import prefect_api
+    from eegops_flows.orchestration.server import prefect_api
 
     def import_flows() -> None:
         import_module("eegops_flows.flows")
@@ -31,7 +31,7 @@ def flows_ready(workspace: "WorkspaceFolder") -> Iterator[None]:
 
 def workers_warming_up(workspace: "WorkspaceFolder", compute: "Compute") -> AbstractContextManager[None]:
     """Inside, the workers' libraries load beside whatever else is done."""
-    from eegops.pipeline.worker_sources import workers_started_early
+    from eegops.execution.worker_sources import workers_started_early
 
     return workers_started_early(compute, exporter=not workspace.kept_parts.exists())
 
@@ -66,7 +66,7 @@ def print_link(
     workspace: "WorkspaceFolder", experiment: str, *, held_out: bool = True, run_id: str | None = None
 ) -> None:
     """Say where MLflow's UI shows the experiment's run table, or one run, if a UI is running."""
-    from eegops_flows.workspace.links import experiment_links
+    from eegops_flows.services.links import experiment_links
 
     for link in experiment_links(workspace, [experiment], held_out=held_out, run_id=run_id).values():
         notes.print(f"In MLflow: {link}")

@@ -21,9 +21,9 @@ def up(*, mlflow_port: Port = 5000, prefect_port: Port = 4200) -> None:
         mlflow_port: MLflow's port. If it is taken, a free one is used.
         prefect_port: Prefect's port. If it is taken, a free one is used.
     """
+    from eegops_flows.services.links import experiment_links
+    from eegops_flows.services.local import start_services
     from eegops_flows.workspace.layout import WorkspaceFolder
-    from eegops_flows.workspace.links import experiment_links
-    from eegops_flows.workspace.services import start_services
 
     workspace = WorkspaceFolder.find()
     with notes.status("Starting"):
@@ -37,8 +37,8 @@ def up(*, mlflow_port: Port = 5000, prefect_port: Port = 4200) -> None:
 
 def down() -> None:
     """Stop what `eegops up` started."""
+    from eegops_flows.services.local import stop_services
     from eegops_flows.workspace.layout import WorkspaceFolder
-    from eegops_flows.workspace.services import stop_services
 
     stopped = stop_services(WorkspaceFolder.find())
     results.print(f"Stopped {', '.join(stopped)}." if stopped else "Nothing was running.")
@@ -53,10 +53,16 @@ def worker(*, health_port: Port = 8080, gpu: bool = False) -> None:
     """
     from eegops.config.schema import Compute
     from eegops.training.device import choose_device
-    from eegops_flows.workspace.deployments import GPU_POOL, POOL, for_gpus, register_deployments, wanted_deployments
+    from eegops_flows.orchestration.deployments import (
+        GPU_POOL,
+        POOL,
+        for_gpus,
+        register_deployments,
+        wanted_deployments,
+    )
+    from eegops_flows.orchestration.server import check_server
+    from eegops_flows.services.local import worker_command
     from eegops_flows.workspace.layout import WorkspaceFolder
-    from eegops_flows.workspace.prefect_server import check_server
-    from eegops_flows.workspace.services import worker_command
 
     workspace = WorkspaceFolder.find()
     if not (url := os.environ.get("PREFECT_API_URL")):
@@ -76,7 +82,7 @@ def doctor(*, json: bool = False) -> None:
     Args:
         json: Print JSON.
     """
-    from eegops_flows.workspace.checkup import findings
+    from eegops_flows.services.doctor import findings
 
     found = []
     for finding in findings():

@@ -65,7 +65,7 @@ def train(experiment: str, model: str, /) -> None:
         return
     compute = workspace.params().compute
     with workers_warming_up(workspace, compute), flows_ready(workspace) if compute.cluster else nullcontext():
-        from eegops_flows.steps.stage_training import train_stage
+        from eegops_flows.stages.training import train_stage
 
         train_stage(workspace, experiment, model, notes)
 
@@ -73,8 +73,8 @@ def train(experiment: str, model: str, /) -> None:
 @app.command
 def promote(experiment: str, /) -> None:
     """Promote an experiment's best version, and write its bundle to bundles/."""
+    from eegops_flows.stages.training import register_pulled_models
     from eegops_flows.steps.promotion import promote_best
-    from eegops_flows.steps.stage_training import register_pulled_models
 
     workspace = _ready_workspace()
     register_pulled_models(workspace, experiment, notes)
@@ -93,7 +93,7 @@ def _workspace() -> "WorkspaceFolder":
 
 def _ready_workspace() -> "WorkspaceFolder":
     """The same, with fresh inputs. ``dvc repro --single-item`` skips the first stage, but must record what it used."""
-    from eegops_flows.workspace.stage_inputs import write_inputs
+    from eegops_flows.stages.inputs import write_inputs
 
     write_inputs(workspace := _workspace())
     return workspace

@@ -7,14 +7,14 @@ import torch
 from rich.console import Console
 from threadpoolctl import threadpool_limits
 
+from eegops.audit.page import audit_page
+from eegops.audit.result import Audit
+from eegops.audit.trials import Auditor
 from eegops.config.protocols import HELD_OUT
 from eegops.config.schema import Params
 from eegops.errors import UserError
-from eegops.evaluation.audit_result import Audit
 from eegops.files import write_json, write_text
-from eegops.pipeline.audit import Auditor
 from eegops.preparation.store import Store
-from eegops.reports.audit import audit_page
 from eegops.tracking import follow_up
 from eegops.training.device import choose_device
 from eegops_flows.steps.planning import make_plan

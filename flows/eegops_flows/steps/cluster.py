@@ -17,13 +17,13 @@ from prefect_ray.context import remote_options
 
 from eegops.config.schema import Compute
 from eegops.errors import UserError
+from eegops.execution.cluster.connection import connected, fits_at_once, node_that_cannot_reach, resources_of_a_fit
+from eegops.execution.workers import Workers
 from eegops.files import write_bytes
-from eegops.pipeline.cluster.connection import connected, fits_at_once, node_that_cannot_reach, resources_of_a_fit
-from eegops.pipeline.cluster.node import SharedStore, fit_on_node
-from eegops.pipeline.jobs import Job
-from eegops.pipeline.runner import JobRunner
-from eegops.pipeline.workers import Workers
 from eegops.records import FitSummary, RunRecord
+from eegops.runs.cluster_node import SharedStore, fit_on_node
+from eegops.runs.jobs import Job
+from eegops.runs.runner import JobRunner
 
 _POLL_S = 0.3
 

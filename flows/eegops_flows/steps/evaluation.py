@@ -6,9 +6,9 @@ from rich.console import Console
 
 from eegops.config.overrides import override
 from eegops.errors import UserError
-from eegops.evaluation.new_people import NewPeopleScore, score_new_people
 from eegops.files import write_json
-from eegops.pipeline.evaluate import classify_experiment
+from eegops.monitoring.evaluate import classify_experiment
+from eegops.monitoring.new_people import NewPeopleScore, score_new_people
 from eegops.tracking import follow_up
 from eegops_flows.steps.finished_model import FinishedModel
 from eegops_flows.steps.preparation import require_data

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 
-from eegops.pipeline.code_version import code_digest, runs_only_built_in_code
 from eegops.records import RunRecord
+from eegops.runs.code_version import code_digest, runs_only_built_in_code
 from eegops.tracking.known_settings import may_have_runs
 from eegops_flows.steps.planning import Plan
 from eegops_flows.workspace.layout import WorkspaceFolder
 
 if TYPE_CHECKING:
-    from eegops.pipeline.train import TrainingResult
+    from eegops.runs.train import TrainingResult
 
 
 def train_unfinished(
@@ -21,7 +21,7 @@ def train_unfinished(
     """Call ``train`` on the requests that have no finished run, and return the results of the whole plan."""
     if not (finished := finished_runs(workspace, plan, console)):
         return train(plan)
-    from eegops.pipeline.train import TrainingResult
+    from eegops.runs.train import TrainingResult
 
     rest = [request for request in plan.requests if request.name not in finished]
     trained = train(plan.model_copy(update={"requests": rest})) if rest else TrainingResult()

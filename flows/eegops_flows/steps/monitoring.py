@@ -8,13 +8,13 @@ from typing import Self
 
 from eegops.errors import UserError
 from eegops.evaluation.training_profile import TrainingProfile
-from eegops.evaluation.verdict import Verdict
 from eegops.files import write_json, write_text
-from eegops.pipeline.monitor import judge_file
+from eegops.monitoring.monitor import judge_file
+from eegops.monitoring.page import monitoring_page
+from eegops.monitoring.verdict import Verdict
 from eegops.recordings.folders import find_recordings
 from eegops.recordings.hints import Hints
 from eegops.recordings.reading import is_recording_folder
-from eegops.reports.monitoring import monitoring_page
 from eegops_flows.steps.finished_model import FinishedModel
 
 _UNREGISTERED = "monitoring"

@@ -14,8 +14,8 @@ from eegops.config.schema import Compute, Params
 from eegops.config.trust import trust_recipe
 from eegops.errors import about, require_known
 from eegops.files import write_json
-from eegops.pipeline.code_version import code_digest, is_built_in
 from eegops.records import Lineage, RunRequest, digest
+from eegops.runs.code_version import code_digest, is_built_in
 from eegops.training.device import choose_device
 from eegops_flows.workspace.layout import WorkspaceFolder
 

@@ -10,10 +10,10 @@ from eegops.files import remove_partials
 from eegops.preparation.listing import list_recordings
 from eegops.preparation.prepare import prepare
 from eegops.records import digest
+from eegops_flows.stages.inputs import write_prepare_inputs
 from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.migration import migrate
 from eegops_flows.workspace.raw_data import add_dataset, pin_dataset, pull_dataset
-from eegops_flows.workspace.stage_inputs import write_prepare_inputs
 from eegops_flows.workspace.versions import dvc_project
 
 

@@ -10,8 +10,8 @@ from rich.console import Console
 from eegops.config.promotion import Promotion
 from eegops.config.section import validate
 from eegops.errors import require_known
-from eegops.pipeline.candidates import find_contest
-from eegops.pipeline.promote import Promoter, PromotionResult
+from eegops.promotion.candidates import find_shortlist
+from eegops.promotion.promote import Promoter, PromotionResult
 from eegops_flows.steps.preparation import prepared_store, require_data
 from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.versions import raw_data_hash
@@ -44,14 +44,14 @@ def promote_best(
     require_data(workspace, experiment_settings, console)
     raw = raw_data_hash(workspace, experiment_settings.dataset)
     keep = None if allow_change else settings.alias
-    contest = find_contest(
+    shortlist = find_shortlist(
         tracking, experiment, experiment_settings, raw, model=model, number=version, keep_windows_of=keep
     )
-    for note in contest.notes:
+    for note in shortlist.notes:
         console.print(f"Note: {note}")
     with workspace.scratch() as scratch, console.status("Exporting, verifying and measuring"):
         return promoter.promote(
-            contest,
+            shortlist,
             out=lambda chosen: out or workspace.bundles / f"{experiment}-v{chosen.number}",
             prepared=partial(prepared_store, workspace, experiment, scratch=scratch, within_dvc=within_dvc),
         )

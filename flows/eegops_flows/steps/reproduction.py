@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 
 from eegops.errors import UserError
-from eegops.pipeline.train import TrainingResult
 from eegops.records import RunRecord, RunRequest
 from eegops.reports.reproduction import PublishedResult, Row
+from eegops.runs.train import TrainingResult
 from eegops.tracking.history import find_record
 from eegops_flows.steps.planning import Plan, make_plan
 from eegops_flows.workspace.layout import WorkspaceFolder

@@ -9,13 +9,13 @@ from rich.console import Console
 
 from eegops.config.schema import Compute
 from eegops.config.trust import trust_recipe
-from eegops.pipeline.cluster import require_ray
-from eegops.pipeline.job_folders import reserve_jobs
-from eegops.pipeline.jobs import Job
-from eegops.pipeline.runner import JobRunner
-from eegops.pipeline.train import TrainingResult, train_models
-from eegops.pipeline.workers import AsTask, Workers, call_directly
+from eegops.execution.cluster import require_ray
+from eegops.execution.workers import AsTask, Workers, call_directly
 from eegops.records import RunSpec
+from eegops.runs.job_folders import reserve_jobs
+from eegops.runs.jobs import Job
+from eegops.runs.runner import JobRunner
+from eegops.runs.train import TrainingResult, train_models
 from eegops.tracking.runs import end_abandoned
 from eegops.training.device import choose_device
 from eegops_flows.steps.planning import Plan

@@ -13,11 +13,11 @@ from eegops.config.search import DEFAULT_GRIDS, Axis, parse_space
 from eegops.config.trust import vouch_for
 from eegops.errors import UserError
 from eegops.evaluation.search_results import SearchResult, Trial
+from eegops.execution.cluster import require_ray
 from eegops.files import write_text
-from eegops.pipeline.cluster import require_ray
-from eegops.pipeline.job_folders import RUN_FILE, reserve_jobs
 from eegops.preparation.store import Store
 from eegops.records import RunSpec
+from eegops.runs.job_folders import RUN_FILE, reserve_jobs
 from eegops_flows.steps.planning import make_plan, make_request
 from eegops_flows.steps.preparation import prepared_store, require_data
 from eegops_flows.workspace.layout import WorkspaceFolder
@@ -52,7 +52,7 @@ def tune_model(
         raise UserError(f"{other.variation} changes the windows or the folds. Compare those with sweep.")
     require_data(workspace, request.experiment_settings, console)
 
-    from eegops.pipeline.cluster.tuning import Search, tune_settings
+    from eegops.runs.tuning import Search, tune_settings
     from eegops.tracking.runs import end_abandoned
     from eegops.tracking.searches import search_run
     from eegops.training.device import choose_device

@@ -29,7 +29,10 @@ _NEVER_USED = ("eegops/api/*", "eegops/config/defaults*.yaml", "eegops_flows/flo
 UNUSED_BY: dict[Stage, tuple[str, ...]] = {
     "prepare": (
         *_NEVER_USED,
-        *(f"eegops/{layer}/*" for layer in ("pipeline", "reports", "tracking", "export", "targets", "training")),
+        *(
+            f"eegops/{layer}/*"
+            for layer in ("promotion", "runs", "reports", "tracking", "export", "targets", "training")
+        ),
         "eegops/evaluation/*",
         "eegops/config/overrides.py",
         *(f"eegops_flows/steps/{step}.py" for step in ("planning", "training", "promotion")),
@@ -37,7 +40,7 @@ UNUSED_BY: dict[Stage, tuple[str, ...]] = {
     ),
     "train": (
         *_NEVER_USED,
-        "eegops/pipeline/promote.py",
+        "eegops/promotion/promote.py",
         "eegops/targets/*.yaml",
         "eegops_flows/steps/promotion.py",
     ),

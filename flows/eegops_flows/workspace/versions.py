@@ -16,8 +16,8 @@ from dvc.stage import Stage
 from filelock import FileLock
 
 from eegops.errors import UserError
-from eegops.pipeline.code_version import code_digest
 from eegops.records import Lineage
+from eegops.runs.code_version import code_digest
 from eegops_flows.workspace.layout import WorkspaceFolder
 
 _LIBRARIES = ("torch", "numpy", "scipy", "scikit-learn", "numba", "mne")

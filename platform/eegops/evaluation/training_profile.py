@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from scipy.special import stdtrit
 
 from eegops.errors import UserError, check_format_version
-from eegops.evaluation.power_course import follows_any, power_course
+from eegops.evaluation.power_pattern import follows_any, power_pattern
 from eegops.evaluation.signal_summary import SignalSummary, Values, rounding_power, rounding_step_uv, summarise
 from eegops.preparation.identity import RecordingIdentity, identify_recordings
 from eegops.preparation.windows import Indices, LabelledWindows
@@ -61,7 +61,7 @@ class TrainingProfile(BaseModel):
     recordings: list[str]
     """For each recording, its SHA-256 and its fingerprints, separated by spaces."""
     power_courses: list[str]
-    """For each recording, the ``power_course`` of its first minutes."""
+    """For each recording, the ``power_pattern`` of its first minutes."""
     step_uv: float
     """What the training samples were rounded to."""
     frequencies_hz: list[float]
@@ -163,7 +163,7 @@ def _power_courses(data: LabelledWindows) -> list[str]:
     description, order = data.description, np.lexsort((data.starts, data.recordings))
     most = math.ceil(_COURSE_S * description.sfreq / description.window_samples)
     runs = np.split(order, np.flatnonzero(np.diff(data.recordings[order])) + 1)
-    return [power_course(np.asarray(data.windows[rows[:most]]), description.sfreq) for rows in runs]
+    return [power_pattern(np.asarray(data.windows[rows[:most]]), description.sfreq) for rows in runs]
 
 
 def _pieces(data: LabelledWindows) -> list[Indices]:

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from eegops.evaluation.activity import Maps
 from eegops.preparation.windows import Description, Indices
 from eegops.recordings.scalp import scalp_positions
+from eegops.reports.activity import Maps
 from eegops.reports.plots import new_figure
 from eegops_models.layers.band_features import band_edges_hz
 

@@ -21,7 +21,7 @@ class EightBit(BaseModel):
     """The balanced accuracy that quantising loses."""
 
 
-class Rival(BaseModel):
+class Alternative(BaseModel):
     """A version with a comparable score, and what it would cost on the same targets."""
 
     version: int
@@ -53,7 +53,7 @@ class Report(BaseModel):
     gates: dict[str, str] = {}
     stress: dict[str, float] = {}
     """Held-out balanced accuracy on clean windows and under each simulated disturbance."""
-    rivals: list[Rival] = []
+    rivals: list[Alternative] = []
     """This version and the best version of each other model, best first."""
     notes: list[str] = []
     """Which versions were left out or passed over, and why."""

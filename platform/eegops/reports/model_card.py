@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from eegops.records import RunRecord
-from eegops.reports.bundle_report import Report, Rival
+from eegops.reports.bundle_report import Alternative, Report
 from eegops.reports.html import inline, render
 
 if TYPE_CHECKING:
@@ -49,12 +49,12 @@ def _known_of_rivals(report: Report, target: str) -> set[str]:
     return {name for rival in others for name in rival.targets[target].figures}
 
 
-def _energies(report: Report, target: str) -> list[tuple[Rival, float]]:
+def _energies(report: Report, target: str) -> list[tuple[Alternative, float]]:
     found = ((rival, rival.targets[target].figures.get("energy_uj")) for rival in report.rivals)
     return [(rival, energy.value) for rival, energy in found if energy and energy.value]
 
 
-def _accuracy_against_energy(panels: Mapping[str, list[tuple[Rival, float]]], report: Report) -> "Figure":
+def _accuracy_against_energy(panels: Mapping[str, list[tuple[Alternative, float]]], report: Report) -> "Figure":
     from matplotlib.ticker import NullFormatter
 
     from eegops.reports.plots import new_figure

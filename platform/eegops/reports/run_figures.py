@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 
 from eegops.config.experiment import Cleaning
 from eegops.config.protocols import protocol_label
-from eegops.evaluation.activity import encoder_maps, occlusion_maps, representations
 from eegops.evaluation.metrics import Outcome, roc_table, subject_table
 from eegops.files import write_text
 from eegops.preparation.windows import Indices, LabelledWindows
 from eegops.records import FitSummary, RunSpec
 from eegops.reports import analyses, plots
+from eegops.reports.activity import encoder_maps, occlusion_maps, representations
 from eegops.reports.quality import quality_page
 from eegops_models.contract import Network
 

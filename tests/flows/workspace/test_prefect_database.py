@@ -9,7 +9,7 @@ from contextlib import closing
 import pytest
 
 pytestmark = pytest.mark.slow
-OURS = "from eegops_flows.workspace.prefect_database import create_if_missing; create_if_missing()"
+OURS = "from eegops_flows.orchestration.prefect_database import create_if_missing; create_if_missing()"
 PREFECTS = (
     "import asyncio; from prefect.server.database import provide_database_interface as database; "
     "asyncio.run(database().create_db())"

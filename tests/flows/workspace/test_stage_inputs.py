@@ -6,10 +6,10 @@ from fnmatch import fnmatch
 import grimp
 import pytest
 
+from eegops_flows.stages.inputs import write_inputs
 from eegops_flows.workspace.code_hashes import UNUSED_BY
 from eegops_flows.workspace.creation import workspace_files
 from eegops_flows.workspace.layout import WorkspaceFolder
-from eegops_flows.workspace.stage_inputs import write_inputs
 from support import CHECKOUT, editing_params, snapshot
 
 

@@ -8,8 +8,8 @@ from torch import nn
 from eegops.config.recipe import Recipe
 from eegops.errors import UserError
 from eegops.export.parity import check_parity
-from eegops.pipeline import job_steps, results
-from eegops.pipeline.job_parity import check_final
+from eegops.runs import job_steps, results
+from eegops.runs.job_parity import check_final
 from eegops.runtime import Bundle
 from eegops.training.front_contract import check_front
 from eegops.training.networks import load_network

@@ -14,7 +14,7 @@ from bundles import trained_bundle
 from eegops.datasets.simulated import Simulated, simulate
 from eegops.runtime import Bundle, UserError
 from eegops.runtime.pyfunc import RecordingModel
-from eegops_flows.workspace.processes import free_port
+from eegops_flows.services.processes import free_port
 from support import answers, example_in_docs, run, started, wait_for
 
 CHANNELS = Simulated.channels

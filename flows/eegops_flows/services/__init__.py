@@ -1,0 +1,1 @@
+"""The local servers of ``eegops up``, and the checks of ``eegops doctor``."""

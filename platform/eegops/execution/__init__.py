@@ -1,0 +1,1 @@
+"""Where fits run: this machine's worker processes, or a Ray cluster."""

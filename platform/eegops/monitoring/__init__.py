@@ -1,0 +1,1 @@
+"""A finished model on new recordings: its score on new people, drift, and verdicts."""

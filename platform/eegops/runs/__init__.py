@@ -1,0 +1,1 @@
+"""The plan, the run key, and the one function that trains."""

@@ -1,0 +1,90 @@
+"""The last steps of a job: its record, tables and verified export, and then its figures."""
+
+import shutil
+from functools import partial
+
+import numpy as np
+
+from eegops.config.protocols import HELD_OUT
+from eegops.evaluation.metrics import Outcome
+from eegops.evaluation.splits import make_folds
+from eegops.evaluation.summary import pool_folds
+from eegops.export.bundle import write_bundle
+from eegops.files import write_json
+from eegops.preparation.store import Store
+from eegops.preparation.windows import Indices
+from eegops.records import NETWORK_FILE, RECORD_FILE, FitSummary, RunRecord, fold_network_file
+from eegops.reports.run_tables import write_tables
+from eegops.runs.job_parity import check_final, check_folds
+from eegops.runs.jobs import PROBABILITIES_FILE, Job
+from eegops.runs.kept_parts import graph_of, signal_entries_of
+from eegops.runtime.decisions import Probabilities
+from eegops.targets.operations import count_costs
+from eegops.training.networks import count_parameters, load_network
+from eegops.training.stress_sample import estimate_table, validated_lost_channels
+from eegops_models.contract import Network
+
+
+def write_results(job: Job, folds: list[FitSummary], final: FitSummary | None, run_id: str) -> RunRecord:
+    """Score the folds together, and export the final model if there is one."""
+    store, spec = Store(job.store), job.spec
+    for folder in (job.results, job.bundle):
+        shutil.rmtree(folder, ignore_errors=True)
+    tests, probabilities = _predictions(job, store, folds)
+    pooled = pool_folds(store, tests, probabilities, folds, spec.evaluation)
+    check_folds(job, store, tests)
+    network = _network(job, store, None if final else 1)
+    stress = [fit.stress_counts for fit in folds]
+    record = RunRecord(
+        spec=spec,
+        run_id=run_id,
+        scores=pooled.scores,
+        ci95=pooled.ci95,
+        n_subjects=len(set(pooled.outcome.subjects)),
+        n_windows=len(pooled.outcome.labels),
+        n_parameters=count_parameters(network),
+        costs=count_costs(network, store),
+        final_epochs=final.epochs if final else 0,
+        training_s=sum(fit.ended - fit.started for fit in [*folds, final] if fit),
+        typical_rest=pooled.typical_rest,
+        stress=estimate_table(stress, pooled.scores["balanced_accuracy"]),
+        max_lost_channels=validated_lost_channels(stress, spec.recipe, network.signal.n_channels),
+    )
+    write_json(job.results / RECORD_FILE, record.model_dump(mode="json"))
+    write_tables(job.results, record, store, tests, pooled.outcome)
+    if final:
+        shutil.copy(job.fit_folder(None) / NETWORK_FILE, job.results)
+        for number in range(1, len(folds) + 1) if spec.evaluation.protocol in HELD_OUT else ():
+            (target := job.results / fold_network_file(number)).parent.mkdir(exist_ok=True)
+            shutil.copy(job.fit_folder(number) / NETWORK_FILE, target)
+        write_bundle(job.bundle, network, store, record, partial(graph_of, job, store), partial(signal_entries_of, job))
+        check_final(job, store, network)
+    return record
+
+
+def describe_signal(job: Job) -> None:
+    """Fit and keep what the bundle will say of its training signal."""
+    signal_entries_of(job, Store(job.store))
+
+
+def draw_figures(job: Job, folds: list[FitSummary]) -> list[str]:
+    """Draw the run's figures and pages. Returns a warning for each one that could not be drawn."""
+    from eegops.reports.run_figures import analysis_figures, score_figures, write_figures
+
+    store, spec = Store(job.store), job.spec
+    tests, probabilities = _predictions(job, store, folds)
+    outcome = Outcome.of(store, np.concatenate(tests), np.concatenate(probabilities))
+    figures = score_figures(spec, store, outcome, folds)
+    if spec.final:
+        figures |= analysis_figures(spec, _network(job, store, 1), store, tests[0])
+    return write_figures(job.figures, figures)
+
+
+def _predictions(job: Job, store: Store, folds: list[FitSummary]) -> tuple[list[Indices], list[Probabilities]]:
+    """Each fold's test windows, and its probabilities for them."""
+    tests = [fold.test for fold in make_folds(store, job.spec.evaluation)]
+    return tests, [np.load(job.fit_folder(fit.fold) / PROBABILITIES_FILE) for fit in folds]
+
+
+def _network(job: Job, store: Store, fold: int | None) -> Network:
+    return load_network(job.spec.recipe, store.description, job.fit_folder(fold) / NETWORK_FILE)
