@@ -43,6 +43,12 @@ class Lineage(BaseModel):
     """The versions of the libraries that a score depends on."""
     code_digest: str | None = None
     """A hash of eegops's source, which tells apart two installs with one version number."""
+    own_code_digest: str | None = None
+    """A hash of the plug-ins and of the user's own modules that the run used, with all that they import."""
+    windows_checksum: str | None = None
+    """The checksum of the windows, labels and subjects that the fits read."""
+    run_key: str | None = None
+    """A hash of all that decides the result. Runs with one key are the same run."""
 
 
 class RunRequest(BaseModel):

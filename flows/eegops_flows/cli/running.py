@@ -33,7 +33,7 @@ def workers_warming_up(workspace: "WorkspaceFolder", compute: "Compute") -> Abst
     """Inside, the workers' libraries load beside whatever else is done."""
     from eegops.execution.worker_sources import workers_started_early
 
-    return workers_started_early(compute, exporter=not workspace.kept_parts.exists())
+    return workers_started_early(compute, exporter=True)
 
 
 def run_plan(workspace: "WorkspaceFolder", plan: "Plan") -> "TrainingResult":

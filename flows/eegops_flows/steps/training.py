@@ -48,7 +48,7 @@ def training(
         for r, store in ((request, stores[request.name]) for request in requests)
     ]
     abandoned = partial(end_abandoned, tracking)
-    with reserve_jobs(workspace.state("jobs"), wanted, abandoned, workspace.kept_parts) as jobs:
+    with reserve_jobs(workspace.state("jobs"), wanted, abandoned) as jobs:
         yield jobs, train_models(jobs, tracking, _runner(plan.compute, jobs, as_task), console)
 
 

@@ -73,11 +73,6 @@ class WorkspaceFolder:
     def reports(self) -> Path:
         return self.root / "reports"
 
-    @property
-    def kept_parts(self) -> Path:
-        """Where runs keep ONNX graphs and signal profiles for later runs."""
-        return self.state("kept")
-
     def params(self) -> Params:
         return load_params(self.root / PARAMS_FILE)
 

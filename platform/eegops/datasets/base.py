@@ -29,6 +29,8 @@ class Entry:
     subject: str
     spans: tuple[Span, ...]
     hints: Hints = field(default_factory=Hints)
+    session: str = ""
+    """Which of the subject's sessions it belongs to, if the dataset tells them apart."""
 
 
 @dataclass(frozen=True)

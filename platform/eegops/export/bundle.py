@@ -1,11 +1,10 @@
 """Writing a trained network as a bundle: an ONNX graph, or a spiking network's weights and constants."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import onnx
 from safetensors.numpy import save
 
 from eegops.config.experiment import Cleaning
@@ -20,29 +19,11 @@ from eegops.runtime import unfamiliar
 from eegops.runtime.bundle import ONNX_FILE, WEIGHTS_FILE
 from eegops_models.contract import Network, SpikingNetwork
 
-ToGraph = Callable[[Network], onnx.ModelProto]
-FitSignal = Callable[[LabelledWindows], dict[str, Any]]
 
-
-def fit_signal_entries(data: LabelledWindows) -> dict[str, Any]:
-    """The manifest's entries that take seconds to fit: the limits of familiar signal, and the training profile."""
-    return {
-        "unfamiliar": unfamiliar.fit(data.windows, data.subjects, sfreq=data.description.sfreq).to_json(),
-        MANIFEST_KEY: fit_profile(data).model_dump(),
-    }
-
-
-def write_bundle(
-    folder: Path,
-    network: Network,
-    data: LabelledWindows,
-    record: RunRecord,
-    to_graph: ToGraph = whole_graph,
-    fit_signal: FitSignal = fit_signal_entries,
-) -> None:
+def write_bundle(folder: Path, network: Network, data: LabelledWindows, record: RunRecord) -> None:
     """Write the bundle of a run's final model, which was trained on ``data``."""
     folder.mkdir()
-    exported = _write_model_file(folder, network, to_graph)
+    exported = _write_model_file(folder, network)
     spec, experiment = record.spec, record.spec.experiment_settings
     lineage = {
         "experiment": spec.experiment,
@@ -52,17 +33,13 @@ def write_bundle(
         "seed": spec.evaluation.seed,
         **spec.lineage.model_dump(),
     }
-    expected = expected_input(
-        data, experiment.cleaning, max_lost_channels=record.max_lost_channels, fit_signal=fit_signal
-    )
+    expected = expected_input(data, experiment.cleaning, max_lost_channels=record.max_lost_channels)
     if get_dataset(experiment.dataset).has_trials:
         expected["trial_start_s"] = experiment.start_s
     write_manifest(folder, expected | {"typical_rest": record.typical_rest, "lineage": lineage} | exported)
 
 
-def expected_input(
-    data: LabelledWindows, cleaning: Cleaning, *, max_lost_channels: int = 0, fit_signal: FitSignal = fit_signal_entries
-) -> dict[str, Any]:
+def expected_input(data: LabelledWindows, cleaning: Cleaning, *, max_lost_channels: int = 0) -> dict[str, Any]:
     """The manifest's entries that say what signal a model takes. They are fitted on its training ``data``."""
     description = data.description
     return {
@@ -72,19 +49,20 @@ def expected_input(
         "trial_start_s": None,
         "cleaning": cleaning.model_dump(),
         "recorded_sfreqs": sorted({recording.recorded_sfreq for recording in description.recordings}),
-        **fit_signal(data),
+        "unfamiliar": unfamiliar.fit(data.windows, data.subjects, sfreq=description.sfreq).to_json(),
+        MANIFEST_KEY: fit_profile(data).model_dump(),
     }
 
 
 def write_network(folder: Path, network: Network, entries: Mapping[str, Any]) -> None:
     """Write the exported network, and a manifest with these entries, into an empty folder."""
-    write_manifest(folder, {**entries, **_write_model_file(folder, network, whole_graph)})
+    write_manifest(folder, {**entries, **_write_model_file(folder, network)})
 
 
-def _write_model_file(folder: Path, network: Network, to_graph: ToGraph) -> dict[str, Any]:
+def _write_model_file(folder: Path, network: Network) -> dict[str, Any]:
     """Write the graph or the weights, and return what the manifest must say about them."""
     if not isinstance(network, SpikingNetwork):
-        write_bytes(folder / ONNX_FILE, to_graph(network).SerializeToString())
+        write_bytes(folder / ONNX_FILE, whole_graph(network).SerializeToString())
         return {}
     exported = network.export()
     write_bytes(folder / WEIGHTS_FILE, save({k: np.ascontiguousarray(v) for k, v in exported.arrays.items()}))

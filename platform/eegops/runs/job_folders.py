@@ -22,7 +22,7 @@ _KEPT_S = 14 * 24 * 3600
 
 @contextmanager
 def reserve_jobs(
-    parent: Path, wanted: Sequence[tuple[RunSpec, Path]], abandoned: Callable[[str], None], kept: Path | None = None
+    parent: Path, wanted: Sequence[tuple[RunSpec, Path]], abandoned: Callable[[str], None]
 ) -> Iterator[list[Job]]:
     """Lock a folder for each pair of specification and store, and yield the jobs.
 
@@ -35,9 +35,7 @@ def reserve_jobs(
         with turn:
             for folder in parent.iterdir():
                 _clean_up_if_unused(folder, abandoned)
-            jobs = [
-                Job(spec=spec, store=store, scratch=_reserve(parent, spec, held), kept=kept) for spec, store in wanted
-            ]
+            jobs = [Job(spec=spec, store=store, scratch=_reserve(parent, spec, held)) for spec, store in wanted]
         try:
             yield jobs
         finally:

@@ -21,8 +21,6 @@ class Job(BaseModel):
     spec: RunSpec
     store: Path
     scratch: Path
-    kept: Path | None = None
-    """Where ONNX graphs and signal profiles are kept for later jobs with the same network or the same windows."""
 
     @property
     def features(self) -> Path:

@@ -1,7 +1,6 @@
 """The last steps of a job: its record, tables and verified export, and then its figures."""
 
 import shutil
-from functools import partial
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from eegops.records import NETWORK_FILE, RECORD_FILE, FitSummary, RunRecord, fol
 from eegops.reports.run_tables import write_tables
 from eegops.runs.job_parity import check_final, check_folds
 from eegops.runs.jobs import PROBABILITIES_FILE, Job
-from eegops.runs.kept_parts import graph_of, signal_entries_of
 from eegops.runtime.decisions import Probabilities
 from eegops.targets.operations import count_costs
 from eegops.training.networks import count_parameters, load_network
@@ -57,14 +55,9 @@ def write_results(job: Job, folds: list[FitSummary], final: FitSummary | None, r
         for number in range(1, len(folds) + 1) if spec.evaluation.protocol in HELD_OUT else ():
             (target := job.results / fold_network_file(number)).parent.mkdir(exist_ok=True)
             shutil.copy(job.fit_folder(number) / NETWORK_FILE, target)
-        write_bundle(job.bundle, network, store, record, partial(graph_of, job, store), partial(signal_entries_of, job))
+        write_bundle(job.bundle, network, store, record)
         check_final(job, store, network)
     return record
-
-
-def describe_signal(job: Job) -> None:
-    """Fit and keep what the bundle will say of its training signal."""
-    signal_entries_of(job, Store(job.store))
 
 
 def draw_figures(job: Job, folds: list[FitSummary]) -> list[str]:

@@ -47,10 +47,6 @@ class JobRunner:
         remove_features(job.scratch)
         return self.workers.run(f"{job.spec.name} results", results.write_results, job, folds, final, run_id)
 
-    def describe_signal(self, job: Job) -> None:
-        """Fit what the bundle says of its training signal, ahead of ``write_results``, which then finds it kept."""
-        self.workers.run(f"{job.spec.name} signal profile", results.describe_signal, job)
-
     def draw_figures(self, job: Job, folds: list[FitSummary]) -> list[str]:
         return self.workers.run(f"{job.spec.name} figures", results.draw_figures, job, folds)
 

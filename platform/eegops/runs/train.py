@@ -81,8 +81,6 @@ def _run(job: Job, tracking: Tracking, runner: JobRunner, progress: TrainingProg
         with ThreadPoolExecutor(1) as pool:
             draw: Callable[[], list[str]] = partial(runner.draw_figures, job, folds)
             if workers.count > 1:  # the steps below keep only one worker busy
-                if spec.final:
-                    submit_in_context(pool, runner.describe_signal, job)
                 draw = submit_in_context(pool, draw).result
             message = _finish(job, tracking, runner, run, folds)
             for warning in _log_figures(job, runner, run, draw):
