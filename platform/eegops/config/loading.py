@@ -5,34 +5,27 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML
-from ruamel.yaml.error import MarkedYAMLError, YAMLError
-
 from eegops.config.schema import FORMAT_VERSION, Params
 from eegops.config.section import validate
+from eegops.config.yaml_text import parse_yaml, read_yaml
 from eegops.datasets.catalogue import DATASETS
 from eegops.errors import UserError, about, check_format_version
-from eegops.recordings.text import read_text
 from eegops_models.catalogue import FAMILIES
+
+__all__ = ["DEFAULTS", "Content", "load_params", "parse_yaml"]
 
 DEFAULTS = Path(__file__).with_name("defaults.yaml")
 _FORMAT_1_DEFAULTS = Path(__file__).with_name("defaults-format-1.yaml")
 _HEADINGS = (
-    *(("experiments", "*"), ("models", "*"), ("promotion", "budgets")),
-    *(("models", "*", key) for key in ("options", "training", "variants")),
+    ("experiments", "*"),
+    ("models", "*"),
+    ("models", "*", "options"),
+    ("models", "*", "training"),
+    ("models", "*", "variants"),
+    ("promotion", "budgets"),
 )
 
 Content = dict[str, Any]
-
-
-def parse_yaml(text: str) -> Any:
-    """Parse YAML, or raise a ``UserError`` that names the faulty line."""
-    try:
-        return YAML(typ="safe", pure=True).load(text)
-    except MarkedYAMLError as error:
-        raise UserError(f"line {error.problem_mark.line + 1}: {error.problem}. Correct the YAML.") from error
-    except YAMLError as error:
-        raise UserError(f"{str(error).splitlines()[0]}. Correct the YAML.") from error
 
 
 def load_params(path: Path) -> Params:
@@ -41,9 +34,8 @@ def load_params(path: Path) -> Params:
     A file of format 2 holds only what differs from today's defaults. A file of format 1 is a full copy: each
     experiment or model that it defines is complete, and defaults that changed after release 0.1.0 do not reach it.
     """
-    text = read_text(path)
+    content = read_yaml(path)
     with about(path):
-        content = parse_yaml(text)
         if not isinstance(content, dict) or "format_version" not in content:
             raise UserError(f"format_version is missing. Start the file with `format_version: {FORMAT_VERSION}`.")
         if str(content["format_version"]) == "1":
@@ -64,7 +56,7 @@ def _defaults() -> Content:
 
 @cache
 def _read_once(path: Path) -> Content:
-    return dict(parse_yaml(read_text(path)))
+    return dict(read_yaml(path))
 
 
 def _complete_format_1(content: Content) -> Content:
@@ -85,14 +77,20 @@ def _merged(defaults: Content, changes: Content, path: tuple[str, ...] = ()) -> 
         default = defaults.get(key)
         if value is None and _is_heading((*path, key)):  # all the lines under it are commented out
             continue
-        both = isinstance(default, dict) and isinstance(value, dict) and (value or key != "cleaning")
-        merged[key] = _merged(defaults[key], value, (*path, key)) if both else value
+        turns_cleaning_off = key == "cleaning" and value == {}
+        if isinstance(default, dict) and isinstance(value, dict) and not turns_cleaning_off:
+            merged[key] = _merged(default, value, (*path, key))
+        else:
+            merged[key] = value
     return merged
 
 
 def _is_heading(path: tuple[str, ...]) -> bool:
     """Whether the key only groups others. For any other key, null is a value, which turns something off."""
-    return "/".join(map(str, path)) in Params.model_fields or any(
-        len(path) == len(pattern) and all(wanted in ("*", key) for wanted, key in zip(pattern, path, strict=True))
-        for pattern in _HEADINGS
-    )
+    if len(path) == 1:
+        return path[0] in Params.model_fields
+    return any(_matches(path, pattern) for pattern in _HEADINGS)
+
+
+def _matches(path: tuple[str, ...], pattern: tuple[str, ...]) -> bool:
+    return len(path) == len(pattern) and all(wanted in ("*", key) for wanted, key in zip(pattern, path, strict=True))
