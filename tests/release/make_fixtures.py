@@ -1,10 +1,9 @@
-"""Write the fixtures of this folder with the code of release 0.1.0.
+"""Write a release's fixtures with that release's own code.
 
-    PYTHONPATH=tests python -m release.make_fixtures [recipes]
+    PYTHONPATH=tests python -m release.make_fixtures VERSION
 
-It takes the release from git, and needs some minutes, or seconds for the recipes alone. The recordings are generated:
-noise, with rhythms that differ between rest and task.
-Run it only to add a fixture, never to make a failing test pass.
+It takes the release from git, and needs some minutes. The recordings are generated: noise, with rhythms that differ
+between rest and task. Run it only to pin a release, never to make a failing test pass.
 """
 
 import csv
@@ -18,34 +17,36 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from contextlib import closing
+from contextlib import chdir, closing, redirect_stdout, suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 from edfio import Edf, EdfSignal
 from ruamel.yaml import YAML
 
-from release.surface import LISTED_MEMBERS, PUBLIC_NAMES, describe_class, describe_help, json_keys
+from release.releases import FIRST, FOLLOW_UPS, RELEASES
+from release.surface import describe_flow, describe_help, describe_public, json_keys
 
-RELEASE = "cc66155"
-HERE = Path(__file__).resolve().parent
-FIXTURES = HERE / "0.1.0"
+CHECKOUT = Path(__file__).resolve().parents[2]
 CHANNELS, SFREQ = ("Fz", "Pz", "O1", "O2"), 128
-COMMANDS = (
-    *("init", "demo", "data add", "data quality", "inspect", "train", "compare", "sweep", "tune", "reproduce"),
-    *("promote", "rollback", "history", "lineage", "retrain", "predict", "up", "down", "worker", "doctor"),
-)
-JSON_COMMANDS = (
-    "inspect new.edf",
-    "lineage models:/sums@champion",
-    "compare sums",
-    "doctor",
-    "train sums --model covariance --seed 1",
-    "sweep sums options.c=0.1,1 --model covariance",
-    "tune sums options.c=0.1,1 --model covariance",
-    "retrain models:/sums/1",
-)
 JSON_FILES = ("bundles/dense/bundle.json", "bundles/dense/report.json", "results/sums/flagship/metrics.json")
+SETTINGS = {
+    "evaluation.folds": 2,
+    "compute.workers": 1,
+    "promotion.targets": ["cpu", "earbud.yaml"],
+    "models.transformer.options.layers": 1,
+    "models.transformer.options.width": 8,
+    "models.transformer.training.epochs": 3,
+    "models.transformer.training.learning_rate": 0.01,
+    "models.snn-bands.options.n_neurons": 12,
+    "models.snn-bands.training.epochs": 8,
+    "models.snn-bands.training.batch_size": 16,
+    "models.snn.options.n_neurons": 16,
+    "models.snn.training.epochs": 2,
+    "models.covariance.cleaning": {"band_hz": [1, 40]},
+}
+TRAINING_COMMANDS = ("train", "sweep", "tune", "retrain")
 
 
 def run(folder, *command):
@@ -53,12 +54,24 @@ def run(folder, *command):
     return subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=True).stdout
 
 
-def write_recording(path, seed, task, seconds=34):
+def ask(folder, *arguments):
+    """What a command that trains nothing prints. It runs in this process, which saves importing the libraries."""
+    from eegops_flows.cli import app
+
+    print("eegops", *arguments, file=sys.stderr, flush=True)
+    with chdir(folder), redirect_stdout(io.StringIO()) as printed, suppress(SystemExit):
+        app(arguments)
+    assert printed.getvalue()
+    return printed.getvalue()
+
+
+def write_recording(path, seed, task, seconds=34, hum_uv=0):
     rng, time = np.random.default_rng(seed), np.arange(seconds * SFREQ) / SFREQ
     data = rng.normal(0, 8, (len(CHANNELS), len(time)))
     for hz, uv, where in ((10, 4 if task else 8, [0.2, 1, 1, 1]), (6, 7 if task else 3, [1, 0.4, 0.1, 0.1])):
         swell = np.repeat(rng.uniform(0.5, 1.5, seconds), SFREQ)
         data += np.outer(where, uv * swell * np.sin(2 * np.pi * (hz + rng.uniform(-0.5, 0.5)) * time))
+    data += hum_uv * np.sin(2 * np.pi * 50 * time)
     signals = [
         EdfSignal(np.round(x), SFREQ, label=name, physical_dimension="uV", physical_range=(-32768, 32767))
         for name, x in zip(CHANNELS, data, strict=True)
@@ -71,12 +84,18 @@ def code_block(source, page, name):
     return block
 
 
-def make_workspace(source, folder):
-    """Use the release as a user would, with small models."""
-    rows = [(f"p{n}_{label}.edf", f"p{n}", label) for n in range(1, 9) for label in ("rest", "task")]
-    for seed, (name, _, label) in enumerate(rows):
+def write_study(folder, people, first_seed):
+    """Recordings of rest and task for each person. Returns their manifest."""
+    folder.mkdir()
+    rows = [(f"p{n}_{label}.edf", f"p{n}", label) for n in people for label in ("rest", "task")]
+    for seed, (name, _, label) in enumerate(rows, first_seed):
         write_recording(folder / name, seed, label == "task")
     (folder / "list.csv").write_text("\n".join(map(",".join, [("path", "subject", "label"), *rows])))
+    return folder / "list.csv"
+
+
+def make_workspace(release, source, folder):
+    """Use the release as a user would, with small models."""
     run(folder, "eegops", "init", "study")
     study = folder / "study"
     for name in ("data", ".dvc/cache"):  # the simulated recordings would take 4 MB
@@ -84,40 +103,45 @@ def make_workspace(source, folder):
     (study / "data.dvc").unlink()
     write_recording(study / "new.edf", 100, task=False, seconds=44)
     (study / "earbud.yaml").write_text(code_block(source, "promotion.md", "earbud.yaml"))
-    run(study, "eegops", "data", "add", "sums", "--manifest", "../list.csv")
-
-    yaml = YAML()
-    params = yaml.load(study / "params.yaml")
-    del params["pipeline"]["experiments"]["simulated"]
-    params["pipeline"]["models"] = ["flagship"]
-    params["evaluation"]["folds"], params["compute"]["workers"] = 2, 1
-    params["promotion"]["targets"] = ["cpu", "earbud.yaml"]
-    for model, options, training in (
-        ("transformer", {"layers": 1, "width": 8}, {"epochs": 3, "learning_rate": 0.01}),
-        ("snn-bands", {"n_neurons": 12}, {"epochs": 8, "batch_size": 16}),
-        ("snn", {"n_neurons": 16}, {"epochs": 2}),
-    ):
-        params["models"][model]["options"].update(options)
-        params["models"][model]["training"].update(training)
-    params["models"]["covariance"]["cleaning"] = {"band_hz": [1, 40]}
-    yaml.dump(params, study / "params.yaml")
+    run(study, "eegops", "data", "add", "sums", "--manifest", write_study(folder / "sums", range(1, 9), 0))
+    if release is not FIRST:
+        run(study, "eegops", "data", "add", "clinic", "--manifest", write_study(folder / "clinic", (9, 10), 50))
+        write_recording(study / "hum.edf", 101, task=False, seconds=20, hum_uv=60)
+    shrink_settings(study / "params.yaml")
 
     run(study, "dvc", "repro")
-    run(study, "eegops", "train", "sums", *(f"--model={m}" for m in ("transformer", "snn-bands", "snn", "covariance")))
-    run(study, "eegops", "promote", "sums", "--model=flagship", "--alias=dense", "--out=bundles/dense")
-    run(study, "eegops", "promote", "sums", "--model=snn-bands", "--alias=spiking", "--out=bundles/spiking")
+    run(study, "eegops", "train", "sums", *(f"--model={model}" for model in release.models))
+    if release is not FIRST:
+        ask(study, "promote", "sums", "--model=transformer", "--alias=dense", "--out=../replaced")
+    ask(study, "promote", "sums", "--model=flagship", "--alias=dense", "--out=bundles/dense")
+    ask(study, "promote", "sums", "--model=snn-bands", "--alias=spiking", "--out=bundles/spiking")
     return study
 
 
+def shrink_settings(path):
+    yaml = YAML()
+    params = yaml.load(path)
+    for experiment in ("simulated", "clinic"):
+        params["pipeline"]["experiments"].pop(experiment, None)
+    params["pipeline"]["models"] = ["flagship"]
+    for key, value in SETTINGS.items():
+        *sections, name = key.split(".")
+        section = params
+        for part in sections:
+            section = section.setdefault(part, {})
+        section[name] = value
+    yaml.dump(params, path)
+
+
 def predictions(study, *arguments):
-    return list(csv.DictReader(io.StringIO(run(study, "eegops", "predict", *arguments))))
+    return list(csv.DictReader(io.StringIO(ask(study, "predict", *arguments))))
 
 
-def describe_answers(study):
+def describe_answers(release, study):
     """What the release says of each registered version and each bundle."""
     versions = {}
-    for number in range(1, 6):
-        lineage = json.loads(run(study, "eegops", "lineage", f"models:/sums/{number}", "--json"))
+    for number in range(1, 2 + len(release.models)):
+        lineage = json.loads(ask(study, "lineage", f"models:/sums/{number}", "--json"))
         versions[lineage["settings"]["model"]] = {
             "lineage": lineage,
             "predictions": predictions(study, f"models:/sums/{number}", "new.edf"),
@@ -127,35 +151,44 @@ def describe_answers(study):
         for name in ("dense", "spiking")
         for more in ("", " --smooth 6 --calibrate new.edf")
     ]
-    return {"versions": versions, "bundles": {use: predictions(study, *use.split()) for use in uses}}
+    answers = {"versions": versions, "bundles": {use: predictions(study, *use.split()) for use in uses}}
+    if release is not FIRST:
+        printed = {level: ask(study, *line.split(), "--json") for level, line in FOLLOW_UPS.items()}
+        answers["follow_ups"] = {level: json.loads(text) for level, text in printed.items()}
+    return answers
 
 
-def describe_interface(study):
-    from eegops_flows.flows import pipeline
-
+def describe_interface(release, study):
     python = {}
-    for module, names in PUBLIC_NAMES.items():
-        for name in names:
-            members = describe_class(module, name)
-            python[f"{module}:{name}"] = {member: members[member] for member in LISTED_MEMBERS.get(name, members)}
-    printed = {command: run(study, "eegops", *command.split(), "--json") for command in JSON_COMMANDS}
+    for address, listed in release.python.items():
+        members = describe_public(address)
+        python[address] = {member: members[member] for member in listed or members}
+    files = {name: sorted(json_keys(json.loads((study / name).read_text()))) for name in JSON_FILES}
+    keys = {}
+    for line in release.json_commands:
+        words = (*line.split(), "--json")
+        printed = run(study, "eegops", *words) if line.startswith(TRAINING_COMMANDS) else ask(study, *words)
+        keys[line] = sorted(json_keys(json.loads(printed)))
     return {
-        "commands": {command: describe_help(run(study, "eegops", *command.split(), "--help")) for command in COMMANDS},
-        "json": {command: sorted(json_keys(json.loads(text))) for command, text in printed.items()},
-        "files": {name: sorted(json_keys(json.loads((study / name).read_text()))) for name in JSON_FILES},
-        "flow": {"name": pipeline.name, "parameters": pipeline.parameters.model_dump_for_openapi()},
+        "commands": {command: describe_help(ask(study, *command.split(), "--help")) for command in release.commands},
+        "json": keys,
+        "files": files,
+        "flows": {entrypoint: describe_flow(entrypoint) for entrypoint in release.flows},
         "python": python,
     }
 
 
-def write_recipes():
+def describe_recipes(release):
     from eegops.config.loading import DEFAULTS, load_params
     from release.recipes import describe_settings, first_logits
 
-    params = load_params(Path(shutil.copy(DEFAULTS, FIXTURES / "params.yaml")))
+    params = load_params(Path(shutil.copy(DEFAULTS, release.folder / "params.yaml")))
     logits = {name: first_logits(recipe) for name, recipe in params.models.items()}
-    content = {"settings": describe_settings(params, list(params.models)), "logits": logits}
-    (FIXTURES / "recipes.json").write_text(json.dumps(content, indent=1) + "\n")
+    return {"settings": describe_settings(params, list(params.models)), "logits": logits}
+
+
+def write_json(release, name, content):
+    (release.folder / f"{name}.json").write_text(json.dumps(content, indent=1) + "\n")
 
 
 def pack(study, target, private):
@@ -174,25 +207,32 @@ def pack(study, target, private):
     (study / "mlflow.sql").unlink()
 
 
-def main():
+def switch_to(release, source):
+    """Unpack the release's code, and let this process and those that it starts import it."""
+    code = subprocess.run(["git", "archive", release.commit], cwd=CHECKOUT, capture_output=True, check=True)
+    with tarfile.open(fileobj=io.BytesIO(code.stdout)) as archive:
+        archive.extractall(source, filter="data")
+    roots = [str(source / root) for root in ("models", "platform", "flows")]
+    sys.path[:0] = roots
+    os.environ.update(PYTHONPATH=os.pathsep.join(roots), COLUMNS="200", DVC_NO_ANALYTICS="true", LOGNAME="test")
+    for package in ("eegops", "eegops_flows", "eegops_models"):
+        assert Path(find_spec(package).origin).is_relative_to(source), f"{package} is not the release's"
+
+
+def main(version):
+    (release,) = (release for release in RELEASES if release.version == version)
     with tempfile.TemporaryDirectory() as temporary:
-        folder, source = Path(temporary).resolve(), Path(temporary).resolve() / "release"
-        release = subprocess.run(["git", "archive", RELEASE], cwd=HERE.parents[1], capture_output=True, check=True)
-        with tarfile.open(fileobj=io.BytesIO(release.stdout)) as archive:
-            archive.extractall(source, filter="data")
-        sys.path[:0] = roots = [str(source / root) for root in ("models", "platform", "flows")]
-        os.environ.update(PYTHONPATH=os.pathsep.join(roots), COLUMNS="200", DVC_NO_ANALYTICS="true")
-        (FIXTURES / "plugin").mkdir(parents=True, exist_ok=True)
-        write_recipes()
-        if sys.argv[1:] == ["recipes"]:
-            return
+        folder = Path(temporary).resolve()
+        switch_to(release, source := folder / "release")
+        (release.folder / "plugin").mkdir(parents=True, exist_ok=True)
         for name in ("pyproject.toml", "eegops_lab.py"):
-            (FIXTURES / "plugin" / f"{name}.txt").write_text(code_block(source, "extending.md", name))
-        study = make_workspace(source, folder)
-        pack(study, FIXTURES / "workspace.tar.xz", private=(folder, sys.prefix, HERE.parents[1]))
-        for name, describe in (("answers", describe_answers), ("interface", describe_interface)):
-            (FIXTURES / f"{name}.json").write_text(json.dumps(describe(study), indent=1) + "\n")
+            (release.folder / "plugin" / f"{name}.txt").write_text(code_block(source, "extending.md", name))
+        write_json(release, "recipes", describe_recipes(release))
+        study = make_workspace(release, source, folder)
+        write_json(release, "answers", describe_answers(release, study))
+        pack(study, release.folder / "workspace.tar.xz", private=(folder, sys.prefix, CHECKOUT))
+        write_json(release, "interface", describe_interface(release, study))
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1])

@@ -3,17 +3,9 @@
 import dataclasses
 import importlib
 import inspect
-import json
 import re
-from pathlib import Path
 
-PUBLIC_NAMES = {
-    "eegops.runtime": ["Bundle", "Stream", "Predictions", "UserError"],
-    "eegops_models.contract": ["Network", "Estimator", "Options", "Signal"],
-    "eegops.datasets.base": ["Dataset", "Listing", "Entry", "Span", "Selection"],
-}
-# Of these two classes, docs/interface.md lists the members that are public.
-LISTED_MEMBERS = {"Bundle": ["__init__", "predict", "predict_windows", "stream"], "Stream": ["push", "finish"]}
+from release.releases import RELEASES
 
 
 def describe_help(text):
@@ -26,19 +18,37 @@ def describe_help(text):
 
 
 def describe_parameters(function):
-    """Each parameter as [name, kind, whether it has a default]."""
-    parameters = inspect.signature(function).parameters.values()
-    return [[p.name, p.kind.name, p.default is not p.empty] for p in parameters]
+    """Each parameter as [name, kind, whether it has a default], and then that default if it is a plain value."""
+    described = []
+    for parameter in inspect.signature(function).parameters.values():
+        described.append([parameter.name, parameter.kind.name, parameter.default is not parameter.empty])
+        if isinstance(parameter.default, bool | int | float | str):
+            described[-1].append(parameter.default)
+    return described
 
 
-def describe_class(module, name):
-    """The members that eegops gives a class: parameters for a method, and None for anything else."""
-    cls = getattr(importlib.import_module(module), name)
-    own = [base for base in cls.__mro__ if base.__module__.startswith("eegops")]
+def describe_public(address):
+    """The members that eegops gives MODULE:NAME: parameters for a method, and None for anything else."""
+    module, name = address.split(":")
+    public = getattr(importlib.import_module(module), name)
+    if not inspect.isclass(public):
+        return {"__call__": describe_parameters(public)}
+    own = [base for base in public.__mro__ if base.__module__.startswith("eegops")]
     members = {member for base in own for member in vars(base) if member == "__init__" or member[0] != "_"}
-    members |= {field.name for field in dataclasses.fields(cls)} if dataclasses.is_dataclass(cls) else set()
-    found = {member: getattr(cls, member, None) for member in sorted(members)}
-    return {member: describe_parameters(it) if inspect.isfunction(it) else None for member, it in found.items()}
+    if dataclasses.is_dataclass(public):
+        members |= {field.name for field in dataclasses.fields(public)}
+    found = {member: getattr(public, member, None) for member in sorted(members)}
+    return {member: describe_parameters(it) if _is_own_method(it) else None for member, it in found.items()}
+
+
+def _is_own_method(member):
+    return inspect.isroutine(member) and getattr(member, "__module__", "").startswith("eegops")
+
+
+def describe_flow(entrypoint):
+    module, _, name = entrypoint.rpartition(".")
+    flow = getattr(importlib.import_module(module), name)
+    return {"name": flow.name, "parameters": flow.parameters.model_dump_for_openapi()}
 
 
 def json_keys(content, prefix=""):
@@ -50,8 +60,9 @@ def json_keys(content, prefix=""):
     return set()
 
 
-def lost_json_keys(command, printed):
-    """The keys that the release printed for a command, such as `train`, and that `printed` lacks."""
-    released = json.loads((Path(__file__).parent / "0.1.0/interface.json").read_text())["json"]
-    (keys,) = (keys for line, keys in released.items() if line.split()[0] == command)
-    return set(keys) - json_keys(printed)
+def lost_json_keys(command, printed, releases=RELEASES):
+    """The keys that a release printed for a command, such as `train`, and that `printed` lacks."""
+    lines = [line for release in releases for line in release.pinned("interface")["json"].items()]
+    released = {key for line, keys in lines if line.split()[0] == command for key in keys}
+    assert released, command
+    return released - json_keys(printed)

@@ -1,16 +1,13 @@
-"""A params.yaml of release 0.1.0 means what it did, however much the defaults have improved since."""
+"""A params.yaml that lists a release's settings means what it did, however much the defaults have improved since."""
 
-import json
-from pathlib import Path
+from functools import cache
 
 import numpy as np
 import pytest
 
 from eegops.config.loading import load_params
 from release.recipes import describe_settings, first_logits
-
-FIXTURES = Path(__file__).parent / "0.1.0"
-RELEASED = json.loads((FIXTURES / "recipes.json").read_text())
+from release.releases import FIRST, each
 
 
 def differences(released, now, key=""):
@@ -20,24 +17,27 @@ def differences(released, now, key=""):
     return [] if released == now else [f"{key}: {released} became {now}"]
 
 
-@pytest.fixture(scope="module")
-def shortest(tmp_path_factory):
-    (path := tmp_path_factory.mktemp("short") / "params.yaml").write_text("format_version: 1\n")
-    return load_params(path)
+@cache
+def full_params(release):
+    return load_params(release.folder / "params.yaml")
 
 
-def test_the_full_file_keeps_every_value():
-    now = describe_settings(load_params(FIXTURES / "params.yaml"), list(RELEASED["logits"]))
-    assert differences(RELEASED["settings"], now) == []
+def test_the_full_file_keeps_every_value(release):
+    released = release.pinned("recipes")
+    now = describe_settings(full_params(release), list(released["logits"]))
+    assert differences(released["settings"], now) == []
 
 
-def test_a_file_that_lists_nothing_means_the_same_as_the_full_one(shortest):
-    models = list(RELEASED["logits"])
-    full = describe_settings(load_params(FIXTURES / "params.yaml"), models)
-    assert describe_settings(shortest, models) == full | {"pipeline": full["pipeline"] | {"experiments": {}}}
+def test_a_file_of_format_1_that_lists_nothing_means_the_same_as_the_full_one(tmp_path):
+    (tmp_path / "params.yaml").write_text("format_version: 1\n")
+    models = list(FIRST.pinned("recipes")["logits"])
+    full = describe_settings(full_params(FIRST), models)
+    shortest = describe_settings(load_params(tmp_path / "params.yaml"), models)
+    assert shortest == full | {"pipeline": full["pipeline"] | {"experiments": {}}}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", RELEASED["logits"])
-def test_a_recipe_builds_the_same_network(shortest, model):
-    np.testing.assert_allclose(first_logits(shortest.models[model]), RELEASED["logits"][model], rtol=1e-3, atol=1e-4)
+@pytest.mark.parametrize(("release", "model"), each(lambda release: release.pinned("recipes")["logits"]), ids=str)
+def test_a_recipe_builds_the_same_network(release, model):
+    logits = first_logits(full_params(release).models[model])
+    np.testing.assert_allclose(logits, release.pinned("recipes")["logits"][model], rtol=1e-3, atol=1e-4)

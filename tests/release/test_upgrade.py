@@ -1,12 +1,7 @@
-"""`dvc repro` in a workspace of release 0.1.0, after an upgrade."""
+"""`dvc repro` in a release's workspace, after an upgrade."""
 
 import json
-import os
 import re
-import shutil
-import sys
-import sysconfig
-import venv
 from pathlib import Path
 
 import pytest
@@ -15,6 +10,7 @@ from eegops.config.loading import parse_yaml
 from eegops_flows.orchestration.deployments import wanted_deployments
 from eegops_flows.workspace.creation import workspace_files
 from eegops_flows.workspace.layout import WorkspaceFolder
+from release.releases import FIRST
 from release.surface import json_keys
 from support import CHECKOUT, call, ran, refusal, run
 
@@ -41,60 +37,39 @@ def edit(study, old, new):
     (study / "dvc.yaml").write_text(text.replace(old, new, 1))
 
 
-@pytest.fixture(scope="module")
-def new_python(tmp_path_factory):
-    """The Python of another environment, with the start-up hook as the wheel installs it."""
-    venv.create(folder := tmp_path_factory.mktemp("environment"), symlinks=True)
-    site = Path(sysconfig.get_path("purelib", vars={"base": str(folder)}))
-    (site / "libraries.pth").write_text("\n".join(filter(None, sys.path)))
-    for name in ("eegops-dvc.pth", "eegops_dvc_hook.py"):
-        shutil.copy(CHECKOUT / "flows" / name, site)
-    return folder / "bin/python"
-
-
 @pytest.mark.slow
-def test_it_runs_in_a_new_environment_after_the_old_one_was_deleted(released_workspace, new_python, tmp_path):
-    link_code(study := released_workspace(), tmp_path / "deleted")
+def test_it_runs_in_a_new_environment_after_the_old_one_was_deleted(release, released_workspace, tmp_path):
+    study = released_workspace(release)
     params = (study / "params.yaml").read_bytes()
-    first = run(study, new_python, "-m", "dvc", "repro")
-    assert "updated dvc.yaml" in first.stderr
-    assert ran(first.stdout) == ["prepare@sums", "train@sums-flagship", "promote@sums"]
-    assert ran(run(study, new_python, "-m", "dvc", "repro").stdout) == []
+    if release is FIRST:
+        link_code(study, tmp_path / "deleted")
+        assert "updated dvc.yaml" in call(study, "history", "sums").stderr  # as any command does
+    assert ran(run(study, "dvc", "repro").stdout) == ["prepare@sums", "train@sums-flagship", "promote@sums"]
+    assert ran(run(study, "dvc", "repro").stdout) == []
     assert (study / "params.yaml").read_bytes() == params
-    for name, keys in json.loads((Path(__file__).parent / "0.1.0/interface.json").read_text())["files"].items():
+    for name, keys in release.pinned("interface")["files"].items():
         written = json.loads((study / name.replace("bundles/dense", "bundles/sums")).read_text())
         assert [key for key in set(keys) - json_keys(written) if not re.search(WITHDRAWN, key)] == [], name
 
 
-@pytest.mark.slow
-def test_it_runs_after_an_upgrade_in_place_even_without_the_hook(released_workspace):
-    link_code(study := released_workspace(), CHECKOUT)
-    elsewhere = "import sys, dvc.cli; sys.exit(dvc.cli.main())"  # as when DVC is installed on its own
-    done = run(study, sys.executable, "-c", elsewhere, "repro", "prepare@sums")
-    assert ran(done.stdout) == ["prepare@sums"]
+def test_a_workspace_of_0_1_is_migrated_after_an_upgrade_in_place(released_workspace):
+    link_code(study := released_workspace(FIRST), CHECKOUT)
+    call(study, "stage", "migrate")
+    assert all((CHECKOUT / package / "__init__.py").is_file() for package in PACKAGES)
     assert parse_yaml((study / "dvc.yaml").read_text()) == parse_yaml(workspace_files()["dvc.yaml"])
-
-
-@pytest.mark.slow
-def test_the_hook_leaves_the_workspace_alone_where_the_old_code_runs(released_workspace, new_python, tmp_path):
-    (tmp_path / "eegops_flows/workspace").mkdir(parents=True)
-    (tmp_path / "eegops_flows/__init__.py").touch()
-    before = ((study := released_workspace()) / "dvc.yaml").read_bytes()
-    run(study, new_python, "-m", "dvc", "repro", "data.dvc", env=os.environ | {"PYTHONPATH": str(tmp_path)})
-    assert (study / "dvc.yaml").read_bytes() == before
 
 
 def test_new_deployments_are_registered_though_prefect_yaml_lacks_them(study):
     released = parse_yaml((study / "prefect.yaml").read_text())["deployments"]
     wanted = wanted_deployments(WorkspaceFolder(study))["deployments"]
     assert wanted[: len(released)] == released
-    added = {deployment["name"]: deployment["entrypoint"] for deployment in wanted[len(released) :]}
-    assert added["monitor"] == "eegops_flows.monitor_flow.monitor"
-    assert added["train-sums"] == released[0]["entrypoint"]
+    entrypoints = {deployment["name"]: deployment["entrypoint"] for deployment in wanted}
+    assert entrypoints["monitor"] == "eegops_flows.monitor_flow.monitor"
+    assert entrypoints["train-sums"] == released[0]["entrypoint"]
 
 
 def test_the_migration_keeps_the_users_edits(released_workspace):
-    study = released_workspace()
+    study = released_workspace(FIRST)
     edit(
         study,
         "      - prepared/${item.experiment}\n",
@@ -124,8 +99,6 @@ def test_the_migration_keeps_the_users_edits(released_workspace):
         ("stages:\n", "stages:\n  count:\n    cmd: wc ${code.platform}/train.py\n", "Remove that path"),
     ],
 )
-def test_edits_that_cannot_be_kept_stop_it_and_nothing_changes(released_workspace, new_python, old, new, message):
-    edit(study := released_workspace(), old, new)
+def test_edits_that_cannot_be_kept_stop_it_and_nothing_changes(released_workspace, old, new, message):
+    edit(study := released_workspace(FIRST), old, new)
     assert message in refusal(study, "stage", "migrate")
-    stopped = run(study, new_python, "-m", "dvc", "repro", check=False)
-    assert (stopped.returncode, message in stopped.stderr, stopped.stdout) == (1, True, "")
