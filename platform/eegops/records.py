@@ -2,22 +2,29 @@
 
 import hashlib
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from eegops.config.evaluation import Evaluation
 from eegops.config.experiment import Experiment
+from eegops.config.protocols import HELD_OUT, SESSIONS
 from eegops.config.recipe import Recipe
 from eegops.errors import UserError, check_format_version
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 added the score per person and the test against chance, and may lack an interval."""
+ALPHA = 0.05
+"""A score counts as above chance if its p-value is below this."""
+PER_PERSON = "balanced_accuracy_per_person"
 RECORD_FILE = "record.json"
+PREDICTIONS_FILE = "predictions.csv"
 NETWORK_FILE = "network.safetensors"
 
 Epoch = dict[str, float]
@@ -27,6 +34,17 @@ Epoch = dict[str, float]
 def digest(*content: object) -> str:
     """A short hash of values that JSON can hold."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def personal_name(experiment: str, subject: str | None) -> str:
+    """The registered name: ``EXPERIMENT``, or ``EXPERIMENT-SUBJECT`` for a personal model.
+
+    A subject's name that a path or an address cannot hold is simplified, and a hash keeps it apart from others.
+    """
+    if subject is None:
+        return experiment
+    plain = re.sub(r"[^A-Za-z0-9_-]", "_", subject)[:40]
+    return f"{experiment}-{plain}" if plain == subject else f"{experiment}-{plain}-{digest(subject)[:6]}"
 
 
 class Lineage(BaseModel):
@@ -70,6 +88,20 @@ class RunRequest(BaseModel):
     @property
     def name(self) -> str:
         return f"{self.model} {self.variation}".strip()
+
+    @property
+    def subject(self) -> str | None:
+        """Whose personal model this is, or None if it is for anyone."""
+        return self.experiment_settings.subject
+
+    @property
+    def registered_name(self) -> str:
+        return personal_name(self.experiment, self.subject)
+
+    @property
+    def is_promotable(self) -> bool:
+        """Whether the score is of the model's real use: on new people, or on a new session of its one person."""
+        return self.evaluation.protocol in ((SESSIONS,) if self.subject else HELD_OUT)
 
     def settings_digest(self) -> str:
         """A hash of the settings that decide the score."""
@@ -116,6 +148,20 @@ class Costs(BaseModel):
     sizes: dict[str, int] = {}
 
 
+class ChanceTest(BaseModel):
+    """The test of whether a score is above chance."""
+
+    p_value: float
+    method: Literal["corrected-t", "permutation", "none"]
+    n_permutations: int = 0
+    obstacle: str | None = None
+    """Why no score could have passed, such as too few people, and what it takes."""
+
+    @property
+    def passed(self) -> bool:
+        return self.p_value < ALPHA and not self.obstacle
+
+
 class RunRecord(BaseModel):
     """What was trained, and how it scored."""
 
@@ -123,7 +169,11 @@ class RunRecord(BaseModel):
     spec: RunSpec
     run_id: str
     scores: dict[str, float]
-    ci95: tuple[float, float]
+    ci95: tuple[float, float] | None
+    """Of the pooled ``balanced_accuracy``. There is none with fewer than three people."""
+    ci95_per_person: tuple[float, float] | None = None
+    test: ChanceTest | None = None
+    """Records of version 1 have none, until ``tracking.history`` works it out from their predictions."""
     n_subjects: int
     n_windows: int
     n_parameters: int
@@ -136,10 +186,54 @@ class RunRecord(BaseModel):
     """Balanced accuracy on the test windows when ``clean`` and under each disturbance. Empty in older records."""
     max_lost_channels: int = 0
     """How many electrodes may be flat or absent: the model was trained for that many, and kept its score."""
+    notices: list[str] = []
+    """What a reader of the scores must know. They name no person."""
+
+    @property
+    def balanced_accuracy_per_person(self) -> float | None:
+        return self.scores.get(PER_PERSON)
+
+    @property
+    def p_value(self) -> float | None:
+        return self.test.p_value if self.test else None
+
+    @property
+    def main_score(self) -> "MainScore":
+        """The score to rank, compare and gate on."""
+        if PER_PERSON in self.scores:
+            return MainScore("balanced accuracy per person", self.scores[PER_PERSON], self.ci95_per_person)
+        return MainScore("balanced accuracy, pooled over windows", self.scores["balanced_accuracy"], self.ci95)
 
     def metrics(self) -> dict[str, float]:
-        low, high = self.ci95
-        return {**self.scores, "balanced_accuracy_low": low, "balanced_accuracy_high": high}
+        """The scores, the limits of their intervals and the p-value, as far as there are any."""
+        metrics = dict(self.scores)
+        for name, interval in (("balanced_accuracy", self.ci95), (PER_PERSON, self.ci95_per_person)):
+            if interval:
+                metrics[f"{name}_low"], metrics[f"{name}_high"] = interval
+        if self.test:
+            metrics["p_value"] = self.test.p_value
+        return metrics
+
+
+@dataclass(frozen=True)
+class MainScore:
+    """A score with its name in words and its 95% interval. As text, it reads "0.866 (0.822 to 0.910)"."""
+
+    name: str
+    value: float
+    ci95: tuple[float, float] | None
+
+    def __str__(self) -> str:
+        return f"{self.value:.3f} ({interval_text(self.ci95)})"
+
+
+def interval_text(interval: tuple[float, float] | None, sign: str = "") -> str:
+    """An interval as text. ``sign`` is "+" for one of a difference."""
+    return f"{interval[0]:{sign}.3f} to {interval[1]:{sign}.3f}" if interval else "no interval"
+
+
+def p_text(p_value: float) -> str:
+    return "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """An experiment: a dataset, a labelling and a window, and how recordings are cleaned."""
 
 import json
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, StringConstraints, field_validator, model_validator
 
 from eegops.config.section import Name, Section
 from eegops.datasets.base import Selection
@@ -14,6 +14,7 @@ from eegops.runtime.channels import standard_name
 _SHORTEST_WINDOW = 8
 
 Range = tuple[NonNegativeFloat, PositiveFloat]
+Reason = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 
 
 def _check_range(limits: Range | None) -> Range | None:
@@ -42,6 +43,26 @@ class Cleaning(Section):
         return reference and ("average" if reference.lower() == "average" else standard_name(reference))
 
 
+class Exclusions(Section):
+    """What an experiment leaves out, each with the reason that its report gives."""
+
+    channels: dict[str, Reason] = Field(default_factory=dict)
+    subjects: dict[str, Reason] = Field(default_factory=dict)
+    recordings: dict[str, Reason] = Field(default_factory=dict)
+    """By their paths under the dataset's folder, or by their file names."""
+
+    @field_validator("channels", "subjects", "recordings", mode="before")
+    @classmethod
+    def _has_reasons(cls, given: object) -> object:
+        if not isinstance(given, dict):
+            raise UserError("give a reason for each, as in {NAME: why it is left out}.")
+        return given
+
+
+def _is_unset(value: object) -> bool:
+    return value is None
+
+
 class Experiment(Section):
     """Which recordings are read, how they are labelled and cleaned, and how they are cut into windows."""
 
@@ -53,6 +74,11 @@ class Experiment(Section):
     start_s: float = -1.0
     reaction_limits_s: Range | None = None
     subjects: tuple[str, ...] | None = Field(None, min_length=1)
+    # Unset, these are left out of a record, so that the digests of released records stay as they are.
+    subject: str | None = Field(None, min_length=1, exclude_if=_is_unset)
+    """The one person whose recordings are read, for a personal model."""
+    channels: tuple[str, ...] | None = Field(None, min_length=1, exclude_if=_is_unset)
+    exclude: Exclusions = Field(Exclusions(), exclude_if=lambda chosen: chosen == Exclusions())
     models: tuple[Name, ...] | None = Field(None, min_length=1)
 
     _ordered = field_validator("reaction_limits_s")(_check_range)
@@ -78,5 +104,7 @@ class Experiment(Section):
 
     def labelled(self) -> str:
         """The settings that choose the people and their labels, as text. Scores compare only if it is equal."""
-        chosen = self.model_dump(include={"start_s", "reaction_limits_s", "subjects"}, exclude_defaults=True)
+        chosen = self.model_dump(include={"start_s", "reaction_limits_s", "subjects", "subject"}, exclude_defaults=True)
+        if left_out := [*sorted(self.exclude.subjects), *sorted(self.exclude.recordings)]:
+            chosen["without"] = left_out
         return " ".join([self.labelling, *(f"{key}={json.dumps(value)}" for key, value in chosen.items())])[:4000]

@@ -5,7 +5,9 @@ HELD_OUT = ("subjects", "loso")
 LEAKY = ("shuffled", "shuffled-kfold")
 """The protocols that put neighbouring windows of one recording in both training and test."""
 WITHIN_SUBJECT = "within-subject"
-PROTOCOLS = (*HELD_OUT, WITHIN_SUBJECT, *LEAKY)
+SESSIONS = "sessions"
+"""Each person gets a model of their own, which is tested on a session that it was not trained on."""
+PROTOCOLS = (*HELD_OUT, SESSIONS, WITHIN_SUBJECT, *LEAKY)
 
 
 def caveat(protocol: str) -> str:

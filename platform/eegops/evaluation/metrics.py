@@ -1,63 +1,24 @@
-"""Scores of out-of-fold predictions. All are fractions, pooled over windows."""
+"""Scores of out-of-fold predictions. All are fractions."""
 
 import warnings
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from sklearn import metrics
 
-from eegops.preparation.windows import Indices, LabelledWindows
+from eegops.evaluation.intervals import Interval, estimate
+from eegops.evaluation.outcome import Outcome, balanced_accuracy
 
-_RESAMPLES = 2000
+__all__ = ["Outcome", "balanced_accuracy", "confidence_error", "pooled_interval", "roc_table", "score", "subject_table"]
+
 _CONFIDENCE_BINS = 10
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """The predicted probabilities of some windows, with their true labels and subjects."""
-
-    classes: tuple[str, ...]
-    subjects: NDArray[np.str_]
-    labels: Indices
-    probabilities: NDArray[np.float32]
-
-    @classmethod
-    def of(cls, data: LabelledWindows, indices: Indices, probabilities: NDArray[np.float32]) -> "Outcome":
-        return cls(data.description.classes, data.subjects[indices], data.labels[indices], probabilities)
-
-    @property
-    def predicted(self) -> Indices:
-        return np.asarray(self.probabilities.argmax(axis=1))
-
-    @property
-    def balanced_accuracy(self) -> float:
-        return float(balanced_accuracy(self.confusions()[1].sum(axis=0)))
-
-    def confusions(self) -> tuple[NDArray[np.str_], NDArray[np.int64]]:
-        """The subjects' names, and their confusion matrices ``[subjects, true class, predicted class]``."""
-        names, rows = np.unique(self.subjects, return_inverse=True)
-        counts = np.zeros((len(names), len(self.classes), len(self.classes)), dtype=np.int64)
-        np.add.at(counts, (rows, self.labels, self.predicted), 1)
-        return names, counts
-
-    def scorable_classes(self) -> list[int]:
-        """The classes that have both positive and negative windows, as a ROC curve needs."""
-        present = np.unique(self.labels).tolist()
-        return present if len(present) > 1 else []
-
-
-def balanced_accuracy(confusion: NDArray[Any]) -> NDArray[np.float64]:
-    """The mean recall of the classes present, for counts ``[..., true class, predicted class]``."""
-    totals = confusion.sum(axis=-1)
-    recalls = np.diagonal(confusion, axis1=-2, axis2=-1) / np.maximum(totals, 1)
-    return np.asarray(recalls.sum(axis=-1) / (totals > 0).sum(axis=-1))
-
-
 def score(outcome: Outcome) -> dict[str, float]:
-    """All scores by name. Precision, recall, F1 and AUC (one class against the rest) are means over classes."""
+    """All scores by name. Precision, recall, F1 and AUC (one class against the rest) are means over classes.
+
+    Only ``balanced_accuracy_per_person`` counts each person once. The others pool the windows.
+    """
     labels, predicted = outcome.labels, outcome.predicted
     with warnings.catch_warnings(action="ignore"):  # one subject's windows may all be of one class
         precision, recall, f1, _ = metrics.precision_recall_fscore_support(
@@ -67,6 +28,7 @@ def score(outcome: Outcome) -> dict[str, float]:
     aucs = [metrics.roc_auc_score(labels == i, outcome.probabilities[:, i]) for i in outcome.scorable_classes()]
     scores = {
         "balanced_accuracy": outcome.balanced_accuracy,
+        "balanced_accuracy_per_person": outcome.person_scores().score,
         "accuracy": np.mean(labels == predicted),
         "precision": precision,
         "recall": recall,
@@ -89,15 +51,16 @@ def confidence_error(outcome: Outcome) -> float:
     return float(np.abs(excess).sum() / weights.sum())
 
 
-def bootstrap_interval(outcome: Outcome, *, seed: int) -> tuple[float, float]:
-    """The 95% percentile interval of balanced accuracy, resampling whole subjects.
+def pooled_interval(outcome: Outcome) -> Interval | None:
+    """The 95% interval of the pooled balanced accuracy, or None if there are too few people for one."""
+    counts = outcome.confusions()[1]
+    hits, totals = np.diagonal(counts, axis1=1, axis2=2), counts.sum(axis=2)
+    return estimate(hits, totals, chance=1 / len(outcome.classes)).interval()
 
-    A person's windows are far from independent, so resampling windows would give too narrow an interval.
-    """
-    names, counts = outcome.confusions()
-    draws = np.random.default_rng(seed).multinomial(len(names), np.full(len(names), 1 / len(names)), _RESAMPLES)
-    low, high = np.percentile(balanced_accuracy(np.tensordot(draws, counts, 1)), [2.5, 97.5])
-    return float(low), float(high)
+
+def bootstrap_interval(outcome: Outcome, *, seed: int) -> Interval:
+    """The former name of ``pooled_interval``, until its callers have moved."""
+    return pooled_interval(outcome) or (0.0, 1.0)
 
 
 def subject_table(outcome: Outcome) -> pd.DataFrame:

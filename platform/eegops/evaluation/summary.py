@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegops.config.evaluation import Evaluation
-from eegops.config.protocols import HELD_OUT
+from eegops.config.protocols import HELD_OUT, SESSIONS
 from eegops.evaluation import deployment
-from eegops.evaluation.metrics import Outcome, bootstrap_interval, score
+from eegops.evaluation.intervals import Interval
+from eegops.evaluation.metrics import Outcome, pooled_interval, score
 from eegops.preparation.windows import Indices, LabelledWindows
 from eegops.records import FitSummary
 from eegops.runtime.decisions import Probabilities
@@ -19,7 +20,8 @@ class PooledScores:
     outcome: Outcome
     """The test windows of all folds, fold after fold."""
     scores: dict[str, float]
-    ci95: tuple[float, float]
+    ci95: Interval | None
+    ci95_per_person: Interval | None
     typical_rest: list[float] | None
 
 
@@ -38,8 +40,11 @@ def pool_folds(
         scores |= _deployment_scores(data, tests, outcome, fits, evaluation.smooth_s)
         if (share := deployment.unfamiliar_share(data, tests)) is not None:
             scores["unfamiliar_share"] = share
+    elif evaluation.protocol == SESSIONS:
+        smoothed = deployment.smoothed(data, indices, outcome.probabilities, evaluation.smooth_s)
+        scores["balanced_accuracy_smoothed"] = smoothed.balanced_accuracy
     typical_rest = deployment.typical_rest(data, indices, outcome.probabilities) if held_out else None
-    return PooledScores(outcome, scores, bootstrap_interval(outcome, seed=evaluation.seed), typical_rest)
+    return PooledScores(outcome, scores, pooled_interval(outcome), outcome.person_scores().ci95, typical_rest)
 
 
 def _deployment_scores(

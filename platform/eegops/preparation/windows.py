@@ -1,5 +1,8 @@
 """Labelled windows as arrays, which is all that training and evaluation know of the data."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
@@ -15,6 +18,7 @@ class StoredRecording(BaseModel):
 
     name: str
     subject: str
+    session: str = ""
     recorded_sfreq: float
     rejected: dict[str, int] = {}
     """Windows that cleaning rejected, by class."""
@@ -49,6 +53,15 @@ class Description(BaseModel):
     """Of a store's files."""
 
 
+def number_blocks(recordings: Indices, onsets: NDArray[Any], labels: Indices) -> Indices:
+    """Number each window's block: a run of one class in one recording, which no other class interrupts."""
+    order = np.lexsort((onsets, recordings))
+    begins = (np.diff(recordings[order], prepend=-1) != 0) | (np.diff(labels[order], prepend=-1) != 0)
+    blocks = np.empty(len(order), np.int64)
+    blocks[order] = np.cumsum(begins) - 1
+    return blocks
+
+
 class LabelledWindows:
     """Windows of EEG, with each one's class, subject and place in its recording.
 
@@ -68,6 +81,16 @@ class LabelledWindows:
         self.recordings, self.starts, self.labels, at_rest = np.ascontiguousarray(index.T)
         self.at_rest: NDArray[np.bool_] = at_rest > 0
         self.subjects: NDArray[np.str_] = np.array([r.subject for r in description.recordings])[self.recordings]
+        self.sessions: NDArray[np.str_] = np.array([r.session for r in description.recordings])[self.recordings]
+
+    @cached_property
+    def blocks(self) -> Indices:
+        return number_blocks(self.recordings, self.starts, self.labels)
+
+    def relabelled(self, labels: Indices) -> "LabelledWindows":
+        """The same windows under other labels."""
+        index = np.column_stack([self.recordings, self.starts, labels, self.at_rest])
+        return LabelledWindows(self.windows, index, self.description)
 
     def __len__(self) -> int:
         return len(self.labels)

@@ -30,6 +30,7 @@ def _predictions(data: LabelledWindows, tests: list[Indices], outcome: Outcome) 
     names = np.array([recording.name for recording in data.description.recordings])
     columns = {
         "subject": outcome.subjects,
+        "session": data.sessions[indices],
         "recording": names[data.recordings[indices]],
         "onset_s": data.starts[indices] / data.description.sfreq,
         "fold": np.repeat(np.arange(1, len(tests) + 1), [len(test) for test in tests]),

@@ -1,10 +1,12 @@
 """The last steps of a job: its record, tables and verified export, and then its figures."""
 
 import shutil
+from functools import partial
 
 import numpy as np
 
-from eegops.config.protocols import HELD_OUT
+from eegops.config.protocols import HELD_OUT, SESSIONS
+from eegops.evaluation.conclusions import protocol_test, score_notices
 from eegops.evaluation.metrics import Outcome
 from eegops.evaluation.splits import make_folds
 from eegops.evaluation.summary import pool_folds
@@ -12,10 +14,11 @@ from eegops.export.bundle import write_bundle
 from eegops.files import write_json
 from eegops.preparation.store import Store
 from eegops.preparation.windows import Indices
-from eegops.records import NETWORK_FILE, RECORD_FILE, FitSummary, RunRecord, fold_network_file
+from eegops.records import NETWORK_FILE, RECORD_FILE, ChanceTest, FitSummary, RunRecord, fold_network_file
 from eegops.reports.run_tables import write_tables
 from eegops.runs.job_parity import check_final, check_folds
 from eegops.runs.jobs import PROBABILITIES_FILE, Job
+from eegops.runs.significance import is_cheap, recipe_predictor, refitter
 from eegops.runtime.decisions import Probabilities
 from eegops.targets.operations import count_costs
 from eegops.training.networks import count_parameters, load_network
@@ -33,11 +36,15 @@ def write_results(job: Job, folds: list[FitSummary], final: FitSummary | None, r
     check_folds(job, store, tests)
     network = _network(job, store, None if final else 1)
     stress = [fit.stress_counts for fit in folds]
+    test = _test_against_chance(job, store, tests, pooled.outcome, network)
     record = RunRecord(
         spec=spec,
         run_id=run_id,
         scores=pooled.scores,
         ci95=pooled.ci95,
+        ci95_per_person=pooled.ci95_per_person,
+        test=test,
+        notices=score_notices(pooled.outcome, pooled.scores, test),
         n_subjects=len(set(pooled.outcome.subjects)),
         n_windows=len(pooled.outcome.labels),
         n_parameters=count_parameters(network),
@@ -52,7 +59,7 @@ def write_results(job: Job, folds: list[FitSummary], final: FitSummary | None, r
     write_tables(job.results, record, store, tests, pooled.outcome)
     if final:
         shutil.copy(job.fit_folder(None) / NETWORK_FILE, job.results)
-        for number in range(1, len(folds) + 1) if spec.evaluation.protocol in HELD_OUT else ():
+        for number in range(1, len(folds) + 1) if spec.evaluation.protocol in (*HELD_OUT, SESSIONS) else ():
             (target := job.results / fold_network_file(number)).parent.mkdir(exist_ok=True)
             shutil.copy(job.fit_folder(number) / NETWORK_FILE, target)
         write_bundle(job.bundle, network, store, record)
@@ -71,6 +78,16 @@ def draw_figures(job: Job, folds: list[FitSummary]) -> list[str]:
     if spec.final:
         figures |= analysis_figures(spec, _network(job, store, 1), store, tests[0])
     return write_figures(job.figures, figures)
+
+
+def _test_against_chance(
+    job: Job, store: Store, tests: list[Indices], outcome: Outcome, network: Network
+) -> ChanceTest:
+    spec, refit = job.spec, None
+    if spec.evaluation.protocol in (*HELD_OUT, SESSIONS) and is_cheap(network, len(store), len(tests)):
+        predictor = recipe_predictor(spec.recipe, store, spec.evaluation, spec.device, network)
+        refit = refitter(store, np.concatenate(tests), partial(make_folds, evaluation=spec.evaluation), predictor)
+    return protocol_test(outcome, spec.evaluation, refit)
 
 
 def _predictions(job: Job, store: Store, folds: list[FitSummary]) -> tuple[list[Indices], list[Probabilities]]:

@@ -7,11 +7,16 @@ import pandas as pd
 from mlflow.exceptions import MlflowException
 
 from eegops.errors import UserError
-from eegops.records import RECORD_FILE, RunRecord, RunRequest, ScoredRun, read_record
+from eegops.evaluation.conclusions import protocol_test, score_notices
+from eegops.evaluation.outcome import Outcome
+from eegops.records import PER_PERSON, PREDICTIONS_FILE, RECORD_FILE, RunRecord, RunRequest, ScoredRun, read_record
 from eegops.tracking.connection import Tracking
 from eegops.tracking.registry import fetch_result
 
 _FINISHED = "tags.level = 'model' AND attributes.status = 'FINISHED'"
+_TEXT_COLUMNS = ["subject", "session", "recording", "label", "predicted", "class", "reason"]
+_SPREADSHEET_GUARD = r"^'(?=[=+\-@\t\r])"
+"""The apostrophe that a table has before text that starts like a formula."""
 
 
 def _search(tracking: Tracking, experiment: str, condition: str) -> list[str]:
@@ -23,8 +28,31 @@ def _search(tracking: Tracking, experiment: str, condition: str) -> list[str]:
 
 
 def fetch_record(tracking: Tracking, run_id: str) -> RunRecord:
+    """A run's record. One of version 1 gets its score per person and a corrected test from the run's predictions."""
     with tempfile.TemporaryDirectory() as temporary:
-        return read_record(fetch_result(tracking, run_id, RECORD_FILE, Path(temporary)))
+        record = read_record(fetch_result(tracking, run_id, RECORD_FILE, Path(temporary)))
+    if record.format_version > 1 or not has_result(tracking, run_id, PREDICTIONS_FILE):
+        return record
+    outcome = fetch_outcome(tracking, run_id)
+    people, test = outcome.person_scores(), protocol_test(outcome, record.spec.evaluation)
+    scores = record.scores | {PER_PERSON: people.score}
+    added = {"ci95_per_person": people.ci95, "test": test, "notices": score_notices(outcome, scores, test)}
+    return record.model_copy(update={"scores": scores, **added})
+
+
+def fetch_table(tracking: Tracking, run_id: str, name: str) -> pd.DataFrame:
+    """One of a run's CSV tables, with names and labels as the user wrote them."""
+    with tempfile.TemporaryDirectory() as temporary:
+        path = fetch_result(tracking, run_id, name, Path(temporary))
+        table = pd.read_csv(path, dtype=dict.fromkeys(_TEXT_COLUMNS, str), keep_default_na=False)
+    for column in table.columns.intersection(_TEXT_COLUMNS):
+        table[column] = table[column].str.replace(_SPREADSHEET_GUARD, "", regex=True)
+    return table
+
+
+def fetch_outcome(tracking: Tracking, run_id: str) -> Outcome:
+    """A run's held-out predictions, whichever release made them."""
+    return Outcome.from_table(fetch_table(tracking, run_id, PREDICTIONS_FILE))
 
 
 def active_runs(tracking: Tracking, experiment: str) -> set[str]:

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics
 
-from eegops.evaluation.metrics import Outcome, bootstrap_interval, score, subject_table
+from eegops.evaluation.metrics import Outcome, pooled_interval, score, subject_table
 from eegops.evaluation.statistics import holm, paired_test
 
 
@@ -16,6 +16,7 @@ def outcome_of(subjects, labels, predicted):
 def test_scores_of_a_case_worked_out_on_paper():
     outcome = outcome_of(list("xxxxyyyy"), [0, 0, 0, 1, 0, 0, 0, 1], [0, 0, 0, 1, 0, 0, 1, 0])
     two_thirds = dict.fromkeys(("balanced_accuracy", "precision", "recall", "f1", "auc"), 2 / 3)
+    two_thirds["balanced_accuracy_per_person"] = (1 + 1 / 3) / 2
     assert score(outcome) == pytest.approx(two_thirds | {"accuracy": 3 / 4, "kappa": 1 / 3, "calibration_error": 1 / 3})
     assert subject_table(outcome)["balanced_accuracy"].tolist() == pytest.approx([1, 1 / 3])
 
@@ -34,7 +35,8 @@ def test_the_interval_is_over_subjects_not_windows():
     """Twenty subjects are always right and twenty always wrong: Binomial(40, 1/2) runs from 14 to 26."""
     subjects, labels = np.repeat(np.arange(40), 100), np.arange(4000) % 2
     outcome = outcome_of(subjects.astype(str), labels, np.where(subjects < 20, labels, 1 - labels))
-    assert bootstrap_interval(outcome, seed=0) == pytest.approx((14 / 40, 26 / 40), abs=0.026)
+    low, high = pooled_interval(outcome)
+    assert 0.2 < low < 14 / 40 and 26 / 40 < high < 0.8
 
 
 def test_paired_tests_and_holms_correction_worked_out_on_paper():
