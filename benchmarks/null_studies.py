@@ -166,7 +166,9 @@ def eeg_pass_rate(n_people: int, n_studies: int) -> float:
 
 
 def print_table(title: str, sizes: list[int], rows: Iterator[tuple[str, list[tuple[float, ...]]]]) -> None:
-    print(f"\n| {title} | " + " | ".join(f"{size} people" for size in sizes) + " |\n" + "| --- " * (len(sizes) + 1) + "|")
+    print(
+        f"\n| {title} | " + " | ".join(f"{size} people" for size in sizes) + " |\n" + "| --- " * (len(sizes) + 1) + "|"
+    )
     for name, cells in rows:
         texts = (" / ".join(f"{100 * share:.1f}" for share in cell) for cell in cells)
         print(f"| {name} | {' | '.join(texts)} |", flush=True)
@@ -183,7 +185,11 @@ def main() -> None:
         print_table("% passed", sizes, iter([("noise as EEG", [(eeg_pass_rate(n, n_studies),) for n in sizes])]))
         return
     for title, measure, designs in (
-        ("% passed, with refits / without", pass_rates, NULL_DESIGNS | {"a weak effect": EFFECT_DESIGNS["a weak effect"]}),
+        (
+            "% passed, with refits / without",
+            pass_rates,
+            NULL_DESIGNS | {"a weak effect": EFFECT_DESIGNS["a weak effect"]},
+        ),
         ("% covered, per person / pooled / difference", coverage, EFFECT_DESIGNS),
     ):
         rows = ((name, [measure(design, n, n_studies) for n in sizes]) for name, design in designs.items())

@@ -36,7 +36,8 @@ def test_the_interval_is_over_subjects_not_windows():
     subjects, labels = np.repeat(np.arange(40), 100), np.arange(4000) % 2
     outcome = outcome_of(subjects.astype(str), labels, np.where(subjects < 20, labels, 1 - labels))
     low, high = pooled_interval(outcome)
-    assert 0.2 < low < 14 / 40 and 26 / 40 < high < 0.8
+    assert 0.2 < low < 14 / 40
+    assert 26 / 40 < high < 0.8
 
 
 def test_paired_tests_and_holms_correction_worked_out_on_paper():
