@@ -251,12 +251,16 @@ def flat_settings(request: RunRequest) -> dict[str, str]:
     settings = {
         "model": request.model,
         "family": recipe.family,
-        **experiment.model_dump(exclude={"models", "cleaning"}),
+        **experiment.model_dump(exclude={"models", "cleaning", "exclude"}),
         **request.evaluation.model_dump(),
         **{f"cleaning.{key}": value for key, value in experiment.cleaning.model_dump().items()},
         **{f"options.{key}": value for key, value in recipe.options.items()},
         **{f"training.{key}": value for key, value in recipe.training.model_dump().items()},
     }
+    if experiment.exclude.channels:
+        settings["exclude.channels"] = list(experiment.exclude.channels)
+    if experiment.exclude.subjects or experiment.exclude.recordings:
+        settings["exclude"] = experiment.exclude.people_and_recordings()
     return {key: value if isinstance(value, str) else json.dumps(value) for key, value in settings.items()}
 
 

@@ -1,5 +1,6 @@
 """An experiment: a dataset, a labelling and a window, and how recordings are cleaned."""
 
+import hashlib
 import json
 from typing import Annotated, Literal, Self
 
@@ -51,12 +52,27 @@ class Exclusions(Section):
     recordings: dict[str, Reason] = Field(default_factory=dict)
     """By their paths under the dataset's folder, or by their file names."""
 
+    def people_and_recordings(self) -> str:
+        """How many are left out, with a hash that tells one choice from another without naming anyone."""
+        names = json.dumps([sorted(self.subjects), sorted(self.recordings)])
+        short_hash = hashlib.sha256(names.encode()).hexdigest()[:6]
+        return f"people {len(self.subjects)}, recordings {len(self.recordings)} ({short_hash})"
+
     @field_validator("channels", "subjects", "recordings", mode="before")
     @classmethod
     def _has_reasons(cls, given: object) -> object:
         if not isinstance(given, dict):
             raise UserError("give a reason for each, as in {NAME: why it is left out}.")
+        _require_text(list(given))
         return given
+
+
+def _require_text(names: object) -> object:
+    """YAML reads 07 as the number 7, and 010 as 8, so a number is not taken for a name."""
+    for name in names if isinstance(names, list) else [names]:
+        if isinstance(name, int | float):
+            raise UserError(f"{name} was read as a number. Put the name in quotes, as in '07'.")
+    return names
 
 
 def _is_unset(value: object) -> bool:
@@ -82,6 +98,7 @@ class Experiment(Section):
     models: tuple[Name, ...] | None = Field(None, min_length=1)
 
     _ordered = field_validator("reaction_limits_s")(_check_range)
+    _are_names = field_validator("subjects", "subject", "channels", mode="before")(_require_text)
 
     @property
     def window_samples(self) -> int:
@@ -105,6 +122,6 @@ class Experiment(Section):
     def labelled(self) -> str:
         """The settings that choose the people and their labels, as text. Scores compare only if it is equal."""
         chosen = self.model_dump(include={"start_s", "reaction_limits_s", "subjects", "subject"}, exclude_defaults=True)
-        if left_out := [*sorted(self.exclude.subjects), *sorted(self.exclude.recordings)]:
-            chosen["without"] = left_out
+        if self.exclude.subjects or self.exclude.recordings:
+            chosen["without"] = self.exclude.people_and_recordings()
         return " ".join([self.labelling, *(f"{key}={json.dumps(value)}" for key, value in chosen.items())])[:4000]

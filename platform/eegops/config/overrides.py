@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from eegops.config.evaluation import Evaluation
-from eegops.config.experiment import Cleaning, Experiment
+from eegops.config.experiment import Cleaning, Exclusions, Experiment
 from eegops.config.loading import Content, parse_yaml
 from eegops.config.recipe import WINDOW_SETTINGS, Training
 from eegops.config.schema import Compute, Params
 from eegops.config.section import validate
 from eegops.errors import UserError, about, require_known
 
-_GROUPS_LEFT_OUT = ("augmentation", "teacher_options")
-"""A recipe's dump lacks these while they are unset."""
+_GROUPS_LEFT_OUT = ("augmentation", "teacher_options", "exclude")
+"""A dump lacks these while they are unset."""
 
 
 def override(params: Params, settings: Sequence[str], *, experiment: str, models: Sequence[str]) -> Params:
@@ -35,7 +35,8 @@ def override(params: Params, settings: Sequence[str], *, experiment: str, models
             if not (key and equals):
                 raise UserError(f"'{setting}' is not key=value. Write, for example, epochs=10.")
             for path in _full_paths(key.split("."), content, experiment, models):
-                _assign(content, path, parse_yaml(value))
+                is_name = path[0] == "experiments" and path[2:] == ["subject"] and value.isdecimal()
+                _assign(content, path, value if is_name else parse_yaml(value))
         return validate(Params, content)
 
 
@@ -65,6 +66,12 @@ def _full_paths(path: list[str], content: Content, experiment: str, models: Sequ
 
 
 def _assign(content: Content, path: list[str], value: Any) -> None:
+    if path[0] == "experiments" and path[2:3] == ["exclude"] and len(path) > 4:
+        kind, name = path[3], ".".join(path[4:])  # the name of a file has dots of its own
+        require_known("setting", kind, Exclusions.model_fields)
+        require_known("experiment", path[1], content["experiments"])
+        content["experiments"][path[1]].setdefault("exclude", {}).setdefault(kind, {})[name] = value
+        return
     *parents, last = path
     for depth, part in enumerate(parents, 1):
         if part in _GROUPS_LEFT_OUT and not content.get(part):

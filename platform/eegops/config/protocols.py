@@ -12,7 +12,18 @@ PROTOCOLS = (*HELD_OUT, SESSIONS, WITHIN_SUBJECT, *LEAKY)
 
 def caveat(protocol: str) -> str:
     """The suffix that marks a score as leaky or as measured on seen people. Empty for a held-out protocol."""
-    return "" if protocol in HELD_OUT else " (leaky)" if protocol in LEAKY else " (seen people)"
+    if protocol in HELD_OUT:
+        return ""
+    return " (leaky)" if protocol in LEAKY else " (seen people)"
+
+
+def warning(protocol: str) -> str:
+    """The same as a sentence, to go under the scores."""
+    if protocol in HELD_OUT:
+        return ""
+    if protocol == SESSIONS:
+        return "Each person was tested on a new session of their own, so these scores will not hold on a new person."
+    return "The same people are in training and test, so these scores will not hold on a new person."
 
 
 def protocol_label(protocol: str) -> str:

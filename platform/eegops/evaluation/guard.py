@@ -1,11 +1,12 @@
 """The leakage guard, which checks that a fold's training, validation and test windows are separate."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 
 from eegops.config.evaluation import Evaluation
-from eegops.config.protocols import HELD_OUT, WITHIN_SUBJECT
+from eegops.config.protocols import HELD_OUT, SESSIONS, WITHIN_SUBJECT
 from eegops.errors import UserError
 from eegops.evaluation.splits import Fold, make_folds
 from eegops.preparation.windows import Indices, LabelledWindows
@@ -18,10 +19,17 @@ class LeakageError(UserError):
 def checked_folds(data: LabelledWindows, evaluation: Evaluation) -> list[Fold]:
     """Make the protocol's folds, and check each one for leakage."""
     folds = make_folds(data, evaluation)
+    check_folds(data, folds, evaluation)
+    return folds
+
+
+def check_folds(data: LabelledWindows, folds: Sequence[Fold], evaluation: Evaluation) -> None:
+    """Raise ``LeakageError`` if a fold does not keep apart what the protocol promises to."""
     gap_s = evaluation.gap_s if evaluation.protocol == WITHIN_SUBJECT else 0.0
     for fold in folds:
         check_fold(data, fold, held_out=evaluation.protocol in HELD_OUT, gap_s=gap_s)
-    return folds
+        if evaluation.protocol == SESSIONS:
+            _check_sessions(data, fold)
 
 
 def check_fold(data: LabelledWindows, fold: Fold, *, held_out: bool, gap_s: float = 0.0) -> None:
@@ -45,6 +53,21 @@ def check_fold(data: LabelledWindows, fold: Fold, *, held_out: bool, gap_s: floa
             raise LeakageError(
                 f"leakage: the {one} and {other} windows share {' and '.join(shared)}, "
                 "so the score would not hold. Check which subject each recording belongs to."
+            )
+
+
+def _check_sessions(data: LabelledWindows, fold: Fold) -> None:
+    """Require that no session or recording of the test windows was trained or validated on."""
+    tested, known = (
+        [data.description.recordings[number] for number in np.unique(data.recordings[side])]
+        for side in (fold.test, np.concatenate([fold.train, fold.validation]))
+    )
+    sessions, names = {(r.subject, r.session) for r in known}, {r.name for r in known}
+    for recording in tested:
+        if (recording.subject, recording.session) in sessions or recording.name in names:
+            raise LeakageError(
+                f"leakage: {recording.name} of subject {recording.subject} is tested on a model that saw its session, "
+                "so the score would not hold. Check which session each recording belongs to."
             )
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sklearn.model_selection import LeaveOneGroupOut, StratifiedGroupKFold, StratifiedKFold, train_test_split
 
 from eegops.config.evaluation import Evaluation
-from eegops.config.protocols import HELD_OUT, WITHIN_SUBJECT
+from eegops.config.protocols import HELD_OUT, SESSIONS, WITHIN_SUBJECT
 from eegops.errors import UserError
 from eegops.preparation.windows import Indices, LabelledWindows
 
@@ -29,6 +29,8 @@ def make_folds(data: LabelledWindows, evaluation: Evaluation) -> list[Fold]:
     """Split the windows under ``evaluation.protocol``. The split ignores the model, so all get the same folds."""
     if evaluation.protocol == WITHIN_SUBJECT:
         return _within_subjects(data, evaluation)
+    if evaluation.protocol == SESSIONS:
+        return _across_sessions(data, evaluation)
     if evaluation.protocol in HELD_OUT:
         folds = [
             Fold(*hold_out_subjects(data, rest, evaluation, number), test)
@@ -51,7 +53,7 @@ def _split_subjects(data: LabelledWindows, evaluation: Evaluation) -> list[tuple
     if n_subjects < 3:
         raise UserError(
             f"holding subjects out takes at least 3, and there are {n_subjects}. Add subjects, or use "
-            "--protocol within-subject, whose score says nothing about new people."
+            "--protocol sessions or within-subject, whose scores say nothing about new people."
         )
     if evaluation.protocol == "loso" or n_subjects <= max(evaluation.folds, 3):
         splitter = LeaveOneGroupOut()
@@ -104,31 +106,90 @@ def _within_subjects(data: LabelledWindows, evaluation: Evaluation) -> list[Fold
 
     Windows within ``gap_s`` of another side are dropped. A subject with only one class is left out.
     """
-    reach = data.description.window_samples + round(evaluation.gap_s * data.description.sfreq)
-    positions = data.recordings * (data.starts.max() + reach) + data.starts
-
-    def far_from(indices: Indices, others: Indices) -> Indices:
-        return np.sort(indices[~_near(positions[indices], positions[others], reach)])
-
-    folds = []
+    timeline, folds = _Timeline(data, evaluation), []
     for subject in np.unique(data.subjects):
-        own = np.flatnonzero(data.subjects == subject)
-        own = own[np.argsort(positions[own], kind="stable")]
-        by_class = [own[data.labels[own] == label] for label in np.unique(data.labels[own])]
+        by_class = timeline.by_class(np.flatnonzero(data.subjects == subject))
         for block in range(evaluation.folds if len(by_class) > 1 else 0):
             test = np.concatenate([np.array_split(windows, evaluation.folds)[block] for windows in by_class])
-            rests = [far_from(windows, test) for windows in by_class]
-            validation = np.concatenate([r[: max(1, round(evaluation.validation_share * len(r)))] for r in rests])
-            train = far_from(np.concatenate(rests), validation)
+            train, validation = timeline.split_off_validation([timeline.far_from(own, test) for own in by_class])
             if not len(test) or len(np.unique(data.labels[train])) < 2:
                 raise UserError(
                     f"subject {subject} has too few windows for {evaluation.folds} blocks with gaps of "
                     f"{evaluation.gap_s:g} s between them. Lower folds or gap_s."
                 )
-            folds.append(Fold(train, np.sort(validation), np.sort(test)))
+            folds.append(Fold(train, validation, np.sort(test)))
     if not folds:
         raise UserError("no subject has two classes, so none can be scored alone. Use --protocol subjects.")
     return folds
+
+
+def _across_sessions(data: LabelledWindows, evaluation: Evaluation) -> list[Fold]:
+    """Test each session of each person on a model of that person's other sessions.
+
+    A session is not tested if the others lack one of the person's classes, so neither is a person's only session.
+    """
+    folds: list[Fold] = []
+    for subject in np.unique(data.subjects):
+        own = np.flatnonzero(data.subjects == subject)
+        sessions, classes = np.unique(data.sessions[own]), set(data.labels[own])
+        if len(sessions) > 1 and "" in sessions:
+            unknown = data.description.recordings[data.recordings[own[data.sessions[own] == ""][0]]]
+            raise UserError(
+                f"{unknown.name} has no session, and other recordings of subject {subject} do. "
+                "Give each recording its session."
+            )
+        for session in sessions if len(classes) > 1 else ():
+            test, rest = own[data.sessions[own] == session], own[data.sessions[own] != session]
+            if set(data.labels[rest]) == classes:
+                folds.append(Fold(*hold_out_session(data, rest, evaluation), test))
+    if not folds:
+        raise UserError(
+            "the protocol sessions needs a person with two classes who has each of them in two sessions or more, and "
+            "there is none. Give the manifest a column `session`, or use --protocol subjects."
+        )
+    return folds
+
+
+def hold_out_session(data: LabelledWindows, indices: Indices, evaluation: Evaluation) -> tuple[Indices, Indices]:
+    """Split ``indices`` into training and validation windows: a whole session validates, if one can be spared.
+
+    Otherwise the first windows of each class do, ``gap_s`` away from the training windows.
+    """
+    labels, sessions = data.labels[indices], data.sessions[indices]
+    for session in np.unique(sessions)[::-1]:
+        validating = sessions == session
+        if set(labels[validating]) == set(labels[~validating]):
+            return indices[~validating], indices[validating]
+    timeline = _Timeline(data, evaluation)
+    train, validation = timeline.split_off_validation(timeline.by_class(indices))
+    if set(data.labels[train]) != set(labels):
+        raise UserError(
+            f"subject {data.subjects[indices[0]]} has too few windows of a class to train and validate on, with "
+            f"{evaluation.gap_s:g} s between the two. Lower gap_s, or add recordings."
+        )
+    return train, validation
+
+
+class _Timeline:
+    """The windows' places with all recordings laid end to end, for keeping the sides of a fold ``gap_s`` apart."""
+
+    def __init__(self, data: LabelledWindows, evaluation: Evaluation) -> None:
+        self.labels, self.validation_share = data.labels, evaluation.validation_share
+        self.reach = data.description.window_samples + round(evaluation.gap_s * data.description.sfreq)
+        self.positions = data.recordings * (data.starts.max() + self.reach) + data.starts
+
+    def by_class(self, indices: Indices) -> list[Indices]:
+        """The windows of each class that occurs, in order of time."""
+        ordered = indices[np.argsort(self.positions[indices], kind="stable")]
+        return [ordered[self.labels[ordered] == label] for label in np.unique(self.labels[ordered])]
+
+    def far_from(self, indices: Indices, others: Indices) -> Indices:
+        return np.sort(indices[~_near(self.positions[indices], self.positions[others], self.reach)])
+
+    def split_off_validation(self, by_class: list[Indices]) -> tuple[Indices, Indices]:
+        """Training and validation windows. The first of each class validate."""
+        validation = np.concatenate([own[: max(1, round(self.validation_share * len(own)))] for own in by_class])
+        return self.far_from(np.concatenate(by_class), validation), np.sort(validation)
 
 
 def _near(positions: Indices, others: Indices, reach: int) -> NDArray[np.bool_]:

@@ -1,13 +1,16 @@
-"""Which recordings an experiment reads."""
+"""Which recordings and channels an experiment reads."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 
 from eegops.config.experiment import Experiment
 from eegops.datasets.base import Listing
 from eegops.datasets.catalogue import DATASETS, get_dataset
 from eegops.errors import UserError, about, require_known
+from eegops.runtime.channels import channel_key
 
 
 def list_recordings(experiment: Experiment, data: Path) -> Listing:
@@ -23,16 +26,78 @@ def list_recordings(experiment: Experiment, data: Path) -> Listing:
         )
     with about(folder):
         require_known("labelling", experiment.labelling, dataset.labellings)
-    listing = dataset.listing(folder, experiment.selection)
-    if experiment.subjects:
-        entries = [entry for entry in listing.entries if is_among(entry.subject, experiment.subjects)]
-        listing = replace(listing, entries=entries)
+    whole = dataset.listing(folder, experiment.selection)
+    listing = _without_recordings(whole, experiment, folder)
+    listing = _with_channels(_with_people(listing, experiment, whole), experiment)
     if absent := set(listing.classes) - {span.label for entry in listing.entries for span in entry.spans}:
-        raise UserError(f"{folder} has no recording labelled {', '.join(sorted(absent))}. Add more subjects.")
+        whose = f" of subject {experiment.subject}" if experiment.subject else ""
+        fix = "Add more subjects" if listing.entries == whole.entries else "Add recordings, or leave out fewer"
+        raise UserError(f"{folder} has no recording{whose} labelled {', '.join(sorted(absent))}. {fix}.")
     return listing
 
 
-def is_among(subject: str, chosen: tuple[str, ...]) -> bool:
+def is_among(subject: str, chosen: Collection[str]) -> bool:
     """Whether ``chosen`` names the subject, directly or by a range of numbers such as ``01-32``."""
     ranges = [match for name in chosen if (match := re.fullmatch(r"(\d+)-(\d+)", name))]
     return subject in chosen or (subject.isdecimal() and any(int(m[1]) <= int(subject) <= int(m[2]) for m in ranges))
+
+
+def _without_recordings(listing: Listing, experiment: Experiment, folder: Path) -> Listing:
+    paths = {entry.path.relative_to(folder).as_posix(): entry.path for entry in listing.entries}
+    excluded = set()
+    for name in experiment.exclude.recordings:
+        matches = [name] if name in paths else [path for path in paths if path.endswith(f"/{name}")]
+        if not matches:
+            hint = _hint(name, {*paths, *(path.name for path in paths.values())})
+            raise UserError(f"exclude.recordings: {folder} has no labelled recording {name}. {hint}")
+        if len(matches) > 1:
+            raise UserError(f"exclude.recordings: {name} may be {' or '.join(matches[:3])}. Give the path.")
+        excluded.add(paths[matches[0]])
+    return replace(listing, entries=[entry for entry in listing.entries if entry.path not in excluded])
+
+
+def _with_people(listing: Listing, experiment: Experiment, whole: Listing) -> Listing:
+    known, notices = sorted({entry.subject for entry in whole.entries}), listing.notices
+    for name in experiment.exclude.subjects:
+        if name not in known:
+            raise UserError(f"exclude.subjects: no labelled recording is of subject {name}. {_hint(name, known)}")
+    chosen = [name for name in known if name not in experiment.exclude.subjects]
+    if experiment.subjects:
+        unknown = [name for name in experiment.subjects if not any(is_among(subject, [name]) for subject in known)]
+        problem = f"subjects: no labelled recording is of subject {', '.join(unknown)}."
+        if len(unknown) == len(experiment.subjects):
+            raise UserError(f"{problem} {_hint(unknown[0], known)}")
+        if unknown:
+            notices += (f"Warning: {problem} {_hint(unknown[0], known)}",)
+        chosen = [name for name in chosen if is_among(name, experiment.subjects)]
+    if (person := experiment.subject) is not None:
+        if person not in chosen:
+            fix = "The settings subjects or exclude leave them out." if person in known else _hint(person, chosen)
+            raise UserError(f"the experiment has no subject {person}. {fix}")
+        chosen = [person]
+    return replace(listing, entries=[entry for entry in listing.entries if entry.subject in chosen], notices=notices)
+
+
+def _with_channels(listing: Listing, experiment: Experiment) -> Listing:
+    by_key = {channel_key(name): name for name in listing.channels}
+
+    def spelled_as_stored(setting: str, names: Collection[str]) -> list[str]:
+        if unknown := [name for name in names if channel_key(name) not in by_key]:
+            raise UserError(
+                f"{setting}: the dataset has no channel {' '.join(unknown)}. Choose from {' '.join(listing.channels)}."
+            )
+        return [by_key[channel_key(name)] for name in names]
+
+    chosen = dict.fromkeys(spelled_as_stored("channels", experiment.channels or listing.channels))
+    excluded = spelled_as_stored("exclude.channels", experiment.exclude.channels)
+    if not (channels := tuple(name for name in chosen if name not in excluded)):
+        raise UserError("exclude.channels leaves no channel. Leave out fewer.")
+    return replace(listing, channels=channels)
+
+
+def _hint(name: str, known: Collection[str]) -> str:
+    """The nearest name, or a few of the known ones."""
+    by_case = {each.casefold(): each for each in known}
+    if close := get_close_matches(name.casefold(), by_case, n=1):
+        return f"Did you mean '{by_case[close[0]]}'?"
+    return f"Write it like {', '.join(sorted(known)[:3])}, or remove it."

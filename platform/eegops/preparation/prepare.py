@@ -70,7 +70,9 @@ class _Writer:
 
     def add(self, entry: Entry, name: str, recording: Recording) -> None:
         experiment, written = self.experiment, len(self.index)
-        stored = StoredRecording(name=name, subject=entry.subject, recorded_sfreq=recording.sfreq)
+        stored = StoredRecording(
+            name=name, subject=entry.subject, session=entry.session, recorded_sfreq=recording.sfreq
+        )
         with about(entry.path):
             recording = self._clean(recording.pick(self.listing.channels), stored)
         for span in entry.spans:

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 from eegops.config.evaluation import Evaluation
 from eegops.errors import UserError
-from eegops.evaluation.guard import LeakageError, check_fold
+from eegops.evaluation.guard import LeakageError, check_fold, check_folds, checked_folds
 from eegops.evaluation.splits import Fold, make_folds
+from eegops.preparation.windows import LabelledWindows
 
 
 @given(protocol=st.sampled_from(["subjects", "loso"]), folds=st.integers(2, 20), seed=st.integers(0, 999))
@@ -73,3 +74,42 @@ def test_shuffled_kfold_tests_each_window_once(store):
     made = make_folds(store, Evaluation(protocol="shuffled-kfold"))
     assert sorted(np.concatenate([fold.test for fold in made])) == list(range(len(store)))
     assert all(len(set(store.subjects[fold.test])) == 15 for fold in made)
+
+
+def with_sessions(store, session_of):
+    """The simulated recordings as three people's: five pairs of rest and task each."""
+    recordings = [
+        r.model_copy(update={"subject": "abc"[n // 10], "session": session_of(n)})
+        for n, r in enumerate(store.description.recordings)
+    ]
+    index = np.column_stack([store.recordings, store.starts, store.labels, store.at_rest])
+    return LabelledWindows(store.windows, index, store.description.model_copy(update={"recordings": recordings}))
+
+
+@pytest.mark.parametrize("n_sessions", [2, 5])
+def test_each_session_is_tested_once_by_a_model_of_that_persons_other_sessions(store, n_sessions):
+    data = with_sessions(store, lambda n: f"day {n // 2 % 5 % n_sessions}")
+    made = checked_folds(data, Evaluation(protocol="sessions"))
+    assert len(made) == 3 * n_sessions
+    assert sorted(np.concatenate([fold.test for fold in made])) == list(range(len(data)))
+    for fold in made:
+        seen = np.concatenate([fold.train, fold.validation])
+        assert len(set(data.subjects[[*seen, *fold.test]])) == len(set(data.sessions[fold.test])) == 1
+        assert set(data.sessions[seen]).isdisjoint(data.sessions[fold.test])
+        assert set(data.labels[fold.train]) == set(data.labels[fold.validation]) == {0, 1}
+    leaky = replace(made[0], train=np.union1d(made[0].train, made[0].test[:30]), test=made[0].test[30:])
+    with pytest.raises(LeakageError, match="saw its session"):
+        check_folds(data, [leaky], Evaluation(protocol="sessions"))
+
+
+@pytest.mark.parametrize(
+    ("session_of", "message"),
+    [
+        (lambda n: "", "a column `session`"),
+        (lambda n: f"day {n % 2}", "each of them in two sessions"),
+        (lambda n: "" if n == 3 else f"day {n // 2}", r"sim02_task\.edf has no session"),
+    ],
+)
+def test_sessions_that_cannot_be_held_out_are_refused(store, session_of, message):
+    with pytest.raises(UserError, match=message):
+        make_folds(with_sessions(store, session_of), Evaluation(protocol="sessions"))
