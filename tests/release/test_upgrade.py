@@ -16,6 +16,7 @@ from support import CHECKOUT, call, ran, refusal, run
 
 PACKAGES = ("platform/eegops", "models/eegops_models", "flows/eegops_flows")
 WITHDRAWN = r"\.figures\.battery_days"  # a misleading figure: see docs/upgrading.md
+C_FILES = r"^\.checksums\.c/"  # the best version needs a filter, so its bundle has none. See test_promotion.py.
 OWN_STAGE = """
   # My own table.
   table:
@@ -49,7 +50,8 @@ def test_it_runs_in_a_new_environment_after_the_old_one_was_deleted(release, rel
     assert (study / "params.yaml").read_bytes() == params
     for name, keys in release.pinned("interface")["files"].items():
         written = json.loads((study / name.replace("bundles/dense", "bundles/sums")).read_text())
-        assert [key for key in set(keys) - json_keys(written) if not re.search(WITHDRAWN, key)] == [], name
+        lost = set(keys) - json_keys(written)
+        assert [key for key in lost if not re.search(f"{WITHDRAWN}|{C_FILES}", key)] == [], name
 
 
 def test_a_workspace_of_0_1_is_migrated_after_an_upgrade_in_place(released_workspace):
