@@ -40,6 +40,7 @@ class Signal:
 
     Examples
     --------
+    >>> from eegops_models.contract import Signal
     >>> Signal(("TP9", "AF7", "AF8", "TP10"), sfreq=256, window_samples=512, n_classes=3).n_channels
     4
     """
@@ -65,6 +66,7 @@ class Options(BaseModel):
     Examples
     --------
     >>> from pydantic import Field
+    >>> from eegops_models.contract import Options
     >>> class LogPowerOptions(Options):
     ...     width: int = Field(32, gt=0, description="Hidden units.")
     >>> LogPowerOptions(width=8)
@@ -104,6 +106,9 @@ class Network(nn.Module, ABC):
 
     Examples
     --------
+    >>> import torch
+    >>> from torch import nn
+    >>> from eegops_models.contract import Network, Options, Signal
     >>> class LogVariance(nn.Module):
     ...     def forward(self, eeg):
     ...         return (eeg.var(dim=-1) + 1).log()
@@ -133,26 +138,76 @@ class Network(nn.Module, ABC):
         self.register_buffer("temperature", torch.ones(()))
 
     def forward(self, eeg: Tensor) -> Tensor:
-        """Compute logits ``[batch, classes]`` from windows ``[batch, channels, samples]`` in µV."""
+        """Compute calibrated logits from windows.
+
+        Parameters
+        ----------
+        eeg : Tensor, shape (n_windows, n_channels, n_samples)
+            Signal in µV.
+
+        Returns
+        -------
+        Tensor, shape (n_windows, n_classes)
+            The logits, divided by ``temperature``.
+        """
         return self.classify(self.front(eeg)) / self.temperature
 
     @abstractmethod
     def classify(self, features: Tensor) -> Tensor:
-        """Compute logits ``[batch, classes]`` from a batch of ``front``'s output."""
+        """Compute logits from features. This must export to ONNX at any batch size.
+
+        Parameters
+        ----------
+        features : Tensor, shape (n_windows, ...)
+            A batch of ``front``'s output.
+
+        Returns
+        -------
+        Tensor, shape (n_windows, n_classes)
+            The logits.
+        """
 
     def fit_statistics(self, batches: Iterable[Tensor]) -> None:
-        """Set buffers, such as scales, from ``front``'s output on the training windows. Runs before training."""
+        """Set buffers, such as scales, from the training windows. This runs before training.
+
+        Parameters
+        ----------
+        batches : iterable of Tensor
+            ``front``'s output for the training windows, a batch at a time.
+        """
 
     def penalty(self) -> Tensor | float:
         """Return a term to add to the loss, for the batch that ``classify`` saw last."""
         return 0.0
 
     def embed(self, features: Tensor) -> Tensor:
-        """Map a batch of ``front``'s output to the network's input embedding, which a report plots."""
+        """Map features to the network's input embedding, which a report plots.
+
+        Parameters
+        ----------
+        features : Tensor, shape (n_windows, ...)
+            A batch of ``front``'s output.
+
+        Returns
+        -------
+        Tensor, shape (n_windows, ...)
+            By default, the features themselves.
+        """
         return features
 
     def encoder_activity(self, features: Tensor) -> dict[str, Tensor]:
-        """Return activity ``[batch, places]`` by ``band``, ``time`` or ``channel``, if the network has such maps."""
+        """Return the network's activity maps, if it has any.
+
+        Parameters
+        ----------
+        features : Tensor, shape (n_windows, ...)
+            A batch of ``front``'s output.
+
+        Returns
+        -------
+        dict of Tensor, shape (n_windows, n_places)
+            Under any of ``band``, ``time`` and ``channel``.
+        """
         return {}
 
 
@@ -160,10 +215,19 @@ class Estimator(Network):
     """Base class of a family that a solver fits in one call, in place of the training loop.
 
     A subclass implements ``fit``. To avoid holding all features in memory, it also overrides ``fit_batches``.
-    The parameters are those of ``Network``.
+
+    Parameters
+    ----------
+    signal : Signal
+        The windows and the number of classes to build for.
+    options : Options
+        An instance of the family's ``options_type``.
 
     Examples
     --------
+    >>> import torch
+    >>> from torch import nn
+    >>> from eegops_models.contract import Estimator, Options, Signal
     >>> class NearestMean(Estimator):
     ...     options_type = Options
     ...

@@ -57,13 +57,14 @@ class ThreeStream(BandFeatureNetwork):
     def __init__(self, signal: Signal, options: ThreeStreamOptions) -> None:
         super().__init__(signal, options)
         self.options = options
-        sizes = {axis: size for axis, size in zip(_AXES, self.shape, strict=False) if axis in options.streams}
-        self.streams = nn.ModuleDict(
-            {a: _Stream(n, self.n_features // n, options.width, self.make_encoder()) for a, n in sizes.items()}
-        )
+        self.streams = nn.ModuleDict()
+        for axis, n_tokens in zip(_AXES, self.shape, strict=False):
+            if axis in options.streams:
+                n_inputs = self.n_features // n_tokens
+                self.streams[axis] = _Stream(n_tokens, n_inputs, options.width, self.make_encoder())
         self.head = nn.Sequential(
             nn.Dropout(options.dropout),
-            nn.Linear(len(sizes) * options.width, options.width),
+            nn.Linear(len(self.streams) * options.width, options.width),
             nn.ReLU(),
             nn.Linear(options.width, signal.n_classes),
         )
@@ -77,10 +78,15 @@ class ThreeStream(BandFeatureNetwork):
     def encode(self, features: Tensor) -> dict[str, Tensor]:
         """Return each stream's encoded tokens ``[batch, tokens, width]``."""
         array = self.scaled(features).unflatten(1, self.shape)
-        return {a: stream(array.movedim(1 + _AXES.index(a), 1).flatten(2)) for a, stream in self.streams.items()}
+        encoded = {}
+        for axis, stream in self.streams.items():
+            sequence = array.movedim(1 + _AXES.index(axis), 1).flatten(2)
+            encoded[axis] = stream(sequence)
+        return encoded
 
     def classify(self, features: Tensor) -> Tensor:
-        merged = [self.get_submodule(f"streams.{a}.merge")(x) for a, x in self.encode(features).items()]
+        encoded = self.encode(features)
+        merged = [self.get_submodule(f"streams.{axis}.merge")(tokens) for axis, tokens in encoded.items()]
         logits: Tensor = self.head(torch.cat(merged, dim=1))
         return logits
 

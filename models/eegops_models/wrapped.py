@@ -63,16 +63,18 @@ class WrappedModule(RawNetwork):
     def load_initial_weights(self, stored: Mapping[str, Tensor]) -> None:
         """Load all layers but ``options.fresh``. A tensor that is missing, spare or of another shape is refused."""
         prefixes = tuple(f"{name}." for name in self.options.fresh)
-        own, given = (
-            {name: value for name, value in state.items() if not f"{name}.".startswith(prefixes)}
-            for state in (self.module.state_dict(), stored)
-        )
-        if odd := [n for n in own | given if n not in own or n not in given or own[n].shape != given[n].shape]:
+
+        def loaded_shapes(state: Mapping[str, Tensor]) -> dict[str, torch.Size]:
+            return {name: value.shape for name, value in state.items() if not f"{name}.".startswith(prefixes)}
+
+        own, given = loaded_shapes(self.module.state_dict()), loaded_shapes(stored)
+        if differing := [name for name in own | given if own.get(name) != given.get(name)]:
             raise ValueError(
-                f"{self.options.weights} and the module differ in {len(odd)} tensors ({', '.join(odd[:4])}). "
+                f"{self.options.weights} and the module differ in {len(differing)} tensors "
+                f"({', '.join(differing[:4])}). "
                 "Check options.arguments, or list layers that start untrained under options.fresh"
             )
-        self.module.load_state_dict(given, strict=False)
+        self.module.load_state_dict({name: stored[name] for name in given}, strict=False)
 
     def _logits(self, windows: Tensor) -> Tensor:
         logits: Tensor = self.head(self.module(windows).flatten(1))

@@ -2,9 +2,10 @@
 
 The matrices of one head are too small for a matrix library. Here each vector lane holds one head of one
 window, so the code reads as if it were for a single head. A tile of ``LANES`` heads is laid out as
-``[..., tokens, size, LANES]``.
+``[..., tokens, size, LANES]``. In all kernels, ``by_x`` is the gradient of the loss with respect to ``x``.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from eegops_models.kernels.compilation import inlined, kernel, shared
 from eegops_models.kernels.lanes import if_above, multiply_add, store
 from eegops_models.kernels.products import LANES, Floats, Steps, load, multiply, splat
 
-Three = tuple[Floats, Floats, Floats]
+QKV = tuple[Floats, Floats, Floats]
 """A head's queries, keys and values, or their gradients."""
 
 
@@ -31,37 +32,33 @@ def attention(qkv: Tensor) -> Tensor:
     return attended
 
 
-def attend_forward(qkv: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """The output of ``attention``, and the tiles and weights that ``attend_backward`` needs."""
-    batch, tokens, _, heads, size = qkv.shape
-    n_tiles = -(-batch * heads // LANES)
-    tiles = qkv.new_empty(n_tiles, 3, tokens, size, LANES)
-    weights = qkv.new_empty(n_tiles, tokens, tokens, LANES)
-    output, scratch = qkv.new_empty(batch, tokens, 1, heads, size), qkv.new_empty(1, tokens, size, LANES)
-    _forward(*(t.numpy() for t in (qkv.detach().contiguous(), tiles, weights, scratch, output)))
-    return output[:, :, 0], tiles, weights
-
-
-def attend_backward(by_output: Tensor, tiles: Tensor, weights: Tensor) -> Tensor:
-    """The gradient of ``qkv``, from that of the output."""
-    batch, tokens, heads, size = by_output.shape
-    by_qkv = tiles.new_empty(batch, tokens, 3, heads, size)
-    scratch, by_scores = tiles.new_empty(4, tokens, size, LANES), tiles.new_empty(tokens, tokens, LANES)
-    _backward(*(t.numpy() for t in (by_output.contiguous()[:, :, None], tiles, weights, scratch, by_scores, by_qkv)))
-    return by_qkv
-
-
 class _Attention(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, qkv: Tensor) -> Tensor:
-        output, *needed = attend_forward(qkv)
-        ctx.save_for_backward(*needed)
-        return output
+        batch, tokens, _, heads, size = qkv.shape
+        n_tiles = math.ceil(batch * heads / LANES)
+        tiles = qkv.new_empty(n_tiles, 3, tokens, size, LANES)
+        weights = qkv.new_empty(n_tiles, tokens, tokens, LANES)
+        scratch = qkv.new_empty(1, tokens, size, LANES)
+        output = qkv.new_empty(batch, tokens, 1, heads, size)
+        _forward(*_arrays(qkv.detach().contiguous(), tiles, weights, scratch, output))
+        ctx.save_for_backward(tiles, weights)
+        return output[:, :, 0]
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, by_output: Tensor) -> Tensor:
-        return attend_backward(by_output, *ctx.saved_tensors)
+        tiles, weights = ctx.saved_tensors
+        batch, tokens, heads, size = by_output.shape
+        scratch = by_output.new_empty(4, tokens, size, LANES)
+        by_scores = by_output.new_empty(tokens, tokens, LANES)
+        by_qkv = by_output.new_empty(batch, tokens, 3, heads, size)
+        _backward(*_arrays(by_output.contiguous()[:, :, None], tiles, weights, scratch, by_scores, by_qkv))
+        return by_qkv
+
+
+def _arrays(*tensors: Tensor) -> list[Floats]:
+    return [tensor.numpy() for tensor in tensors]
 
 
 @inlined
@@ -99,7 +96,7 @@ def _exp(value: Any) -> Any:
 
 
 @shared
-def attend_head(qkv: Three, weights: Floats, attended: Floats, steps: Steps, size: int) -> None:
+def attend_head(qkv: QKV, weights: Floats, attended: Floats, steps: Steps, size: int) -> None:
     """Fill ``weights [tokens, tokens]`` and ``attended``, which like each of ``qkv`` is ``[tokens, size]``."""
     (queries, keys, values), n, scale = qkv, len(weights), splat(size**-0.5)
     multiply(queries, steps, keys, (steps[1], steps[0]), weights, (n, 1), (n, size, n))
@@ -120,7 +117,7 @@ def attend_head(qkv: Three, weights: Floats, attended: Floats, steps: Steps, siz
 
 @shared
 def attend_head_backward(
-    by_attended: Floats, qkv: Three, weights: Floats, by_scores: Floats, by_qkv: Three, steps: Steps, size: int
+    by_attended: Floats, qkv: QKV, weights: Floats, by_scores: Floats, by_qkv: QKV, steps: Steps, size: int
 ) -> None:
     """Fill ``by_qkv`` with the gradients of ``attend_head``'s ``qkv``. ``by_scores`` is scratch space."""
     (queries, keys, values), (by_queries, by_keys, by_values) = qkv, by_qkv

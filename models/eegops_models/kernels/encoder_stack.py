@@ -34,7 +34,8 @@ class _Layers(NamedTuple):
 def encode_stack(tokens: Tensor, parameters: Sequence[Tensor], heads: int, draw_mask: Callable[[int], Mask]) -> Tensor:
     """Encode float32 ``tokens [batch, tokens, width]`` with layers of equal sizes.
 
-    ``parameters`` are each layer's in turn, as ``encoder_layer.encode`` takes them.
+    For each layer in turn, ``parameters`` holds the weight and bias of qkv, merge, expand, contract and the two norms.
+    ``draw_mask`` gives a dropout mask for a number of values.
     """
     function: Any = _EncoderStack
     encoded: Tensor = function.apply(tokens, heads, draw_mask, *parameters)

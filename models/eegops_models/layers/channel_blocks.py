@@ -1,5 +1,6 @@
 """Splitting many channels into blocks, so that covariance features grow linearly with their number."""
 
+import math
 from typing import Annotated
 
 import torch
@@ -25,8 +26,8 @@ class ChannelBlocks(nn.Module):
 
     def __init__(self, n_channels: int, block_channels: int | None) -> None:
         super().__init__()
-        self.n_blocks = -(-n_channels // (block_channels or n_channels))
-        self.block_size = -(-n_channels // self.n_blocks)
+        self.n_blocks = math.ceil(n_channels / (block_channels or n_channels))
+        self.block_size = math.ceil(n_channels / self.n_blocks)
         dealt = torch.arange(self.block_size * self.n_blocks).reshape(self.block_size, self.n_blocks).T
         self.register_buffer("order", dealt.flatten() % n_channels, persistent=False)
 

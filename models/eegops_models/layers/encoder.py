@@ -1,4 +1,7 @@
-"""A post-norm transformer encoder layer, arranged to train quickly on a CPU."""
+"""A post-norm transformer encoder, arranged to train quickly on a CPU.
+
+The kernels are imported when training first needs one, so that exporting a model does not wait for numba.
+"""
 
 import torch
 from torch import Tensor, nn
@@ -29,13 +32,9 @@ class EncoderLayer(nn.Module):
 
     def forward(self, tokens: Tensor) -> Tensor:
         """Encode tokens ``[batch, tokens, width]``, keeping their shape."""
-        if self.training and tokens.is_contiguous() and _suits_kernel(tokens, self.head_size):
-            from eegops_models.kernels.encoder_layer import encode
-
-            return encode(tokens, list(self.parameters()), self.heads, self.dropout.draw_mask)
         attended = attend(self.qkv(tokens).unflatten(-1, (3, self.heads, self.head_size)))
         tokens = self.attention_norm(tokens + self.dropout(self.merge(attended.flatten(2))))
-        hidden = self.dropout(self.expand(tokens).relu())
+        hidden = self.dropout(self.expand(tokens).relu_())
         output: Tensor = self.feedforward_norm(tokens + self.dropout(self.contract(hidden)))
         return output
 

@@ -55,8 +55,10 @@ class BandSNN(FeedForwardSNN):
 
     def __init__(self, signal: Signal, options: BandOptions) -> None:
         super().__init__(signal, options)
-        bands = torch.arange(n_bands := len(options.bands_hz)).repeat_interleave(signal.n_channels)
-        self.register_buffer("own_band", bands[:, None] == torch.arange(options.n_neurons) % n_bands, False)
+        n_bands = len(options.bands_hz)
+        band_of_input = torch.arange(n_bands).repeat_interleave(signal.n_channels)
+        band_of_neuron = torch.arange(options.n_neurons) % n_bands
+        self.register_buffer("own_band", band_of_input[:, None] == band_of_neuron, persistent=False)
         self.normalise = nn.BatchNorm1d(options.n_neurons, affine=False)
         nn.init.zeros_(self.output.weight)
 

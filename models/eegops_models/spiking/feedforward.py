@@ -135,7 +135,8 @@ class FeedForwardSNN(SpikingNetwork):
     @torch.no_grad()
     def activity(self, eeg: Tensor) -> SpikingActivity:
         spikes = self.front(eeg)
-        inputs, neurons = (c.double().mean(dim=0) for c in (spikes.sum(dim=1), self.spike_counts(spikes)))
+        inputs = spikes.sum(dim=1).double().mean(dim=0)
+        neurons = self.spike_counts(spikes).double().mean(dim=0)
         # A weight of zero is no synapse.
         fan_outs = (self.weights() != 0).sum(dim=1), (self.output_layer()[0] != 0).sum(dim=1)
         n_neurons, n_classes = self.options.n_neurons, self.signal.n_classes

@@ -100,9 +100,8 @@ class LevelCrossingEncoder(nn.Module):
         levels = (eeg.detach().double() * LEVELS_PER_UV).round()
         steps = self.slopes(levels.long()) if self.slopes else levels.diff(prepend=levels[..., :1])
         largest = LARGEST_SLOPE_UV * LEVELS_PER_UV
-        slopes = (
-            nn.functional.pad(steps.clamp(-largest, largest).int(), (2, 0)).permute(2, 0, 1)[:, :, None].contiguous()
-        )
+        clipped = nn.functional.pad(steps.clamp(-largest, largest).int(), (2, 0))
+        slopes = clipped.permute(2, 0, 1)[:, :, None].contiguous()  # [samples, batch, 1, channels]
         if self.average_reference:
             slopes = slopes - slopes.sum(dim=-1, keepdim=True, dtype=torch.int32) // eeg.shape[1]
         b, a1, a2, step = self.filters.T[..., None]
@@ -111,7 +110,8 @@ class LevelCrossingEncoder(nn.Module):
         moves = []
         for drive in driven.unbind():
             last, before = (drive - a1 * last - a2 * before) >> FILTER_BITS, last
-            moves.append(move := (last - level).div(step, rounding_mode="trunc").clamp(-1, 1))
+            move = (last - level).div(step, rounding_mode="trunc").clamp(-1, 1)
+            moves.append(move)
             level = level + move * step
         moved = torch.stack(moves, dim=1).flatten(2)
         return torch.cat([moved > 0, moved < 0], dim=-1).to(torch.uint8)

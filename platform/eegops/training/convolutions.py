@@ -53,7 +53,8 @@ class _Trial(TorchFunctionMode):
         result = func(*args, **(kwargs or {}))
         if func in _CONVOLUTIONS and result.dtype == torch.float32 and self.agreed:
             with suppress(RuntimeError):  # no gradient can be taken from inside torch.vmap
-                found, expected = (_gradients(func, args, kwargs or {}, onednn=onednn) for onednn in (True, False))
+                found = _gradients(func, args, kwargs or {}, onednn=True)
+                expected = _gradients(func, args, kwargs or {}, onednn=False)
                 self.agreed = all((a - b).norm() <= _TOLERANCE * b.norm() for a, b in zip(found, expected, strict=True))
         return result
 

@@ -19,20 +19,6 @@ def test_outputs_and_gradients_are_the_stock_layers(heads):
     torch.testing.assert_close(*gradients, atol=1e-4, rtol=1e-4)
 
 
-@pytest.mark.parametrize(("shape", "dropout"), [((7, 10, 32), 0.3), ((1, 1, 12), 0.1), ((3, 33, 16), 0)])
-def test_the_one_operation_gives_the_bits_of_its_parts(shape, dropout):
-    torch.manual_seed(0)
-    layer = EncoderLayer(shape[2], heads=3, head_size=5, feedforward=20, dropout=dropout)
-    tokens, weights, results = torch.randn(shape, requires_grad=True), torch.randn(shape), []
-    for whole in (True, False):
-        layer.training = whole  # its dropout goes on training
-        torch.manual_seed(1)
-        output = layer(tokens)
-        assert ("EncoderLayer" in output.grad_fn.name()) == whole
-        results.append([output, *torch.autograd.grad(output, [tokens, *layer.parameters()], weights)])
-    torch.testing.assert_close(*results, atol=0, rtol=0)
-
-
 def test_dropout_drops_its_share_keeps_the_mean_and_follows_the_seed():
     dropout, ones = Dropout(0.25), torch.ones(301, 333)
     torch.manual_seed(0)
