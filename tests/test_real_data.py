@@ -34,6 +34,18 @@ def score(workspace, experiment, model, *settings):
     return row
 
 
+@pytest.fixture(scope="module")
+def flagship_on_stew(workspace):
+    """One training with the default settings. It also prepares the windows that other tests read."""
+    (row,) = trained(workspace, "stew", "--model", "flagship")
+    return row
+
+
+def test_the_flagship_holds_its_score_on_unseen_people_of_stew(flagship_on_stew):
+    assert (flagship_on_stew["protocol"], flagship_on_stew["n_subjects"]) == ("subjects", 48)
+    assert 0.85 <= flagship_on_stew["balanced_accuracy"] < 0.9  # it is 0.866, so much more would mean a leak
+
+
 def test_stew_levels_have_the_known_counts(workspace, tmp_path):
     prepare(Experiment(dataset="stew", labelling="level"), workspace / "data", tmp_path / "store")
     assert np.bincount(Store(tmp_path / "store").labels).tolist() == [3150, 1725, 1875]
@@ -62,6 +74,7 @@ def test_the_transformer_is_clearly_above_chance(workspace):
     assert score(workspace, "stew", "transformer", "epochs=3", "folds=2")["ci95"][0] > 0.65
 
 
+@pytest.mark.usefixtures("flagship_on_stew")
 def test_the_flagship_barely_moves_with_the_noise_that_rounding_hides(workspace):
     store = Store(workspace / "prepared/stew")
     network, _ = train_network(
