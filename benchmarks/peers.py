@@ -22,7 +22,7 @@ from eegops.api.recipes import make_recipe
 from eegops.config.evaluation import Evaluation
 from eegops.config.recipe import Recipe
 from eegops.evaluation.guard import checked_folds
-from eegops.evaluation.metrics import Outcome, bootstrap_interval
+from eegops.evaluation.metrics import Outcome, pooled_interval
 from eegops.evaluation.splits import Fold
 from eegops.preparation.store import Store
 from eegops.preparation.windows import LabelledWindows
@@ -77,7 +77,7 @@ def run_row(name: str, store: Store, keep: Path, *, train: bool) -> dict[str, An
     outcome = Outcome.of(store, tests, np.concatenate([fold["probabilities"] for fold in kept]))
     return {
         "balanced_accuracy": outcome.balanced_accuracy,
-        "ci95": [round(limit, 3) for limit in bootstrap_interval(outcome, seed=EVALUATION.seed)],
+        "ci95": [round(limit, 3) for limit in pooled_interval(outcome) or (0, 1)],
         "cpu_s": float(sum(fold["cpu_s"] for fold in kept)),
         "epochs": [int(fold["epochs"]) for fold in kept],
     }

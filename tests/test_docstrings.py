@@ -73,7 +73,8 @@ def test_each_parameter_is_documented(public):
 
 @each_public_object
 def test_it_has_an_example(public):
-    assert re.search(r"^Examples\n-+\n.*>>>", inspect.cleandoc(public.__doc__), re.MULTILINE | re.DOTALL)
+    if not re.search(r"^Examples\n-+\n.*>>>", inspect.cleandoc(public.__doc__), re.MULTILINE | re.DOTALL):
+        pytest.fail(f"{public.__name__} has no section Examples")
     examples = "".join(inspect.getdoc(member) or "" for member in (public, *public_methods(public)))
     assert "+SKIP" not in examples
     listed = [method.__name__ for method in public_methods(public) if method.__name__ in PUBLIC[public]]
