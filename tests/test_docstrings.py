@@ -8,6 +8,7 @@ import doctest
 import importlib
 import inspect
 import re
+import runpy
 import shutil
 
 import matplotlib
@@ -22,18 +23,10 @@ from support import CHECKOUT
 CHANNELS, SFREQ = ["Fz", "Pz", "O1", "O2"], 128
 
 
-def listed_names():
-    """From the table in docs/interface.md: each public object, with the members that are listed in brackets."""
-    section = (CHECKOUT / "docs/interface.md").read_text().split("\n## Python\n")[1].split("\n## ")[0]
-    for module, names in re.findall(r"^\| `(eegops[\w.]*)`[^|]*\|(.*)\|$", section, re.MULTILINE):
-        for name, members in re.findall(r"`(\w+)`(?: \(([^)]*)\))?", names):
-            yield getattr(importlib.import_module(module), name), re.findall(r"`(\w+)`", members)
-
-
 def public_objects():
     found = {getattr(package, name): [] for package in (eegops, eegops.runtime) for name in package.__all__}
-    for public, members in listed_names():
-        found.setdefault(public, []).extend(members)
+    for module, name, members in runpy.run_path(CHECKOUT / "docs/hooks.py")["public_names"]():
+        found.setdefault(getattr(importlib.import_module(module), name), []).extend(members)
     return found
 
 
