@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from eegops.records import FitSummary, Lineage, RunRequest, RunSpec
+from eegops.runs.executor import LocalExecutor
 from eegops.runs.jobs import Job, read_fit
-from eegops.runs.runner import JobRunner
 
 
 def make_job(request: RunRequest, store: Path, scratch: Path) -> Job:
@@ -14,7 +14,7 @@ def make_job(request: RunRequest, store: Path, scratch: Path) -> Job:
     return Job(spec=RunSpec(**dict(request), device="cpu", lineage=lineage), store=store, scratch=scratch)
 
 
-def fit_folds(job: Job, runner: JobRunner) -> list[FitSummary]:
-    numbers = list(range(1, runner.set_up(job) + 1))
-    runner.fit_folds(job, numbers)
+def fit_folds(job: Job, executor: LocalExecutor) -> list[FitSummary]:
+    numbers = list(range(1, executor.set_up(job) + 1))
+    executor.fit_folds(job, numbers)
     return [fit for number in numbers if (fit := read_fit(job.fit_folder(number)))]

@@ -1,4 +1,4 @@
-"""`eegops train` and `dvc repro` with the default models, beside the same work without Prefect, MLflow and DVC.
+"""`eegops train` and `dvc repro` with the default models, beside the same work without MLflow and DVC.
 
 Each side is a whole command in a new workspace, start-up and preparation included, so the first two also pay for
 creating their databases. `dvc repro` also promotes, so the time of `eegops promote` is taken off it.
@@ -40,11 +40,9 @@ def new_workspace(folder: Path, archives: Path | None) -> Path:
 
 
 def train_bare(experiment: str) -> None:
-    from eegops.execution.workers import Workers
     from eegops.preparation.prepare import prepare
-    from eegops.records import RunRequest
-    from eegops.runs.jobs import read_fit
-    from eegops.runs.runner import JobRunner
+    from eegops.runs.executor import LocalExecutor
+    from eegops.runs.jobs import Job, read_fit
     from eegops_flows.steps.planning import make_plan
     from eegops_flows.workspace.layout import WorkspaceFolder
     from jobs import fit_folds, make_job
@@ -52,17 +50,18 @@ def train_bare(experiment: str) -> None:
     workspace = WorkspaceFolder.find()
     plan = make_plan(workspace, experiment)
 
-    def train(request: RunRequest) -> None:
-        job = make_job(request, scratch / "store", scratch / request.model)
-        runner.fit_final(job, folds := fit_folds(job, runner))
-        runner.write_results(job, folds, read_fit(job.fit_folder(None)), "")
-        runner.draw_figures(job, folds)
+    executor = LocalExecutor(plan.compute)
+
+    def train(job: Job) -> None:
+        executor.fit_final(job, folds := fit_folds(job, executor))
+        executor.write_results(job, folds, read_fit(job.fit_folder(None)), "")
+        executor.draw_figures(job, folds)
 
     with workspace.scratch() as scratch:
         prepare(plan.requests[0].experiment_settings, workspace.data, scratch / "store")
-        workers = Workers(plan.compute, "cpu", most=None)
-        with JobRunner(workers) as runner, ThreadPoolExecutor(runner.capacity + 1) as pool:
-            list(pool.map(train, plan.requests))
+        jobs = [make_job(request, scratch / "store", scratch / request.model) for request in plan.requests]
+        with executor.started(jobs), ThreadPoolExecutor(executor.capacity + 1) as pool:
+            list(pool.map(train, jobs))
 
 
 def one_round(experiment: str, archives: Path | None) -> dict[str, float]:

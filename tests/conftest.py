@@ -30,14 +30,6 @@ def _own_folders(tmp_path_factory):
     os.environ["DVC_SITE_CACHE_DIR"] = str(tmp_path_factory.mktemp("dvc-site"))
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _forget_mlflows_address():
-    """MLflow writes its address to the environment, where the next module's workspaces would take it for a server."""
-    yield
-    if "MLFLOW_TRACKING_URI" in os.environ:
-        sys.modules["mlflow"].set_tracking_uri(None)
-
-
 @pytest.fixture(scope="session")
 def real_data():
     if not os.environ.get("EEGOPS_TEST_DATA"):
@@ -90,16 +82,22 @@ def new_workspace(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def _prefect_server(tmp_path_factory):
-    from eegops_flows.orchestration.server import prefect_api
-    from eegops_flows.workspace.layout import WorkspaceFolder
+    from eegops_flows.services.processes import free_port
+    from support import answers, started, wait_for
 
-    with prefect_api(WorkspaceFolder(tmp_path_factory.mktemp("prefect")), meanwhile=lambda: None):
-        yield os.environ.pop("PREFECT_API_URL")
+    url = f"http://127.0.0.1:{(port := free_port())}/api"
+    command = ("prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui")
+    with started(tmp_path_factory.mktemp("prefect"), *command, env=os.environ | {"PREFECT_API_URL": url}) as server:
+        wait_for(lambda: answers(f"{url}/health"), server)
+        yield url
+        if "prefect.events.worker" in sys.modules:  # or Python would wait for the server as it exits
+            sys.modules["prefect.events.worker"].EventsWorker.drain_all(timeout=10)
+            sys.modules["prefect.logging.handlers"].APILogWorker.drain_all(timeout=10)
 
 
 @pytest.fixture(scope="module")
 def shared_prefect(_prefect_server):
-    """One real server for a module's commands, since each would take ten seconds to start its own."""
+    """A real server for a module's commands and flows to report to."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PREFECT_API_URL", _prefect_server)
         yield _prefect_server

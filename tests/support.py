@@ -24,6 +24,7 @@ from eegops.config.evaluation import Evaluation
 from eegops.config.experiment import Experiment
 from eegops.records import Lineage, RunRecord, RunSpec
 from eegops.runs.jobs import Job
+from eegops.tracking.location import local_uri
 from eegops_flows.services.processes import Process
 from warm_workers import warm_workers
 
@@ -47,7 +48,7 @@ def cli(folder, *arguments, **options):
 
 
 def call(folder, *arguments, check=True, env=None):
-    """Like `cli`, but in this process, which saves importing the libraries. To train, use `shared_prefect`."""
+    """Like `cli`, but in this process, which saves importing the libraries."""
     from eegops_flows.cli import main
 
     out, err, status = io.StringIO(), io.StringIO(), 0
@@ -81,7 +82,7 @@ def trained(folder, *arguments):
 def tracking_of(workspace):
     import mlflow
 
-    return mlflow.MlflowClient(f"sqlite:///{workspace}/mlflow.db")
+    return mlflow.MlflowClient(local_uri(Path(workspace)))
 
 
 @contextmanager
@@ -211,7 +212,7 @@ def commit_all(folder):
 
 def copy_checkout(target):
     """The source and the workspace files, with the default settings and only the simulated data pinned."""
-    from eegops_flows.workspace.creation import workspace_files
+    from eegops_flows.workspace.file_templates import workspace_files
 
     for name in ("models", "platform", "flows"):
         shutil.copytree(CHECKOUT / name, target / name, ignore=shutil.ignore_patterns("__pycache__"))

@@ -9,7 +9,7 @@ from support import PIP_OFFLINE, commit_all, copy_checkout, editing_params, quic
 
 
 @pytest.mark.thorough
-def test_the_wheel_and_a_git_url_install_the_same_files_and_they_run_the_pipeline(tmp_path, shared_prefect):
+def test_the_wheel_and_a_git_url_install_the_same_files_and_they_run_the_pipeline(tmp_path):
     checkout, site = copy_checkout(tmp_path / "checkout"), tmp_path / "site"
     commit_all(checkout)
     run(checkout, sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path)
@@ -21,7 +21,7 @@ def test_the_wheel_and_a_git_url_install_the_same_files_and_they_run_the_pipelin
 
     run(tmp_path, "eegops", "init", "study", env=env)
     workspace = tmp_path / "study"
-    assert {"eegops-dvc.pth", "eegops_dvc_hook.py"} <= {path.name for path in site.iterdir()}
+    assert not list(site.glob("*.pth"))
     quicken(workspace)
     with editing_params(workspace) as params:
         params["pipeline"]["models"] = ["snn-bands"]

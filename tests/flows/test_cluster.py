@@ -7,7 +7,6 @@ import signal
 import sys
 import tempfile
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import psutil
 import pytest
@@ -17,7 +16,7 @@ from eegops_flows.services.processes import free_port
 from release.surface import lost_json_keys
 from support import CHECKOUT, call, cli, editing_params, listening_on, started, tracking_of, wait_for
 
-pytestmark = [pytest.mark.thorough, pytest.mark.usefixtures("shared_prefect")]
+pytestmark = pytest.mark.thorough
 TRAIN = ("train", "simulated", "--model", "snn", "--set", "options.n_neurons=32", "--seed", 0, "--seed", 1, "--json")
 LOOPBACK = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
@@ -35,14 +34,6 @@ def die_once(mark=pathlib.Path.home() / "doomed"):
 
 if "--mode=proxy" in sys.orig_argv:
     os.register_at_fork(after_in_child=die_once)
-
-# While the file "walled" names a port, the nodes cannot connect to it.
-def refuse(event, arguments, mark=pathlib.Path.home() / "walled"):
-    if event == "socket.connect" and mark.exists() and str(arguments[1][1]) == mark.read_text():
-        raise ConnectionRefusedError
-
-if any(word.endswith("default_worker.py") for word in sys.orig_argv):
-    sys.addaudithook(refuse)
 """
 
 
@@ -98,15 +89,6 @@ def test_a_machine_outside_the_cluster_gets_the_local_scores(new_workspace, clus
     assert "0.5" in {path.name for path in (cluster[0] / "booked").iterdir()}
     assert "Traceback" not in found.stderr
     assert scores(found.stdout) == scores(call(workspace, *train, "--force").stdout)
-
-
-def test_nodes_that_cannot_reach_prefect_are_named_before_any_fit(new_workspace, cluster, shared_prefect):
-    (walled := cluster[0] / "walled").write_text(str(urlsplit(shared_prefect).port))
-    train = ("train", "simulated", "--model", "covariance", "--set", f"cluster={cluster[1]}")
-    done = cli(new_workspace(), *train, env=os.environ | LOOPBACK, check=False)
-    walled.unlink()
-    assert (done.returncode, "Traceback" in done.stderr) == (1, False)
-    assert f"cannot reach the Prefect server at {urlsplit(shared_prefect).netloc}" in done.stderr
 
 
 @pytest.mark.parametrize(

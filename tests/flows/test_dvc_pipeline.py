@@ -9,8 +9,8 @@ import pytest
 from rich.console import Console
 from ruamel.yaml import YAML
 
-from eegops_flows.steps.preparation import prepared_store, require_data
-from eegops_flows.workspace.creation import workspace_files
+from eegops_flows.steps.preparation import prepared_data, require_data
+from eegops_flows.workspace.file_templates import workspace_files
 from eegops_flows.workspace.layout import WorkspaceFolder
 from support import (
     call,
@@ -86,9 +86,6 @@ def test_a_changed_setting_reruns_that_model_alone(checkout):
     [
         ("data/simulated/sim01_rest.edf", {"data.dvc", "prepare@simulated"}),
         ("platform/eegops/recordings/reading.py", {"prepare@simulated", *TRAINING, "promote@simulated"}),
-        ("flows/eegops_flows/steps/planning.py", {*TRAINING, "promote@simulated"}),
-        ("platform/eegops/promotion/promote.py", {"promote@simulated"}),
-        ("flows/eegops_flows/cli/services.py", set()),
     ],
 )
 def test_changed_data_or_code_makes_what_depends_on_it_stale(checkout, path, stages):
@@ -113,7 +110,7 @@ def test_metrics_and_plots_show(checkout):
     assert all(f"results/simulated/snn/{name}.csv" in page for name in ("roc", "predictions", "subjects"))
 
 
-def test_the_command_line_gives_the_pipelines_numbers_and_leaves_it_fresh(checkout, shared_prefect):
+def test_the_command_line_gives_the_pipelines_numbers_and_leaves_it_fresh(checkout):
     (row,) = trained(checkout, "simulated", "--model", "snn")
     metrics = json.loads((checkout / "results/simulated/snn/metrics.json").read_text())
     assert row["balanced_accuracy"] == metrics["balanced_accuracy"]
@@ -178,7 +175,8 @@ def test_the_demos_first_steps_leave_the_checkout_clean_and_a_clone_can_pull_bef
     commit_all(folder)
     workspace = WorkspaceFolder(folder)
     require_data(workspace, experiment := workspace.params().experiment("simulated"), Console(quiet=True))
-    assert prepared_store(workspace, "simulated", experiment, tmp_path) == folder / "prepared/simulated"
+    store = prepared_data(workspace, "simulated", experiment, tmp_path).store
+    assert snapshot(store) == snapshot(folder / "prepared/simulated")
     assert run(folder, "git", "status", "--porcelain").stdout == ""
     dvc(folder, "push")
     for name, argument in (("recordings", "data.dvc"), ("all", "--allow-missing")):

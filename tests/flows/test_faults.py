@@ -1,4 +1,4 @@
-"""Commands that are killed, interrupted, run twice at once, or given a full disk or a damaged store."""
+"""Commands that are killed, interrupted, run twice at once, or given a full disk."""
 
 import json
 import os
@@ -11,7 +11,7 @@ import pytest
 from eegops.runtime import Bundle
 from support import call, refusal, run, started, survivors, tracking_of, trained, wait_for
 
-pytestmark = pytest.mark.usefixtures("shared_prefect")
+pytestmark = pytest.mark.slow
 TRAIN = ("simulated", "--model", "snn-bands", "--set", "epochs=30", "--set", "patience=30")
 TRAIN += ("--set", "training.teacher=null", "--set", "learning_rate_decay=0.95")
 QUICK = ("simulated", "--model", "snn", "--set", "options.n_neurons=8")
@@ -57,7 +57,7 @@ def test_killed_in_preparation_interrupted_and_killed_in_training_it_gives_the_u
     def exists(pattern):
         return lambda: list(workspace.glob(pattern))
 
-    end_at(workspace, exists("prepared/.partial-*"), signal.SIGKILL, "train", *TRAIN)
+    end_at(workspace, exists(".eegops/scratch/*/*/.partial-*"), signal.SIGKILL, "train", *TRAIN)
 
     status, log = end_at(workspace, exists(".eegops/jobs/*/fit-1/epochs"), signal.SIGINT, "train", *TRAIN)
     assert (status, log.splitlines()[1:]) == (130, ["Interrupted."])
@@ -73,7 +73,7 @@ def test_killed_in_preparation_interrupted_and_killed_in_training_it_gives_the_u
     assert statuses(workspace) == ["FINISHED"] * 3
     assert tracking_of(workspace).search_runs("1", "params.fold = '1'")[0].info.start_time == started_ms
     assert len(tracking_of(workspace).search_model_versions()) == 1
-    assert not [*workspace.glob("prepared/.partial-*"), *workspace.glob(".eegops/jobs/*")]
+    assert not [*workspace.glob(".eegops/scratch/*"), *workspace.glob(".eegops/jobs/*")]
 
 
 @pytest.mark.thorough
@@ -95,7 +95,7 @@ def test_a_killed_promotion_leaves_no_alias_and_two_at_once_leave_a_whole_bundle
     assert call(workspace, "history", "simulated").stdout.count("promote") == 1
 
 
-def test_a_full_disk_a_damaged_store_and_a_nan_loss_register_nothing(new_workspace):
+def test_a_full_disk_and_a_nan_loss_register_nothing(new_workspace):
     """A limit on the size of files stands in for the full disk: writing fails at the same places."""
     workspace = new_workspace()
     full = run(workspace, "sh", "-c", 'ulimit -f 4000; exec "$@"', "-", "eegops", "train", *QUICK, check=False)
@@ -106,10 +106,6 @@ def test_a_full_disk_a_damaged_store_and_a_nan_loss_register_nothing(new_workspa
     nan = call(workspace, "train", "simulated", "--model", "eegnet", "--set", "learning_rate=1e30", check=False)
     assert (nan.returncode, "Lower training.learning_rate" in nan.stderr) == (1, True)
 
-    with (workspace / "prepared/simulated/windows.f32").open("r+b") as file:
-        file.write(b"damage")
-    damaged = call(workspace, "stage", "train", "simulated", "snn", check=False)
-    assert (damaged.returncode, "windows.f32 is missing or damaged" in damaged.stderr) == (1, True)
-    assert statuses(workspace) == ["FAILED"] * 2
+    assert statuses(workspace) == ["FAILED"]
     assert "no model of simulated has been trained" in refusal(workspace, "promote", "simulated")
     assert not (workspace / "results").exists()

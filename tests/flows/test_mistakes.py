@@ -60,7 +60,8 @@ def test_a_truncated_recording_in_an_import(workspace, tmp_path):
     assert "sub02_hi.txt is truncated: it has 5,000 rows" in refusal(workspace, "data", "add", "stew", path.parent)
 
 
-def test_a_recording_truncated_after_its_import(new_workspace, shared_prefect):
+@pytest.mark.slow
+def test_a_recording_truncated_after_its_import(new_workspace):
     path = (workspace := new_workspace()) / "data/simulated/sim04_rest.edf"
     path.write_bytes(path.read_bytes()[:9000])
     assert "sim04_rest.edf: it is truncated" in refusal(workspace, "train", "simulated")

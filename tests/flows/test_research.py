@@ -7,7 +7,7 @@ from scipy.stats import wilcoxon
 
 from support import call, refusal, tracking_of, trained, write_stew
 
-pytestmark = pytest.mark.usefixtures("shared_prefect")
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

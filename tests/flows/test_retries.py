@@ -5,7 +5,7 @@ import os
 import sqlite3
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, nullcontext
+from contextlib import closing
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import mlflow
@@ -13,13 +13,10 @@ import pytest
 import requests
 from mlflow.entities import Dataset, DatasetInput
 
-from eegops.config.sweeps import grid
 from eegops.errors import UserError
-from eegops.runs.train import TrainingResult
 from eegops.tracking.origin import log_dataset
 from eegops_flows.orchestration import retries
 from eegops_flows.services.processes import free_port
-from eegops_flows.steps.planning import make_plan
 from eegops_flows.workspace.layout import WorkspaceFolder
 from support import answers, call, started, wait_for
 
@@ -63,7 +60,7 @@ def outcome(new_workspace, shared_prefect, tmp_path_factory):
         mistake = ("--set", "transformer-dense.options.patch_samples=999")
         env = {"MLFLOW_TRACKING_URI": f"http://someone:secret@127.0.0.1:{proxy.server_port}"}
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("eegops_flows.flows.DELAYS_S", [0, 0, 0])
+            patch.setattr("eegops_flows.orchestration.tasks.DELAYS_S", [0, 0, 0])
             done = call(workspace, "train", "simulated", *models, *mistake, env=env, check=False)
         yield done, proxy, mlflow.MlflowClient(proxy.target)
         proxy.shutdown()
@@ -129,15 +126,20 @@ def test_runs_that_name_a_new_dataset_at_the_same_moment_all_get_it(outcome):
     assert [len(client.get_run(run_id).inputs.dataset_inputs) for run_id in runs] == [5] * 4
 
 
-def test_a_plan_of_500_points_passes_through_prefect_unchanged(new_workspace, monkeypatch):
-    """Only the training itself is left out."""
-    from eegops_flows import flows
+def test_prefect_shows_which_task_failed_and_the_scores_and_links_to_mlflow_and_back(outcome, shared_prefect):
+    def listed(kind, **query):
+        return requests.post(f"{shared_prefect}/{kind}/filter", json=query, timeout=30).json()
 
-    monkeypatch.chdir(root := new_workspace())
-    points = grid([f"seed={','.join(map(str, range(250)))}", "learning_rate=0.1,0.01"])
-    plan, arrived = make_plan(WorkspaceFolder(root), "simulated", ["snn"], variations=points, final=False), []
-    assert len(plan.model_dump_json()) > 512 * 1024
-    monkeypatch.setattr(flows, "training", lambda _, got, *rest: arrived.append(got) or nullcontext(([], result)))
-    result = TrainingResult(failures={request.name: "not trained" for request in plan.requests})
-    assert flows.train_flow(plan, {request.name: root for request in plan.requests}).failures == result.failures
-    assert arrived == [plan]
+    (flow_run,) = listed("flow_runs", flow_runs={"name": {"any_": ["train snn, transformer-dense on simulated"]}})
+    own = {"flow_runs": {"id": {"any_": [flow_run["id"]]}}}
+    assert flow_run["state_type"] == "FAILED"
+
+    def states():
+        return {task["name"]: task["state_type"] for task in listed("task_runs", **own)}
+
+    wait_for(lambda: (states().get("snn"), states().get("transformer-dense")) == ("COMPLETED", "FAILED"), seconds=60)
+    artifacts = {artifact["key"]: artifact["data"] for artifact in listed("artifacts", **own)}
+    trained, failed = json.loads(artifacts["results-simulated"])
+    assert (trained["model"], failed["model"], "patch_samples" in failed["error"]) == ("snn", "transformer-dense", True)
+    assert f"127.0.0.1:{outcome[1].server_port}/#/experiments/" in artifacts["mlflow-simulated"]
+    assert flow_run["id"] in outcome[2].get_run(trained["run_id"]).data.tags["mlflow.note.content"]

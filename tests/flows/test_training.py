@@ -1,4 +1,4 @@
-"""One workspace, from `eegops train` to predictions, with real DVC, Prefect and MLflow."""
+"""One workspace, from `eegops train` to predictions, with real DVC and MLflow."""
 
 import io
 import json
@@ -34,7 +34,7 @@ from support import (
     wait_for,
 )
 
-pytestmark = pytest.mark.usefixtures("shared_prefect")
+pytestmark = pytest.mark.slow
 RECORDING = "data/simulated/sim03_task.edf"
 
 
@@ -48,7 +48,7 @@ def workspace(new_workspace):
 @pytest.fixture(scope="module")
 def training(workspace):
     models = ("--model", "covariance", "--model", "transformer", "--model", "snn-bands")
-    return cli(workspace, "train", "simulated", *models, "--json", env=without_server())
+    return cli(workspace, "train", "simulated", *models, "--json")
 
 
 @pytest.fixture(scope="module")
@@ -65,10 +65,6 @@ def client(workspace, training):
 def champion(workspace, training):
     assert cli(workspace, "promote", "simulated", "--out", "best").stderr == ""
     return workspace / "best"
-
-
-def without_server():
-    return {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
 
 
 def minimal_environment(folder, requirements):

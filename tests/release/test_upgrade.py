@@ -8,7 +8,7 @@ import pytest
 
 from eegops.config.loading import parse_yaml
 from eegops_flows.orchestration.deployments import wanted_deployments
-from eegops_flows.workspace.creation import workspace_files
+from eegops_flows.workspace.file_templates import workspace_files
 from eegops_flows.workspace.layout import WorkspaceFolder
 from release.releases import FIRST
 from release.surface import json_keys

@@ -11,16 +11,11 @@ from rich.console import Console
 
 from eegops.errors import UserError
 from eegops.evaluation.leaderboard import leaderboards
-from eegops.preparation.store import Store
-from eegops.runs.train import TrainingResult
 from eegops.tracking.history import finished_results
-from eegops.tracking.restoring import restoring_address
 from eegops_flows.api.values import Promoted, Scores, promoted_of, scores_of_boards, scores_of_records
 from eegops_flows.steps.adding import add_data
-from eegops_flows.steps.finished_runs import train_unfinished
-from eegops_flows.steps.planning import Plan, make_plan, seed_variations
-from eegops_flows.steps.preparation import prepared_store, require_data
-from eegops_flows.steps.training import training
+from eegops_flows.steps.planning import make_plan, seed_variations
+from eegops_flows.steps.training import show_notices, train_plan
 from eegops_flows.workspace.creation import create_workspace
 from eegops_flows.workspace.layout import PARAMS_FILE, WorkspaceFolder
 
@@ -128,7 +123,7 @@ class Workspace:
             label=label,
             classes=_as_list(classes) or (),
         )
-        self._notify(added.notices)
+        show_notices(_console(self.verbose), added.notices)
         return added.folder
 
     def train(
@@ -175,20 +170,9 @@ class Workspace:
         ('flagship', 6)
         """
         pairs = _as_pairs(settings) if isinstance(settings, Mapping) else _as_list(settings) or []
-        with restoring_address():
-            plan = make_plan(
-                self._folder,
-                experiment,
-                _as_list(models),
-                protocol,
-                pairs,
-                variations=seed_variations(seeds),
-                force=force,
-            )
-            console = _console(self.verbose)
-            listed = require_data(self._folder, plan.requests[0].experiment_settings, console)
-            self._notify(listed)
-            trained = train_unfinished(self._folder, plan, lambda rest: self._train(rest, listed), console)
+        chosen, variations = _as_list(models), seed_variations(seeds)
+        plan = make_plan(self._folder, experiment, chosen, protocol, pairs, variations=variations, force=force)
+        trained = train_plan(self._folder, plan, _console(self.verbose))
         trained.raise_for_failures()
         return scores_of_records(trained.records)
 
@@ -214,9 +198,8 @@ class Workspace:
         ['flagship']
         """
         self._folder.params().experiment(experiment)
-        with restoring_address():
-            if not (found := finished_results(self._folder.tracking(), experiment)):
-                raise UserError(f"no model of {experiment} has been trained. Call train({experiment!r}) first.")
+        if not (found := finished_results(self._folder.tracking(), experiment)):
+            raise UserError(f"no model of {experiment} has been trained. Call train({experiment!r}) first.")
         return scores_of_boards(leaderboards(found, against))
 
     def promote(
@@ -280,7 +263,7 @@ class Workspace:
         )
         folder = None if out is None else Path(out).expanduser().absolute()
         # The reports turn off matplotlib's mathematics, which the caller's own figures may use.
-        with restoring_address(), matplotlib.rc_context({"text.parse_math": False}):
+        with matplotlib.rc_context({"text.parse_math": False}):
             from eegops_flows.steps.promotion import promote_best  # seconds of imports that training does not need
 
             result = promote_best(
@@ -294,22 +277,6 @@ class Workspace:
                 out=folder,
             )
         return promoted_of(result)
-
-    def _train(self, plan: Plan, said: Sequence[str]) -> TrainingResult:
-        with self._folder.scratch() as scratch:
-            distinct = dict.fromkeys(request.experiment_settings for request in plan.requests)
-            prepared = {each: prepared_store(self._folder, plan.experiment, each, scratch) for each in distinct}
-            notices = (notice for store in prepared.values() for notice in Store(store).description.notices)
-            self._notify([notice for notice in dict.fromkeys(notices) if notice not in said])
-            stores = {request.name: prepared[request.experiment_settings] for request in plan.requests}
-            with training(self._folder, plan, stores, _console(self.verbose)) as (_, trained):
-                return trained
-
-    def _notify(self, notices: Sequence[str]) -> None:
-        """Warnings about the recordings are shown even without ``verbose``."""
-        for notice in notices:
-            is_warning = notice.startswith("Warning")
-            _console(self.verbose or is_warning).print(notice if is_warning else f"Note: {notice}")
 
 
 def _console(verbose: bool) -> Console:

@@ -12,7 +12,7 @@ from pathlib import Path
 from cyclopts import App, Parameter
 
 from eegops.errors import UserError, describe
-from eegops.startup import collect_garbage_seldom, sparing_imports
+from eegops.startup import collect_garbage_seldom
 from eegops_flows.cli import checking, data, live, models, prediction, registry, research, services, settings, stages
 from eegops_flows.cli.output import notes
 
@@ -43,8 +43,7 @@ def main() -> None:
     os.environ.setdefault("PYTHONWARNINGS", "ignore")  # for workers, and the helper processes of libraries
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with sparing_imports():
-            app()
+        app()
     except KeyboardInterrupt:
         notes.print("Interrupted.")
         sys.exit(130)

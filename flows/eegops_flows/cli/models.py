@@ -2,7 +2,7 @@
 
 from eegops_flows.cli.options import Settings, find_workspace
 from eegops_flows.cli.output import notes, print_promotion, print_scores, print_scores_as_json, results, short
-from eegops_flows.cli.running import run_plan, workers_warming_up
+from eegops_flows.cli.running import run_plan
 
 
 def train(
@@ -27,10 +27,13 @@ def train(
         force: Train even if a finished run has the same data, settings, seed and code.
         json: Print the scores as JSON.
     """
-    from eegops_flows.steps.planning import make_plan, seed_variations
+    from eegops.execution.worker_sources import workers_started_early
 
-    workspace, variations = find_workspace(), seed_variations(seed)
-    with workers_warming_up(workspace, workspace.params().compute):  # a workspace's first plan takes seconds
+    workspace = find_workspace()
+    with workers_started_early(workspace.params().compute):
+        from eegops_flows.steps.planning import make_plan, seed_variations
+
+        variations = seed_variations(seed)
         plan = make_plan(workspace, experiment, model, protocol, settings or [], variations=variations, force=force)
         trained = run_plan(workspace, plan)
     (print_scores_as_json if json else print_scores)(trained.records)

@@ -17,7 +17,7 @@ from eegops_flows.cli.output import (
     results,
     score_text,
 )
-from eegops_flows.cli.running import flows_ready
+from eegops_flows.cli.running import run_plan
 
 
 def promote(
@@ -149,12 +149,7 @@ def retrain(model: str, /, *, json: bool = False) -> None:
 
     tracking = workspace.tracking()
     before = fetch_record(tracking, find_version(tracking, model)[1].run_id)
-    with workspace.scratch() as scratch:
-        plan, store = plan_again(workspace, before, scratch)
-        with flows_ready(workspace):
-            from eegops_flows.flows import train_flow
-
-            trained = train_flow(plan, {before.spec.name: store})
+    trained = run_plan(workspace, plan_again(workspace, before), origin=before.spec.lineage)
     trained.raise_for_failures()
     (print_scores_as_json if json else print_scores)(trained.records)
     (after,) = trained.records

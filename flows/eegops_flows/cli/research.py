@@ -22,7 +22,7 @@ from eegops_flows.cli.output import (
     score_text,
     short,
 )
-from eegops_flows.cli.running import flows_ready, print_link, run_plan
+from eegops_flows.cli.running import print_link, run_plan
 
 
 def compare(experiment: str, /, *, against: str | None = None, out: Path | None = None, json: bool = False) -> None:
@@ -189,12 +189,8 @@ def reproduce(
     from eegops_flows.steps.reproduction import Reproduction
 
     reproduction, trained = Reproduction(workspace, published_results, quick=quick, settings=settings or ()), None
-    if not table_only and (plans := reproduction.pending()):
-        notes.print(f"{sum(len(plan.requests) for plan in plans)} runs to go")
-        with flows_ready(workspace):
-            from eegops_flows.flows import prepare_and_train
-
-            trained = reproduction.run(plans, prepare_and_train)
+    if not table_only:
+        trained = reproduction.run(lambda plan: run_plan(workspace, plan))
     write_text(path := workspace.reports / "reproduction.md", table := markdown(reproduction.rows()))
     print(table)
     notes.print(f"Ours are accuracies, with balanced accuracy in brackets. The table is in {short(path)}.")

@@ -76,16 +76,17 @@ def worker(*, health_port: Port = 8080, gpu: bool = False) -> None:
     os.execve(sys.executable, [sys.executable, "-m", *command], os.environ | environment)
 
 
-def doctor(*, json: bool = False) -> None:
+def doctor(*, recordings: bool = False, json: bool = False) -> None:
     """Check the installation, the workspace and the services, and compare any GPU with the CPU.
 
     Args:
+        recordings: Also read every recording, and compare it with its checksum in data.dvc.
         json: Print JSON.
     """
     from eegops_flows.services.doctor import findings
 
     found = []
-    for finding in findings():
+    for finding in findings(recordings=recordings):
         found.append(finding)
         if not json:
             results.print(f"{finding.status:<8}{finding.check:<16}{finding.text}")

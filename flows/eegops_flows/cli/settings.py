@@ -18,8 +18,8 @@ def settings(key: str = "", /, *, as_json: Annotated[bool, Parameter(name="--jso
     as_json
         Print JSON in place of YAML.
     """
+    from eegops_flows.workspace.commented_yaml import dump_commented
     from eegops_flows.workspace.layout import WorkspaceFolder
-    from eegops_flows.workspace.params_file import dump_commented
 
     content: Any = WorkspaceFolder.find().params().model_dump(mode="json")
     parts = key.split(".") if key else []

@@ -1,14 +1,11 @@
-"""The commands in dvc.yaml. DVC orders them, so they need Prefect only to reach a cluster."""
+"""The commands in dvc.yaml. DVC orders them, so they report to no Prefect server."""
 
 import os
-from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 from cyclopts import App
 
-from eegops.files import remove_partials
 from eegops_flows.cli.output import notes, print_promotion
-from eegops_flows.cli.running import flows_ready, workers_warming_up
 
 if TYPE_CHECKING:
     from eegops_flows.workspace.layout import WorkspaceFolder
@@ -21,13 +18,11 @@ def inputs() -> None:
     """Write the settings and code hashes that the other stages depend on."""
     from eegops_flows.workspace.migration import remove_code_links
     from eegops_flows.workspace.params_file import restore_comments
-    from eegops_flows.workspace.training_ahead import remove_uncollected
 
     workspace = _ready_workspace()
     if "DVC_EXP_NAME" in os.environ:
         restore_comments(workspace)
-    remove_code_links(workspace)
-    remove_uncollected(workspace)
+    remove_code_links(workspace.root)
 
 
 @app.command
@@ -45,26 +40,20 @@ def link() -> None:
 @app.command
 def prepare(experiment: str, /) -> None:
     """Cut an experiment's recordings into windows, in prepared/."""
-    from eegops.preparation.prepare import prepare
+    from eegops_flows.steps.preparation import prepared_data
 
     workspace = _ready_workspace()
-    experiment_settings = workspace.params().experiment(experiment)
-    remove_partials(workspace.prepared)
-    for notice in prepare(experiment_settings, workspace.data, workspace.prepared / experiment).notices:
-        notes.print(f"Note: {notice}")
+    with workspace.scratch() as scratch:
+        prepared_data(workspace, experiment, workspace.params().experiment(experiment), scratch, force=True)
 
 
 @app.command
 def train(experiment: str, model: str, /) -> None:
     """Score, fit and register one model, and write its scores to results/."""
-    from eegops_flows.workspace.training_ahead import collect_results
+    from eegops.execution.worker_sources import workers_started_early
 
     workspace = _ready_workspace()
-    if collect_results(workspace, experiment, model):
-        notes.print(f"{model} was trained beside an earlier stage's model")
-        return
-    compute = workspace.params().compute
-    with workers_warming_up(workspace, compute), flows_ready(workspace) if compute.cluster else nullcontext():
+    with workers_started_early(workspace.params().compute):
         from eegops_flows.stages.training import train_stage
 
         train_stage(workspace, experiment, model, notes)
@@ -79,7 +68,7 @@ def promote(experiment: str, /) -> None:
     workspace = _ready_workspace()
     register_pulled_models(workspace, experiment, notes)
     out = workspace.bundles / experiment
-    print_promotion(promote_best(workspace, experiment, notes, out=out, within_dvc=True))
+    print_promotion(promote_best(workspace, experiment, notes, out=out))
 
 
 def _workspace() -> "WorkspaceFolder":
@@ -87,7 +76,8 @@ def _workspace() -> "WorkspaceFolder":
     from eegops_flows.workspace import migration
     from eegops_flows.workspace.layout import WorkspaceFolder
 
-    migration.migrate(workspace := WorkspaceFolder.find())
+    workspace = WorkspaceFolder.find()
+    migration.migrate(workspace.root)
     return workspace
 
 

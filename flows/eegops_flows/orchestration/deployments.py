@@ -6,11 +6,11 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from eegops.config.loading import parse_yaml
+from eegops.config.yaml_text import parse_yaml
 from eegops.errors import UserError, about
 from eegops.files import write_json
 from eegops.recordings.text import read_text
-from eegops_flows.workspace.creation import workspace_files
+from eegops_flows.workspace.file_templates import workspace_files
 from eegops_flows.workspace.layout import WorkspaceFolder
 
 POOL = "eegops"

@@ -1,11 +1,13 @@
 """What ``eegops doctor`` checks. Each check says what it found, or raises an error that says what to do."""
 
+import hashlib
 import os
 import platform
 import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
+from pathlib import Path
 from typing import Literal
 
 from eegops.errors import UserError, describe
@@ -25,7 +27,8 @@ class Finding:
     text: str
 
 
-def findings() -> Iterator[Finding]:
+def findings(*, recordings: bool = False) -> Iterator[Finding]:
+    """Run each check. ``recordings`` adds the one that reads all of ``data/``."""
     checks: dict[str, Callable[[], str]] = {
         "libraries": _libraries,
         "limits": _limits,
@@ -33,6 +36,7 @@ def findings() -> Iterator[Finding]:
         "GPU": _gpu,
         "tools": _tools,
         "workspace": _workspace,
+        **({"recordings": _recordings} if recordings else {}),
         "DVC remote": _remote,
         "MLflow": _mlflow,
         "Prefect": _prefect,
@@ -117,6 +121,30 @@ def _workspace() -> str:
     return f"{free_gib:.0f} GiB free; device {device}; recordings for {', '.join(ready) or 'no experiment'}"
 
 
+def _recordings() -> str:
+    """DVC reads a file again only if its size or time has changed. This reads each one."""
+    from eegops_flows.workspace.past_data import pinned_files
+
+    workspace = _here()
+    pinned = {
+        name: md5 for name, md5 in pinned_files(workspace).items() if (workspace.data / name.split("/")[0]).is_dir()
+    }
+    if changed := [name for name, md5 in pinned.items() if _md5(workspace.data / name) != md5]:
+        raise UserError(
+            f"{len(changed)} of {len(pinned)} files are not as data.dvc pins them: {', '.join(changed[:10])}. "
+            "Run `touch` on them, so that DVC reads them again. Then train on them as they are, "
+            "or get the pinned ones back with `dvc checkout --force data.dvc`."
+        )
+    return f"{len(pinned)} files are as data.dvc pins them"
+
+
+def _md5(path: Path) -> str | None:
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, lambda: hashlib.md5(usedforsecurity=False)).hexdigest()
+
+
 def _remote() -> str:
     from eegops_flows.workspace.versions import data_pin, dvc_project
 
@@ -147,7 +175,7 @@ def _prefect() -> str:
         check_server(url)
         return "the server answers and accepts these credentials"
     if not (services := running_services(_here())):
-        raise _Absent("no server runs, so each command starts its own; `eegops up` starts one")
+        raise _Absent("no server runs, so commands report to none; `eegops up` starts one")
     if stopped := {"prefect", "worker"} - set(services):
         raise UserError(f"{' and '.join(sorted(stopped))} stopped. Run `eegops up` again.")
     check_server(f"{services['prefect'].url}/api")

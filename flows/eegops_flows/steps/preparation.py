@@ -1,20 +1,33 @@
-"""Getting an experiment's prepared store, preparing it only if DVC finds it stale."""
+"""Getting an experiment's windows, in a copy that no other command can change while they are read."""
 
+import json
+import os
+import shutil
+import tempfile
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 
 from eegops.config.experiment import Experiment
 from eegops.datasets.simulated import Simulated
-from eegops.files import remove_partials
+from eegops.errors import UserError
+from eegops.files import remove_partials, replacing_folder, write_json
 from eegops.preparation.listing import list_recordings
 from eegops.preparation.prepare import prepare
-from eegops.records import digest
-from eegops_flows.stages.inputs import write_prepare_inputs
+from eegops.preparation.store import Store
+from eegops.records import Lineage, digest
+from eegops.runs.plan import PreparedData
+from eegops_flows.stages.inputs import prepare_inputs, write_prepare_inputs
 from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.migration import migrate
+from eegops_flows.workspace.past_data import recorded_data
 from eegops_flows.workspace.raw_data import add_dataset, pin_dataset, pull_dataset
-from eegops_flows.workspace.versions import dvc_project
+from eegops_flows.workspace.versions import dvc_hash, dvc_project, lineage
+
+SOURCE_FILE = "source.json"
+"""In a store's folder: the hashes of the recordings, and of the settings and code, that its windows were cut from."""
+_SOURCE_FORMAT_VERSION = 1
 
 
 def require_data(workspace: WorkspaceFolder, experiment_settings: Experiment, console: Console) -> tuple[str, ...]:
@@ -30,35 +43,81 @@ def require_data(workspace: WorkspaceFolder, experiment_settings: Experiment, co
     return list_recordings(experiment_settings, workspace.data).notices
 
 
-def prepared_store(
-    workspace: WorkspaceFolder, name: str, experiment_settings: Experiment, scratch: Path, *, within_dvc: bool = False
-) -> Path:
-    """Return the folder of the experiment's prepared windows, and prepare them first if they are stale.
+def prepared_data(
+    workspace: WorkspaceFolder, name: str, settings: Experiment, scratch: Path, *, force: bool = False
+) -> PreparedData:
+    """The windows of today's recordings under these settings, in a new folder in ``scratch``.
 
-    ``within_dvc`` says that ``dvc repro`` is the caller, and has prepared them already.
-    An experiment that is not in the pipeline, or that has other windows for this run, is prepared in
-    ``scratch``, so that ``prepared/`` always matches params.yaml.
+    If the settings are those of the pipeline's experiment ``name``, the windows are kept in ``prepared/``. They are
+    copied from there as long as they are whole and were cut from these recordings, unless ``force`` is set.
     """
-    params = workspace.params()
-    if name not in params.pipeline.experiments or not params.experiments[name].same_windows(experiment_settings):
-        target = scratch / digest(experiment_settings.model_dump(mode="json", exclude={"models"}))
-        if not target.exists():
-            prepare(experiment_settings, workspace.data, target)
-        return target
-    target, stage = workspace.prepared / name, f"{workspace.root / 'dvc.yaml'}:prepare@{name}"
-    if within_dvc:
-        return target
-    migrate(workspace)
-    write_prepare_inputs(workspace, params, name)
+    params, store = workspace.params(), _new_folder(scratch, settings)
+    in_pipeline = name in params.pipeline.experiments and params.experiments[name].same_windows(settings)
+    recordings, kept = workspace.data / settings.dataset, workspace.prepared / name
+    migrate(workspace.root)
     with dvc_project(workspace) as repo:
-        if repo.status(stage):
-            remove_partials(workspace.prepared)
-            prepare(experiment_settings, workspace.data, target)
-            pin_dataset(workspace, repo, experiment_settings.dataset)
-            if experiment_settings.dataset != Simulated.name or not _is_unused_checkout(workspace):
-                with repo.scm_context(quiet=True):
-                    repo.commit(stage, force=True)
-    return target
+        raw_data_hash = dvc_hash(repo, recordings)
+        source = {
+            "format_version": _SOURCE_FORMAT_VERSION,
+            "raw_data_hash": raw_data_hash,
+            "inputs": digest(prepare_inputs(settings)),
+        }
+        if force or not (in_pipeline and _copy_if_fresh(kept, store, source)):
+            prepare(settings, workspace.data, store)
+            if dvc_hash(repo, recordings) != raw_data_hash:
+                raise UserError(f"{recordings} changed while it was read. Run the command again.")
+            write_json(store / SOURCE_FILE, source)
+            if in_pipeline:
+                _keep(workspace, repo, name, store)
+        return PreparedData(store, lineage(workspace, repo, store, raw_data_hash))
+
+
+def prepared_store(workspace: WorkspaceFolder, name: str, settings: Experiment, scratch: Path) -> Path:
+    """The folder of ``prepared_data``."""
+    return prepared_data(workspace, name, settings, scratch).store
+
+
+def past_prepared_data(
+    workspace: WorkspaceFolder, settings: Experiment, origin: Lineage, scratch: Path
+) -> PreparedData:
+    """The windows of the recordings that an earlier run names, which need no longer be in ``data/``."""
+    store = _new_folder(scratch, settings)
+    prepare(settings, recorded_data(workspace, settings.dataset, origin, scratch), store)
+    with dvc_project(workspace) as repo:
+        today = lineage(workspace, repo, store, origin.raw_data_hash)
+    return PreparedData(store, today.model_copy(update={"data_version": origin.data_version}))
+
+
+def _new_folder(scratch: Path, settings: Experiment) -> Path:
+    return Path(tempfile.mkdtemp(prefix=f"{settings.dataset}-", dir=scratch)) / "store"
+
+
+def _copy_if_fresh(kept: Path, store: Path, source: dict[str, Any]) -> bool:
+    """Copy a kept store, and return whether the copy is whole and has this source."""
+    try:
+        if json.loads((kept / SOURCE_FILE).read_bytes()) != source:
+            return False
+        shutil.copytree(kept, store, copy_function=shutil.copyfile)
+        Store(store).verify()
+        return bool(json.loads((store / SOURCE_FILE).read_bytes()) == source)  # `dvc checkout` takes no lock of ours
+    except (OSError, ValueError, UserError):
+        return False
+
+
+def _keep(workspace: WorkspaceFolder, repo: Any, name: str, store: Path) -> None:
+    """Put a store in ``prepared/``, and record it in dvc.lock, unless DVC is the caller and does so itself."""
+    remove_partials(workspace.prepared)
+    with replacing_folder(workspace.prepared / name) as folder:
+        for path in store.iterdir():
+            shutil.copyfile(path, folder / path.name)
+    if "DVC_STAGE" in os.environ:
+        return
+    settings = workspace.params().experiments[name]
+    write_prepare_inputs(workspace, name, settings)
+    pin_dataset(workspace, repo, settings.dataset)
+    if settings.dataset != Simulated.name or not _is_unused_checkout(workspace):
+        with repo.scm_context(quiet=True):
+            repo.commit(f"{workspace.root / 'dvc.yaml'}:prepare@{name}", force=True)
 
 
 def _is_unused_checkout(workspace: WorkspaceFolder) -> bool:

@@ -27,11 +27,10 @@ def promote_best(
     allow_change: bool = False,
     given: Mapping[str, Any] | None = None,
     out: Path | None = None,
-    within_dvc: bool = False,
 ) -> PromotionResult:
     """Export and verify an experiment's best version, and move the alias to it if it passes the gates.
 
-    ``given`` overrides settings under ``promotion``. Set ``within_dvc`` when the caller is ``dvc repro``.
+    ``given`` overrides settings under ``promotion``.
     """
     params = workspace.params()
     experiment_settings = params.experiment(experiment)
@@ -53,5 +52,5 @@ def promote_best(
         return promoter.promote(
             shortlist,
             out=lambda chosen: out or workspace.bundles / f"{experiment}-v{chosen.number}",
-            prepared=partial(prepared_store, workspace, experiment, scratch=scratch, within_dvc=within_dvc),
+            prepared=partial(prepared_store, workspace, experiment, scratch=scratch),
         )

@@ -1,64 +1,71 @@
-"""Running a training plan in a workspace."""
+"""Training a plan in a workspace. Commands, DVC's stages, Prefect's flows and ``Workspace`` all come through here."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import sys
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
 from rich.console import Console
 
+from eegops.config.experiment import Experiment
 from eegops.config.schema import Compute
-from eegops.config.trust import trust_recipe
 from eegops.execution.cluster import require_ray
-from eegops.execution.workers import AsTask, Workers, call_directly
-from eegops.records import RunSpec
-from eegops.runs.job_folders import reserve_jobs
-from eegops.runs.jobs import Job
-from eegops.runs.runner import JobRunner
-from eegops.runs.train import TrainingResult, train_models
-from eegops.tracking.runs import end_abandoned
-from eegops.training.device import choose_device
-from eegops_flows.steps.planning import Plan
+from eegops.execution.worker_sources import workers_started_early
+from eegops.execution.workers import AsTask, call_directly
+from eegops.preparation.store import Store
+from eegops.records import Lineage
+from eegops.runs.executor import LocalExecutor
+from eegops.runs.plan import Plan, PreparedData
+from eegops.runs.train import TrainingResult, train
+from eegops_flows.steps.preparation import past_prepared_data, prepared_data, require_data
 from eegops_flows.workspace.layout import WorkspaceFolder
-from eegops_flows.workspace.versions import lineage
 
 
-@contextmanager
-def training(
+def train_plan(
     workspace: WorkspaceFolder,
     plan: Plan,
-    stores: Mapping[str, Path],
     console: Console,
     as_task: AsTask = call_directly,
-) -> Iterator[tuple[list[Job], TrainingResult]]:
-    """Train a plan, and yield its jobs and results. The jobs' folders last until the block ends.
+    *,
+    origin: Lineage | None = None,
+) -> TrainingResult:
+    """Prepare each distinct set of windows that the plan needs, then train.
 
-    ``stores`` maps each request's name to its store of prepared windows.
+    ``origin`` is the lineage of an earlier run, whose recordings are then read in place of those in ``data/``.
     """
-    tracking, device = workspace.tracking(), partial(choose_device, plan.compute)
-    datasets = {stores[request.name]: request.experiment_settings.dataset for request in plan.requests}
-    lineages = {store: lineage(workspace, name, store, plan.origin) for store, name in datasets.items()}
-    # A plan may come from a run's record, or through Prefect, so its import paths are checked here.
-    requests = [r.model_copy(update={"recipe": trust_recipe(r.recipe, workspace.root)}) for r in plan.requests]
-    wanted = [
-        (
-            RunSpec(**dict(r), device=device(r.recipe), lineage=lineages[store], threads=plan.compute.threads),
-            store,
-        )
-        for r, store in ((request, stores[request.name]) for request in requests)
-    ]
-    abandoned = partial(end_abandoned, tracking)
-    with reserve_jobs(workspace.state("jobs"), wanted, abandoned) as jobs:
-        yield jobs, train_models(jobs, tracking, _runner(plan.compute, jobs, as_task), console)
+
+    def prepare(settings: Experiment, scratch: Path) -> PreparedData:
+        if origin:
+            return past_prepared_data(workspace, settings, origin, scratch)
+        require_data(workspace, settings, console)
+        return prepared_data(workspace, plan.experiment, settings, scratch, force=plan.force)
+
+    with workers_started_early(plan.compute), workspace.scratch() as scratch:
+        executor = _executor(plan.compute, as_task)
+        data = {
+            settings: as_task("prepare-windows", f"prepare {plan.experiment}", partial(prepare, settings, scratch))
+            for settings in dict.fromkeys(request.experiment_settings for request in plan.requests)
+        }
+        show_notices(console, (notice for each in data.values() for notice in Store(each.store).description.notices))
+        tracking = as_task("reach-mlflow", "reach MLflow", workspace.tracking)
+        return train(plan, data, executor, tracking, jobs_folder=workspace.state("jobs"), console=console)
 
 
-def _runner(compute: Compute, jobs: list[Job], as_task: AsTask) -> JobRunner:
-    by_folds = all(job.spec.evaluation.protocol not in ("loso", "within-subject") for job in jobs)
-    most = sum(job.spec.evaluation.folds for job in jobs) if by_folds else None
-    device = "cuda" if any(job.spec.device == "cuda" for job in jobs) else "cpu"
+def show_notices(console: Console, notices: Iterable[str]) -> None:
+    """Print each notice once. A warning is printed even if the console is quiet."""
+    for notice in dict.fromkeys(notices):
+        if not notice.startswith("Warning"):
+            console.print(f"Note: {notice}")
+        elif console.quiet:
+            print(notice, file=sys.stderr)
+        else:
+            console.print(notice)
+
+
+def _executor(compute: Compute, as_task: AsTask) -> LocalExecutor:
     if not compute.cluster:
-        return JobRunner(Workers(compute, device, as_task, most=most))
+        return LocalExecutor(compute, as_task)
     require_ray()
-    from eegops_flows.steps.cluster import ClusterRunner
+    from eegops.runs.ray_executor import RayExecutor  # Ray is an extra
 
-    return ClusterRunner(Workers(compute, "cpu", as_task, most=len(jobs)), compute, device)
+    return RayExecutor(compute, as_task)

@@ -18,8 +18,10 @@ from eegops.files import write_text
 from eegops.preparation.store import Store
 from eegops.records import RunSpec
 from eegops.runs.job_folders import RUN_FILE, reserve_jobs
+from eegops.tracking.runs import end_abandoned
+from eegops.tracking.searches import search_run
 from eegops_flows.steps.planning import make_plan, make_request
-from eegops_flows.steps.preparation import prepared_store, require_data
+from eegops_flows.steps.preparation import prepared_data, require_data
 from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_models.catalogue import is_import_path
 
@@ -52,21 +54,15 @@ def tune_model(
         raise UserError(f"{other.variation} changes the windows or the folds. Compare those with sweep.")
     require_data(workspace, request.experiment_settings, console)
 
-    from eegops.runs.tuning import Search, tune_settings
-    from eegops.tracking.runs import end_abandoned
-    from eegops.tracking.searches import search_run
-    from eegops.training.device import choose_device
-    from eegops_flows.workspace.versions import lineage
+    from eegops.runs.tuning import Search, tune_settings  # Ray is an extra
 
     with workspace.scratch() as scratch:
-        store = prepared_store(workspace, experiment, request.experiment_settings, scratch)
-        origin = lineage(workspace, request.experiment_settings.dataset, store)
-        device = choose_device(plan.compute, request.recipe)
-        base = RunSpec(**dict(request), device=device, lineage=origin, threads=plan.compute.threads)
+        data = prepared_data(workspace, experiment, request.experiment_settings, scratch)
+        base, store = plan.specify(request, data), data.store
         specify = partial(_specify, workspace.root, params, settings, base)
         search = Search(space, n_trials or (_OPTUNA_TRIALS if _has_ranges(space) else None))
         # Reserved like a job, so that the next command ends the run of a search that was killed.
-        tracking, wanted = workspace.tracking(), [(base.model_copy(update={"variation": "search"}), store)]
+        tracking, wanted = workspace.tracking(), [(base.model_copy(update={"model": "search"}), store)]
         reserved = reserve_jobs(workspace.state("jobs"), wanted, partial(end_abandoned, tracking))
         with reserved as (job,), search_run(tracking, base, Store(store)) as run:
             write_text(job.scratch / RUN_FILE, run.id)

@@ -4,43 +4,19 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from rich.console import Console
 
-from eegops.config.loading import DEFAULTS, parse_yaml
 from eegops.datasets.simulated import Simulated
 from eegops.errors import UserError
 from eegops.files import write_text
 from eegops.recordings.text import read_text
-from eegops_flows.workspace.layout import PARAMS_FILE, WorkspaceFolder
-
-_TEMPLATES = {
-    PARAMS_FILE: "params.yaml",
-    "dvc.yaml": "dvc.yaml",
-    "prefect.yaml": "prefect.yaml",
-    ".dvcignore": "dvcignore",
-    ".dvc/config": "dvc-config",
-    ".dvc/.gitignore": "dvc-gitignore",
-    ".gitignore": "gitignore",
-}
-
-
-def workspace_files(*, checkout: bool = False, git: bool = True) -> dict[str, str]:
-    """The text of each file of a new workspace, by name. The eegops ``checkout`` has git ignore more."""
-    templates = Environment(
-        loader=PackageLoader(__package__),
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        keep_trailing_newline=True,
-    )
-    values = {"checkout": checkout, "git": git, "defaults": parse_yaml(read_text(DEFAULTS))}
-    return {name: templates.get_template(f"{template}.jinja").render(values) for name, template in _TEMPLATES.items()}
+from eegops_flows.workspace.file_templates import workspace_files
+from eegops_flows.workspace.layout import WorkspaceFolder
+from eegops_flows.workspace.raw_data import add_dataset
 
 
 def create_workspace(folder: Path, console: Console) -> WorkspaceFolder:
     """Write a workspace's files to ``folder``, make it a git repository, and add the simulated recordings."""
-    from eegops_flows.workspace.raw_data import add_dataset
-
     workspace = WorkspaceFolder(folder.expanduser().resolve())
     files = workspace_files(git=shutil.which("git") is not None)
     ours = [*files, "data", "data.dvc", "prepared", "results", "bundles"]

@@ -14,7 +14,7 @@ from eegops.config.loading import load_params
 from eegops.config.schema import Params
 from eegops.errors import UserError
 from eegops.tracking.location import shared_uri
-from eegops.tracking.relocation import relocate_artifacts
+from eegops_flows.workspace.migration import migrate
 
 if TYPE_CHECKING:
     from eegops.tracking.connection import Tracking
@@ -33,12 +33,10 @@ class WorkspaceFolder:
     @classmethod
     def find(cls) -> "WorkspaceFolder":
         """The workspace that holds the current folder. One from an earlier release is migrated if possible."""
-        from eegops_flows.workspace.migration import migrate
-
         for folder in (Path.cwd(), *Path.cwd().parents):
             if (folder / PARAMS_FILE).is_file() and (folder / ".dvc").is_dir():
                 with suppress(UserError, OSError):  # the steps that need DVC try again, and report the cause
-                    migrate(cls(folder))
+                    migrate(folder)
                 return cls(folder)
         raise UserError(
             f"{Path.cwd()} is not in a workspace, a folder with {PARAMS_FILE} and .dvc. "
@@ -83,10 +81,8 @@ class WorkspaceFolder:
 
     def tracking(self) -> "Tracking":
         """Connect to MLflow. DVC deletes its temporary copies, so their runs go to the original workspace."""
-        from eegops.tracking.connection import Tracking
+        from eegops.tracking.connection import Tracking  # MLflow takes a second to import
 
-        if not shared_uri():
-            relocate_artifacts(self.original.root)
         return Tracking(self.original.root, self.original.state("mlflow.lock"))
 
     @contextmanager

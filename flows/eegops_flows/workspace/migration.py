@@ -10,45 +10,42 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml.error import YAMLError
-
+from eegops.code_hashes import eegops_hash
 from eegops.errors import UserError, about
 from eegops.files import write_text
 from eegops.recordings.text import read_text
-from eegops_flows.workspace.layout import WorkspaceFolder
-from eegops_flows.workspace.params_file import dump_commented, load_commented
+from eegops_flows.workspace.commented_yaml import dump_commented, load_commented
+from eegops_flows.workspace.file_templates import workspace_files
 
 _OLD_CODE = re.compile(r"\$\{code\.(platform|models|flows)\}|\.eegops/code")
 _LINKS = {"platform": "eegops", "models": "eegops_models", "flows": "eegops_flows"}
-_INPUTS = ".eegops/inputs"
+_CODE, _INPUTS = ".eegops/code", ".eegops/inputs"
 # For each command: the arguments that name its inputs file, and the `params` that this file replaces.
 _COMMAND = re.compile(r"\bstage (prepare|train|promote) +([\w${}.-]+)(?: +([\w${}.-]+))?")
 _INPUT_FILES = {"prepare": "prepare/{0}", "train": "train/{0}/{1}", "promote": "promote"}
 _OLD_PARAMS = {"prepare": ("experiments.{0}",), "train": ("models.{1}", "evaluation"), "promote": ("promotion",)}
 
 
-def migrate(workspace: WorkspaceFolder) -> None:
+def migrate(root: Path) -> None:
     """Update dvc.yaml if it is of release 0.1.0, and say so.
 
     If the user's edits prevent that, nothing is written, and a ``UserError`` says what to change.
     """
-    path = workspace.root / "dvc.yaml"
+    path = root / "dvc.yaml"
     if not path.is_file() or not _mentions_old_code(old := read_text(path)):
         return
     with about(path):
         new = migrated_pipeline(old)
-    write_text(workspace.state("dvc-0.1.0.yaml"), old)
+    write_text(root / ".eegops/dvc-0.1.0.yaml", old)
     write_text(path, new)
-    remove_code_links(workspace)
+    remove_code_links(root)
     if "DVC_STAGE" in os.environ:
-        _write_stand_ins(workspace, old)
+        _write_stand_ins(root, old)
     print("Note: updated dvc.yaml for this version of eegops, and kept your own edits. Commit it.", file=sys.stderr)
 
 
 def migrated_pipeline(text: str) -> str:
     """The text of a released dvc.yaml, with files in ``.eegops/inputs`` in place of source files and ``params``."""
-    from eegops_flows.workspace.creation import workspace_files
-
     try:
         content = load_commented(text)
         stages = content["stages"]
@@ -62,7 +59,7 @@ def migrated_pipeline(text: str) -> str:
             _migrate_stage(stage.get("do", stage))
         stages.insert(0, "inputs", load_commented(workspace_files()["dvc.yaml"])["stages"]["inputs"])
         _remove_code_variables(content)
-    except (YAMLError, KeyError, TypeError, AttributeError) as error:
+    except (KeyError, TypeError, AttributeError) as error:
         raise UserError("its stages cannot be read. Correct what `dvc stage list` reports.") from error
     if lines := _mentions_old_code(new := dump_commented(content)):
         raise UserError(
@@ -72,9 +69,9 @@ def migrated_pipeline(text: str) -> str:
     return new
 
 
-def remove_code_links(workspace: WorkspaceFolder) -> None:
+def remove_code_links(root: Path) -> None:
     """Remove ``.eegops/code``, which held links to the installed packages. The packages are not touched."""
-    shutil.rmtree(workspace.state("code"), ignore_errors=True)
+    shutil.rmtree(root / _CODE, ignore_errors=True)
 
 
 def _mentions_old_code(text: str) -> list[str]:
@@ -116,10 +113,8 @@ def _remove_code_variables(content: Any) -> None:
         content.pop("vars", None)
 
 
-def _write_stand_ins(workspace: WorkspaceFolder, old: str) -> None:
+def _write_stand_ins(root: Path, old: str) -> None:
     """Let a ``dvc repro`` finish that has already read the old dvc.yaml, and needs a file at each path in it."""
-    from eegops_flows.workspace.code_hashes import eegops_hash
-
     for variable, rest in re.findall(r"\$\{code\.(platform|models|flows)\}/?([\w/-]*(?:\.\w+)?)", old):
-        path = Path(workspace.state("code"), _LINKS[variable], rest)
-        write_text(path if path.suffix else path / "hash", eegops_hash("promote"))
+        path = Path(root, _CODE, _LINKS[variable], rest)
+        write_text(path if path.suffix else path / "hash", eegops_hash())

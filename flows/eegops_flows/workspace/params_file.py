@@ -1,18 +1,17 @@
 """Editing params.yaml without losing its comments."""
 
-import io
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap
-from ruamel.yaml.error import YAMLError
 
-from eegops.config.loading import parse_yaml
 from eegops.config.schema import Params
+from eegops.config.yaml_text import parse_yaml
+from eegops.errors import UserError
 from eegops.files import write_text
 from eegops.recordings.text import read_text
+from eegops_flows.workspace.commented_yaml import dump_commented, load_commented
 from eegops_flows.workspace.layout import PARAMS_FILE, WorkspaceFolder
 
 SECTIONS = tuple(name for name in Params.model_fields if name != "format_version")
@@ -55,29 +54,10 @@ def restore_comments(workspace: WorkspaceFolder) -> None:
     values = {key: value for key, value in parse_yaml(written).items() if value != {}}
     try:
         _update(content := load_commented(read_text(copy)), values)
-    except YAMLError:
+    except UserError:
         return
     if parse_yaml(text := dump_commented(content)) == values:  # unequal if an anchor shares a changed value
         write_text(path, text)
-
-
-def load_commented(text: str) -> Any:
-    """Parse YAML into mappings and lists that remember its comments and layout."""
-    return _round_trip().load(text)
-
-
-def dump_commented(content: Any) -> str:
-    """The text of what ``load_commented`` returned."""
-    _round_trip().dump(content, text := io.StringIO())
-    return text.getvalue()
-
-
-def _round_trip() -> YAML:
-    yaml = YAML()
-    yaml.preserve_quotes, yaml.width = True, 4096
-    yaml.indent(mapping=2, sequence=4, offset=2)
-    yaml.representer.add_representer(type(None), lambda r, _: r.represent_scalar("tag:yaml.org,2002:null", "null"))
-    return yaml
 
 
 def _update(content: Any, values: Mapping[str, Any]) -> None:

@@ -13,14 +13,23 @@ from dvc.exceptions import DvcException
 from dvc.lock import LockError
 from dvc.repo import Repo
 from dvc.stage import Stage
+from dvc_data.hashfile import _progress
 from filelock import FileLock
 
+from eegops.config.yaml_text import read_yaml
 from eegops.errors import UserError
 from eegops.records import Lineage
-from eegops.runs.code_version import code_digest
-from eegops_flows.workspace.layout import WorkspaceFolder
+from eegops_flows.workspace.layout import PARAMS_FILE, WorkspaceFolder
 
-_LIBRARIES = ("torch", "numpy", "scipy", "scikit-learn", "numba", "mne")
+
+class _UnnamedProgress(_progress.QueryingProgress):  # type: ignore[misc]
+    """DVC reads the cache's path as a template for this bar's title, and fails on a folder with braces in its name."""
+
+    def __init__(self, *arguments: Any, name: str | None = None, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+
+
+_progress.QueryingProgress = _UnnamedProgress
 
 
 @contextmanager
@@ -28,6 +37,8 @@ def dvc_project(workspace: WorkspaceFolder) -> Iterator[Any]:
     """Open the DVC project. DVC fails at once if it is in use, so eegops commands wait for each other here."""
     for name in ("dvc", "dvc_data", "dvc_objects"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
+    for path in filter(Path.is_file, (workspace.root / name for name in (PARAMS_FILE, "dvc.yaml", "data.dvc"))):
+        read_yaml(path)  # DVC would expand them without a limit
     try:
         with FileLock(workspace.state("dvc.lock")), Repo(str(workspace.root)) as repo:
             yield repo
@@ -54,28 +65,19 @@ def data_pin(workspace: WorkspaceFolder, repo: Any) -> Any:
     return repo.stage.load_one(str(path)).outs[0] if path.exists() else None
 
 
-def lineage(workspace: WorkspaceFolder, dataset: str, store: Path, origin: Lineage | None = None) -> Lineage:
-    """The versions of a run's data, code and libraries. ``origin`` names recordings that are not in ``data/``."""
-    with dvc_project(workspace) as repo:
-        raw = origin.raw_data_hash if origin else dvc_hash(repo, workspace.data / dataset)
-        prepared, pin = dvc_hash(repo, store), data_pin(workspace, repo)
+def lineage(workspace: WorkspaceFolder, repo: Any, store: Path, raw_data_hash: str) -> Lineage:
+    """The versions of the workspace and of the data behind a store of windows."""
+    pin = data_pin(workspace, repo)
     commit = _git(workspace, "rev-parse", "HEAD")
     changes = _git(workspace, "status", "--porcelain", "--untracked-files=no")
     return Lineage(
         eegops_version=version("eegops"),
         git_commit=commit,
         git_dirty=bool(changes) if commit else None,
-        raw_data_hash=raw,
-        prepared_data_hash=prepared,
-        data_version=origin.data_version if origin else pin and pin.hash_info.value,
-        libraries=library_versions(),
-        code_digest=code_digest(),
+        raw_data_hash=raw_data_hash,
+        prepared_data_hash=dvc_hash(repo, store),
+        data_version=pin and pin.hash_info.value,
     )
-
-
-def library_versions() -> str:
-    """The installed versions of the libraries that a score depends on."""
-    return " ".join(f"{name}=={version(name)}" for name in _LIBRARIES)
 
 
 def _git(workspace: WorkspaceFolder, *arguments: str) -> str | None:

@@ -9,14 +9,15 @@ from typing import Any
 
 from pydantic import Field
 
+from eegops.code_hashes import module_hash
 from eegops.config.loading import load_params
 from eegops.config.recipe import Recipe
 from eegops.errors import UserError
 from eegops.runtime.bundle import sha256
 from eegops_models.catalogue import is_import_path
 
-SOURCE_CHECKSUM = "source_sha256"
-"""The option that holds the checksum of a workspace's Python file, so that an edited file counts as a new run."""
+_FORMER_OPTION = "source_sha256"
+"""Records of eegops 0.2.0 have this among a network's options, where ``own_code_digest`` is now in their lineage."""
 
 
 class TrustedRecipe(Recipe):
@@ -27,6 +28,8 @@ class TrustedRecipe(Recipe):
 
     folder: Path = Field(exclude=True)
     """The folder in which to look for its Python file and its weights."""
+    code_hash: str = Field("", exclude=True)
+    """The hash of its code when it was trusted. No other code is imported for it."""
     module: Any = Field(None, exclude=True)
     """The class or module itself, if Python code gave that in place of a path."""
 
@@ -52,12 +55,11 @@ def trust_recipe(recipe: Recipe, root: Path) -> Recipe:
 
 def vouch_for(recipe: Recipe, folder: Path, module: Any = None) -> TrustedRecipe:
     """Trust a recipe without a check, and note the checksums of its files."""
-    options = dict(recipe.options)
-    if module is None and (source := source_file(recipe.family, folder)):
-        options[SOURCE_CHECKSUM] = sha256(source)
+    options = {name: value for name, value in recipe.options.items() if name != _FORMER_OPTION}
     if (weights := options.get("weights")) and (folder / str(weights)).is_file():
         options["weights_sha256"] = options.get("weights_sha256") or sha256(folder / str(weights))
     fields: dict[str, Any] = {**dict(recipe), "options": options, "folder": folder, "module": module}
+    fields["code_hash"] = module_hash(recipe.family, folder) if module is None else ""
     return TrustedRecipe.model_construct(**fields)
 
 

@@ -65,7 +65,7 @@ class ForkedWorker:
 
     def __init__(self, channel: socket.socket, environment: Mapping[str, str]) -> None:
         self._channel, self._connection = channel, Connection(os.dup(channel.fileno()))
-        self._surroundings = (os.getcwd(), list(sys.path), environment)  # noqa: PTH109
+        self._process_state = (os.getcwd(), list(sys.path), environment)  # noqa: PTH109
         self._process: psutil.Process | None = None
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
@@ -73,7 +73,7 @@ class ForkedWorker:
         try:
             if self._process is None:
                 self._process = psutil.Process(self._connection.recv())
-                self._connection.send(self._surroundings)
+                self._connection.send(self._process_state)
             self._connection.send_bytes(request)
             answer, failure = self._connection.recv()
         except (EOFError, OSError, psutil.Error) as error:

@@ -14,24 +14,25 @@ Source = ForkServer | Spawner
 
 CAN_FORK = sys.platform == "linux"
 _STEPS = ("eegops.runs.job_steps",)
-_LAST_STEPS = ("eegops.runs.results", "eegops.reports.run_figures", "onnxruntime")
+_LAST_STEPS = (
+    *("eegops.runs.results", "eegops.reports.run_figures", "onnxruntime"),
+    *("torch._dynamo", "torch.export._trace", "onnxscript.function_libs.torch_lib.ops"),
+)
 """Few workers run these, so only a fork server, which imports once for all, loads them ahead."""
-_EXPORTER = ("torch._dynamo", "torch.export._trace", "onnxscript.function_libs.torch_lib.ops")
 _MOST_EARLY = 5
 """One model has five folds by default."""
 _open: dict[tuple[int, bool], Source] = {}
 
 
 @contextmanager
-def worker_source(threads: int, device: str, *, n_early: int = 0, exporter: bool = False) -> Iterator[Source]:
+def worker_source(threads: int, device: str, *, n_early: int = 0) -> Iterator[Source]:
     """A source of workers with this many threads. If an enclosing block has opened one, that is used."""
     forks = CAN_FORK and device == "cpu"
     if (key := (threads, forks)) in _open:
         yield _open[key]
         return
     variables = dict.fromkeys(THREAD_VARIABLES, str(threads))
-    modules = _STEPS + _LAST_STEPS + (_EXPORTER if exporter else ())
-    _open[key] = ForkServer(modules, variables) if forks else Spawner(_STEPS, variables, n_early)
+    _open[key] = ForkServer(_STEPS + _LAST_STEPS, variables) if forks else Spawner(_STEPS, variables, n_early)
     try:
         yield _open[key]
     finally:
@@ -39,11 +40,8 @@ def worker_source(threads: int, device: str, *, n_early: int = 0, exporter: bool
 
 
 @contextmanager
-def workers_started_early(compute: Compute, *, exporter: bool = False) -> Iterator[None]:
-    """Have the workers' libraries imported while servers start and data is prepared, for ``Workers`` made inside.
-
-    ``exporter`` adds PyTorch's ONNX exporter, which a run does not need if its graph was kept.
-    """
+def workers_started_early(compute: Compute) -> Iterator[None]:
+    """Have the workers' libraries imported while data is prepared, for ``Workers`` that are made inside."""
     count = min(compute.workers or workers_that_fit(compute.threads), _MOST_EARLY)
-    with worker_source(compute.threads, "cpu", n_early=count, exporter=exporter):
+    with worker_source(compute.threads, "cpu", n_early=count):
         yield

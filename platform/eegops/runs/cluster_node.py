@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import re
 import shutil
 import tempfile
 import time
@@ -18,13 +19,13 @@ from filelock import FileLock
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from threadpoolctl import threadpool_limits
 
+from eegops.code_hashes import eegops_hash, library_versions
 from eegops.config.schema import Compute
 from eegops.errors import UserError
 from eegops.execution.cluster.connection import living_nodes
 from eegops.files import replacing_folder
-from eegops.records import NETWORK_FILE, FitSummary, RunSpec, digest
+from eegops.records import NETWORK_FILE, FitSummary, Lineage, RunSpec, digest
 from eegops.runs import job_steps
-from eegops.runs.code_version import code_digest
 from eegops.runs.jobs import FIT_FILE, PROBABILITIES_FILE, Job
 from eegops.training.device import choose_device
 
@@ -36,7 +37,7 @@ class SharedStore:
     """A prepared store in Ray's object store, in pieces that each node fetches once."""
 
     def __init__(self, store: Path) -> None:
-        self.name, self._code = uuid.uuid4().hex, code_digest()
+        self.name = uuid.uuid4().hex
         self._pieces: dict[str, list[Any]] = {}
         for path in store.iterdir():
             with path.open("rb") as file:
@@ -44,8 +45,6 @@ class SharedStore:
 
     def copy_to_node(self) -> Path:
         """Write the store to this node's disk, unless it is there, and return its folder."""
-        if code_digest() != self._code:
-            raise UserError("a node of the cluster runs other eegops code. Install the same version on all.")
         (folder := _node_folder(self.name)).mkdir(parents=True, exist_ok=True)
         os.utime(folder)
         with FileLock(folder / "lock"):
@@ -68,6 +67,7 @@ class SharedStore:
 @contextmanager
 def job_on_node(spec: RunSpec, shared: SharedStore) -> Iterator[Job]:
     """The job with its store and features on this node's disk, and the threads that it was given."""
+    _require_same_code(spec.lineage)
     choose_device(Compute.model_validate({"device": spec.device}))
     store = shared.copy_to_node()
     job = Job(spec=spec, store=store, scratch=store.with_name(_job_name(spec)))
@@ -91,6 +91,19 @@ def fit_on_node(spec: RunSpec, shared: SharedStore, fold: int | None, folds: lis
             job_steps.fit_fold(job, fold)
     paths = (job.fit_folder(fold) / n for n in (NETWORK_FILE, PROBABILITIES_FILE, FIT_FILE))
     return {path.name: path.read_bytes() for path in paths if path.exists()}
+
+
+def _require_same_code(lineage: Lineage) -> None:
+    """The run key names the code and the libraries of the machine that planned the run, so a node must have those."""
+    if eegops_hash() != lineage.code_digest:
+        raise UserError("a node of the cluster runs other eegops code. Install the same version on all.")
+    # What follows a plus sign names the build, such as that for CUDA.
+    here, planned = (set(re.sub(r"\+\S+", "", text).split()) for text in (library_versions(), lineage.libraries))
+    if here != planned:
+        raise UserError(
+            f"a node of the cluster has {', '.join(sorted(here - planned))}, and this machine "
+            f"{', '.join(sorted(planned - here))}. Install the same versions on all."
+        )
 
 
 def _job_name(spec: RunSpec) -> str:

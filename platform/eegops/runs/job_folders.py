@@ -1,4 +1,4 @@
-"""Reserving a folder for each job. The folder survives an interruption, so the same command can resume."""
+"""Reserving a folder for each job, named by its run key. It survives an interruption, so the same run can resume."""
 
 import shutil
 import time
@@ -9,13 +9,12 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from eegops.records import RunSpec, digest
-from eegops.runs.code_version import code_digest
+from eegops.execution.limits import allow_jobs
+from eegops.records import RunSpec
 from eegops.runs.jobs import Job, remove_features
 
 RUN_FILE = "run"
-"""The file that holds the id of the job's MLflow run."""
-DONE_FILE = "done"
+"""The file that holds the id of the job's MLflow run, until that has finished."""
 _IN_USE = "in-use"
 _KEPT_S = 14 * 24 * 3600
 
@@ -26,9 +25,10 @@ def reserve_jobs(
 ) -> Iterator[list[Job]]:
     """Lock a folder for each pair of specification and store, and yield the jobs.
 
-    ``abandoned`` is called with the MLflow run id of each folder that an earlier command left behind. Finished jobs'
-    folders are removed only if the block ends normally, so an interrupted command repeats no job.
+    ``abandoned`` is called with the MLflow run id of each folder that an earlier command left behind. Afterwards a
+    folder is kept only if it holds a fit to resume from.
     """
+    allow_jobs(len(wanted))
     parent.mkdir(exist_ok=True)
     turn = FileLock(parent.with_suffix(".lock"))
     with ExitStack() as held:
@@ -43,15 +43,25 @@ def reserve_jobs(
                 remove_features(job.scratch)
         with turn:
             for job in jobs:
-                if (job.scratch / DONE_FILE).exists() or not any(job.scratch.glob("fit-*/*")):
+                if not any(job.scratch.glob("fit-*/*")):
                     shutil.rmtree(job.scratch)
+
+
+def clear_job(job: Job) -> None:
+    """Empty a job's folder, so that nothing in it is resumed. It stays reserved."""
+    (job.scratch / RUN_FILE).unlink(missing_ok=True)  # first: a later command removes a folder that has none
+    for path in job.scratch.iterdir():
+        if path.is_dir():
+            shutil.rmtree(path)
+        elif path.name != _IN_USE:
+            path.unlink()
 
 
 def _reserve(parent: Path, spec: RunSpec, held: ExitStack) -> Path:
     """Lock the folder of this job. Two commands that run the same job at once get a folder each."""
-    content = spec.model_dump(mode="json", exclude={"lineage": {"git_commit", "git_dirty", "data_version"}})
+    name = f"{spec.model}-{spec.lineage.run_key}" + ("" if spec.final else "-folds-only")
     for slot in count(1):
-        folder = parent / f"{spec.model}-{digest(content, code_digest())}-{slot}"
+        folder = parent / f"{name}-{slot}"
         folder.mkdir(exist_ok=True)
         try:
             held.enter_context(FileLock(folder / _IN_USE, timeout=0))

@@ -6,12 +6,13 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
-import mlflow
 import requests
 from filelock import FileLock
+from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException, RestException
 
 from eegops.errors import UserError
+from eegops.tracking.database import open_database
 from eegops.tracking.location import ARTIFACTS, local_uri, shared_uri
 from eegops.tracking.views import experiment_tags
 
@@ -28,17 +29,8 @@ class Tracking:
         self._artifacts = root / ARTIFACTS
         if self._on_server:
             _check_server(self.uri)
-        # Artifact addresses, such as models:/ and mlflow-artifacts:/, resolve through the global setting.
-        mlflow.set_tracking_uri(self.uri)
         with self.lock:
-            try:
-                self.client = mlflow.MlflowClient(self.uri)
-                self.client.search_registered_models(max_results=1)
-            except MlflowException as error:
-                raise UserError(
-                    f"MLflow cannot be used: {error.message.splitlines()[0]} "
-                    "Check MLFLOW_TRACKING_URI and its credentials."
-                ) from error
+            self.client = _connect(self.uri) if shared_uri() else open_database(root)
 
     def has_experiment(self, name: str) -> bool:
         experiment = self.client.get_experiment_by_name(name)
@@ -61,6 +53,17 @@ class Tracking:
                     with suppress(MlflowException):  # a user who may only read can do without
                         self.client.set_experiment_tag(experiment.experiment_id, key, value)
             return str(experiment.experiment_id)
+
+
+def _connect(uri: str) -> MlflowClient:
+    try:
+        client = MlflowClient(uri)
+        client.search_registered_models(max_results=1)
+    except MlflowException as error:
+        raise UserError(
+            f"MLflow cannot be used: {error.message.splitlines()[0]} Check MLFLOW_TRACKING_URI and its credentials."
+        ) from error
+    return client
 
 
 def answered_status(error: BaseException) -> int | None:

@@ -13,4 +13,5 @@ def shared_uri() -> str | None:
 
 
 def local_uri(root: Path) -> str:
-    return f"sqlite:///{(root / DATABASE).as_posix()}"
+    """The address of the database in ``root``, with the characters escaped that SQLAlchemy would read otherwise."""
+    return "sqlite:///" + (root / DATABASE).as_posix().replace("%", "%25").replace("?", "%3F")

@@ -39,7 +39,7 @@ def register(tracking: Tracking, record: RunRecord, bundle: Path) -> int:
 
     A run gets one version, however often this is called for it.
     """
-    client, name = tracking.client, record.spec.experiment
+    client, name = tracking.client, record.spec.registered_name
     earlier = client.search_model_versions(f"name = '{name}' AND run_id = '{record.run_id}'")  # if resumed or retried
     number = min(int(version.version) for version in earlier) if earlier else _add_version(tracking, record, bundle)
     client.set_tag(record.run_id, "version", number)  # MLflow's own Models column stays empty
@@ -55,12 +55,12 @@ def _add_version(tracking: Tracking, record: RunRecord, bundle: Path) -> int:
         save_model(bundle, Path(temporary, MODEL_FOLDER), record.run_id)
         client.log_artifacts(record.run_id, temporary)
     try:
-        client.create_registered_model(spec.experiment)
+        client.create_registered_model(spec.registered_name)
     except MlflowException as error:
         if error.error_code != "RESOURCE_ALREADY_EXISTS":
             raise
     version = client.create_model_version(
-        spec.experiment,
+        spec.registered_name,
         f"{client.get_run(record.run_id).info.artifact_uri}/{MODEL_FOLDER}",
         record.run_id,
         tags={
@@ -130,7 +130,8 @@ def fetch_bundle(tracking: Tracking, uri: str, target: Path) -> None:
 
     with tempfile.TemporaryDirectory() as temporary:
         try:
-            model = mlflow.artifacts.download_artifacts(uri, dst_path=temporary, tracking_uri=tracking.uri)
+            addresses = {"tracking_uri": tracking.uri, "registry_uri": tracking.uri}
+            model = mlflow.artifacts.download_artifacts(uri, dst_path=temporary, **addresses)
             shutil.copytree(Path(model, BUNDLE_IN_MODEL), target, dirs_exist_ok=True)
         except (MlflowException, OSError) as error:
             cause = str(error).splitlines()[0].rstrip(".")

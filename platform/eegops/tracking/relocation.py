@@ -1,41 +1,53 @@
-"""Following a workspace that was moved, copied or restored elsewhere. MLflow records absolute paths of artifacts."""
+"""Following a workspace that was moved, copied or restored elsewhere.
 
-import sqlite3
-from contextlib import closing, suppress
+MLflow records absolute paths of artifacts, and its client cannot change them, so this goes through MLflow's own models
+of its tables.
+"""
+
+import shutil
 from pathlib import Path
 from urllib.parse import unquote
 
-from eegops.tracking.location import ARTIFACTS, DATABASE
+import sqlalchemy
+from mlflow import MlflowClient
+from mlflow.entities import ViewType
+from mlflow.store.model_registry.dbmodels.models import SqlModelVersion
+from mlflow.store.tracking.dbmodels.models import SqlExperiment, SqlLoggedModel, SqlRun
+from mlflow.utils.file_utils import local_file_uri_to_path
+from sqlalchemy.orm import Session
+
+from eegops.files import replacing_folder
+from eegops.tracking.location import ARTIFACTS, local_uri
 
 _ADDRESSES = (
-    ("experiments", "artifact_location"),
-    ("runs", "artifact_uri"),
-    ("model_versions", "source"),
-    ("model_versions", "storage_location"),
-    ("logged_models", "artifact_location"),
+    SqlExperiment.artifact_location,
+    SqlRun.artifact_uri,
+    SqlModelVersion.source,
+    SqlModelVersion.storage_location,
+    SqlLoggedModel.artifact_location,
 )
 
 
-def relocate_artifacts(root: Path) -> None:
-    """Point the database in ``root`` at the artifacts beside it, if it names another folder for them.
+def relocate_artifacts(client: MlflowClient, root: Path) -> None:
+    """Point the database in ``root`` at the artifacts beside it, if it names another workspace's.
 
-    An experiment whose artifacts stayed behind keeps its address. All addresses change in one transaction.
+    Artifacts that stayed behind there are copied here, so that neither workspace writes to the other.
     """
-    if not (root / DATABASE).is_file():
-        return
-    # MLflow reports a database that is damaged, and can still read one that is read-only.
-    with suppress(sqlite3.Error), closing(sqlite3.connect(root / DATABASE, timeout=30)) as database, database:
-        for name, old in database.execute("SELECT name, artifact_location FROM experiments").fetchall():
-            here = root / ARTIFACTS / name
-            is_local = old and old.startswith("file:") and unquote(old).endswith(f"/{ARTIFACTS}/{name}")
-            if is_local and old != here.as_uri() and here.is_dir():
-                _replace_prefix(database, old, here.as_uri())
+    for experiment in client.search_experiments(ViewType.ALL):
+        old, here = experiment.artifact_location, root / ARTIFACTS / experiment.name
+        is_a_workspaces = old.startswith("file:") and unquote(old).endswith(f"/{ARTIFACTS}/{experiment.name}")
+        if is_a_workspaces and old != here.as_uri():
+            if not here.exists() and (there := Path(local_file_uri_to_path(old))).is_dir():
+                with replacing_folder(here) as copy:
+                    shutil.copytree(there, copy, dirs_exist_ok=True)
+            move_addresses(root, old, here.as_uri())
 
 
-def _replace_prefix(database: sqlite3.Connection, old: str, new: str) -> None:
-    for table, column in _ADDRESSES:
-        database.execute(
-            f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
-            f"WHERE substr({column} || '/', 1, length(:old) + 1) = :old || '/'",
-            {"old": old, "new": new},
-        )
+def move_addresses(root: Path, old: str, new: str) -> None:
+    """Replace the folder ``old`` by ``new`` in every address of an artifact, in one transaction."""
+    engine = sqlalchemy.create_engine(local_uri(root), poolclass=sqlalchemy.NullPool)
+    with Session(engine) as session, session.begin():
+        for column in _ADDRESSES:
+            for row in session.query(column.class_).filter(column.startswith(old, autoescape=True)):
+                if f"{(address := getattr(row, column.key))}/".startswith(f"{old}/"):
+                    setattr(row, column.key, new + address.removeprefix(old))

@@ -22,7 +22,7 @@ from eegops.tracking.origin import dataset_input, log_dataset, origin_tags
 
 
 class ModelRun:
-    def __init__(self, tracking: Tracking, spec: RunSpec, id_file: Path) -> None:
+    def __init__(self, tracking: Tracking, spec: RunSpec, id_file: Path, tags: Mapping[str, str]) -> None:
         """Takes up the run that ``id_file`` names, or starts one and writes its id there."""
         self._client, self._spec = tracking.client, spec
         self._experiment_id = tracking.experiment_id(spec.experiment)
@@ -35,8 +35,8 @@ class ModelRun:
             self.id: str = id_file.read_text()
             self._client.update_run(self.id, "RUNNING")
         else:
-            tags = self._tags | {"level": "model", "settings": spec.settings_digest()} | self._origin
-            self.id = self._start(tags, id_file.with_suffix(".request"))
+            own = self._tags | {"level": "model", "settings": spec.settings_digest()} | self._origin
+            self.id = self._start({**tags, **own}, id_file.with_suffix(".request"))
             write_text(id_file, self.id)
             id_file.with_suffix(".request").unlink()
         self._log(self.id, params=_parameters(spec))
@@ -111,10 +111,10 @@ class ModelRun:
 
 @contextmanager
 def model_run(
-    tracking: Tracking, spec: RunSpec, id_file: Path, *, interrupted: Callable[[], bool]
+    tracking: Tracking, spec: RunSpec, id_file: Path, tags: Mapping[str, str], *, interrupted: Callable[[], bool]
 ) -> Iterator[ModelRun]:
     """A parent run that ends as finished, as killed, or as failed with the traceback."""
-    run = ModelRun(tracking, spec, id_file)
+    run = ModelRun(tracking, spec, id_file, tags)
     try:
         yield run
     except BaseException:

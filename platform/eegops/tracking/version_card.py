@@ -10,7 +10,7 @@ from eegops.runtime.bundle import Bundle
 def version_card(record: RunRecord, bundle: Path) -> str:
     """The first line is the summary that MLflow's list of versions shows."""
     spec, model = record.spec, Bundle(bundle)
-    score, (low, high) = record.scores["balanced_accuracy"], record.ci95
+    score = record.main_score
     lineage, protocol = spec.lineage, spec.evaluation.protocol
     commit = f", workspace commit `{lineage.git_commit[:10]}`" if lineage.git_commit else ""
     facts = {
@@ -26,7 +26,8 @@ def version_card(record: RunRecord, bundle: Path) -> str:
         if protocol in HELD_OUT
         else "the score will not hold on a new person, so this version cannot be promoted",
     }
-    summary = (
-        f"{spec.model}: balanced accuracy {score:.3f} ({low:.3f} to {high:.3f}), protocol {protocol_label(protocol)}"
-    )
+    if spec.subject:
+        facts["Scored on"] = f"{record.n_windows:,} windows of {spec.subject}, each session held out of training"
+        facts["Limits"] = f"this is the personal model of {spec.subject}, and holds for nobody else"
+    summary = f"{spec.model}: {score.name} {score}, protocol {protocol_label(protocol)}"
     return "\n".join([summary, "", *(f"- **{name}:** {text}." for name, text in facts.items())])

@@ -10,7 +10,6 @@ from safetensors.torch import load, save
 
 from eegops.config.recipe import Recipe
 from eegops.config.section import validate
-from eegops.config.trust import SOURCE_CHECKSUM
 from eegops.errors import UserError
 from eegops.files import write_bytes
 from eegops.preparation.windows import Description
@@ -28,8 +27,7 @@ def resolve_recipe(name: str | None, recipe: Recipe) -> Recipe:
     ``name`` is the recipe's name in params.yaml, for error messages, or None if it is not from there.
     """
     options = _options(_family(recipe), recipe, prefix=f"models.{name}.options." if name else "options.")
-    source = {key: value for key, value in recipe.options.items() if key == SOURCE_CHECKSUM}
-    return recipe.model_copy(update={"options": options.model_dump(mode="json") | source})
+    return recipe.model_copy(update={"options": options.model_dump(mode="json")})
 
 
 def build_network(recipe: Recipe, data: Description, *, initial_weights: bool = True) -> Network:
@@ -54,8 +52,7 @@ def _family(recipe: Recipe) -> type[Network]:
 
 
 def _options(family: type[Network], recipe: Recipe, *, prefix: str) -> Options:
-    given = {name: value for name, value in recipe.options.items() if name != SOURCE_CHECKSUM}
-    return validate(family.options_type, given, prefix=prefix)
+    return validate(family.options_type, recipe.options, prefix=prefix)
 
 
 def count_parameters(network: Network) -> int:

@@ -11,15 +11,16 @@ from safetensors import SafetensorError
 from safetensors.torch import load_file
 from torch import nn
 
+from eegops.code_hashes import imported_modules, is_installed, module_hash
 from eegops.config.recipe import Recipe
-from eegops.config.trust import SOURCE_CHECKSUM, TrustedRecipe, source_file, split_import_path, untrusted
+from eegops.config.trust import TrustedRecipe, source_file, split_import_path, untrusted
 from eegops.errors import UserError
 from eegops.runtime.bundle import sha256
 from eegops_models.contract import Network, Signal
 from eegops_models.wrapped import ModuleOptions, WrappedModule
 
-_imported_from: dict[str, tuple[Path, object]] = {}
-"""For each module that came from a workspace, its file and that file's checksum."""
+_imported: dict[str, tuple[Path, str]] = {}
+"""For each module that a recipe has named, the folder and the hash of the code that this process imported."""
 
 
 def own_family(recipe: Recipe) -> type[Network]:
@@ -50,6 +51,8 @@ def _find(recipe: TrustedRecipe) -> Any:
     module_name, name = split_import_path(recipe.family)
     try:
         module = _import(module_name, recipe)
+    except UserError:
+        raise
     except Exception as error:
         raise UserError(
             f"{module_name} cannot be imported ({type(error).__name__}: {error}). "
@@ -67,26 +70,38 @@ def _find(recipe: TrustedRecipe) -> Any:
 def _import(name: str, recipe: TrustedRecipe) -> Any:
     """Import a module, from the recipe's folder if its file is there.
 
-    A file whose checksum has changed is imported again, so that a running notebook sees edits.
+    If its code has changed, it is imported again with the user's modules that it imports, so that a running notebook
+    sees edits.
     """
-    if not (source := source_file(recipe.family, recipe.folder)):
-        return importlib.import_module(name)
-    version, package = (source, recipe.options.get(SOURCE_CHECKSUM)), name.partition(".")[0]
-    if _imported_from.setdefault(name, version) != version:
-        _imported_from[name] = version
-        for stale in [loaded for loaded in sys.modules if loaded.partition(".")[0] == package]:
+    version = (recipe.folder, recipe.code_hash)
+    if _imported.get(name) == version and name in sys.modules:
+        return sys.modules[name]
+    if name in _imported:
+        own = {top for top, path in imported_modules(name, recipe.folder).items() if not is_installed(path)}
+        for stale in [loaded for loaded in sys.modules if loaded.partition(".")[0] in own]:
             del sys.modules[stale]
-    sys.path.insert(0, str(recipe.folder))
+    source = source_file(recipe.family, recipe.folder)
+    module = _import_from(recipe.folder, name) if source else importlib.import_module(name)
+    if source and not source.samefile(module.__file__ or "."):
+        raise ImportError(f"{module.__file__} already has that name, so rename {source.name}")
+    _imported[name] = (recipe.folder, module_hash(name, recipe.folder))
+    if _imported[name] != version:
+        raise UserError(
+            f"{name}, or a module that it imports, has changed since the run began, or differs on this machine. "
+            "Train again, with the same code on each machine."
+        )
+    return module
+
+
+def _import_from(folder: Path, name: str) -> Any:
+    sys.path.insert(0, str(folder))
     wrote_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
         importlib.invalidate_caches()
-        module = importlib.import_module(name)
+        return importlib.import_module(name)
     finally:
-        sys.path.remove(str(recipe.folder))
+        sys.path.remove(str(folder))
         sys.dont_write_bytecode = wrote_bytecode
-    if not source.samefile(module.__file__ or "."):
-        raise ImportError(f"{module.__file__} already has that name, so rename {source.name}")
-    return module
 
 
 def _read_weights(path: Path, checksum: str | None) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from eegops.config.loading import DEFAULTS, load_params
-from eegops_flows.workspace.creation import workspace_files
+from eegops_flows.workspace.file_templates import workspace_files
 from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.params_file import restore_comments, save_comments
 from support import call, editing_params, refusal

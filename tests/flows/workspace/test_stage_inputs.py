@@ -1,14 +1,11 @@
 """What each stage of dvc.yaml depends on."""
 
 import shutil
-from fnmatch import fnmatch
 
-import grimp
 import pytest
 
 from eegops_flows.stages.inputs import write_inputs
-from eegops_flows.workspace.code_hashes import UNUSED_BY
-from eegops_flows.workspace.creation import workspace_files
+from eegops_flows.workspace.file_templates import workspace_files
 from eegops_flows.workspace.layout import WorkspaceFolder
 from support import CHECKOUT, editing_params, snapshot
 
@@ -28,17 +25,10 @@ def changed_since(before, folder):
     return {name.removesuffix(".json") for name, content in inputs(folder).items() if content != before.get(name)}
 
 
-@pytest.fixture(scope="module")
-def imports():
-    return grimp.build_graph("eegops", "eegops_models", "eegops_flows", cache_dir=None)
-
-
-@pytest.mark.parametrize(
-    ("stage", "module"), [("prepare", "eegops.preparation.prepare"), ("train", "eegops_flows.steps.training")]
-)
-def test_a_stage_imports_none_of_the_code_that_it_leaves_out(imports, stage, module):
-    files = [f"{name.replace('.', '/')}.py" for name in imports.find_upstream_modules(module) | {module}]
-    assert [file for file in files if any(fnmatch(file, pattern) for pattern in UNUSED_BY[stage])] == []
+def test_an_upgraded_library_changes_every_stage_that_computes(folder, monkeypatch):
+    before = inputs(folder)
+    monkeypatch.setattr("eegops_flows.stages.inputs.library_versions", lambda: "torch==99")
+    assert changed_since(before, folder) == {name.removesuffix(".json") for name in before} - {"promote", "code"}
 
 
 def test_an_edited_target_profile_changes_the_promotion_alone(folder):
@@ -66,10 +56,18 @@ def test_a_setting_changes_only_the_stages_that_use_it(folder, section, settings
     assert changed_since(before, folder) == stages
 
 
-@pytest.mark.parametrize("edited", ["mine.py", "blocks.py", "start.safetensors"])
-def test_an_own_module_what_it_imports_and_its_weights_change_that_model_alone(folder, edited):
-    for name, text in (("mine.py", "import blocks\n"), ("blocks.py", ""), ("start.safetensors", ""), ("other.py", "")):
+@pytest.mark.parametrize("edited", ["mine.py", "blocks/deep.py", "by_name.py", "path/shared.py", "start.safetensors"])
+def test_an_own_module_what_it_imports_and_its_weights_change_that_model_alone(folder, edited, monkeypatch):
+    files = {
+        "mine.py": "import blocks.deep, importlib\nimportlib.import_module('by_name')\n",
+        "blocks/deep.py": "def later():\n    from shared import anything\n",
+    }
+    for name, text in (
+        dict.fromkeys(["by_name.py", "path/shared.py", "start.safetensors", "other.py"], "") | files
+    ).items():
+        (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_text(text)
+    monkeypatch.syspath_prepend(folder / "path")
     with editing_params(folder) as params:
         params["models"]["mine"] = {"family": "mine.Net", "options": {"weights": "start.safetensors"}}
         params["pipeline"]["models"] = ["mine", "snn"]

@@ -29,7 +29,6 @@ from eegops.runs import job_steps, results
 from eegops.targets import latency
 from eegops.tracking import aliases, history, registry
 from eegops.tracking.connection import Tracking
-from eegops.tracking.restoring import restoring_address
 from support import fit_folds, make_job
 
 pytestmark = pytest.mark.slow
@@ -103,8 +102,7 @@ class Registry:
 
 @pytest.fixture(scope="module")
 def empty_database(tmp_path_factory):
-    with restoring_address():
-        Tracking(root := tmp_path_factory.mktemp("empty"), root / "lock")
+    Tracking(root := tmp_path_factory.mktemp("empty"), root / "lock")
     return root / "mlflow.db"
 
 
@@ -114,8 +112,7 @@ def models(jobs, empty_database, tmp_path, monkeypatch):
     monkeypatch.setattr(latency, "_BURSTS", 1)
     monkeypatch.setattr(c_export, "find_compiler", lambda: None)
     shutil.copy(empty_database, tmp_path)
-    with restoring_address():
-        yield Registry(tmp_path, Tracking(tmp_path, tmp_path / "lock"), jobs)
+    return Registry(tmp_path, Tracking(tmp_path, tmp_path / "lock"), jobs)
 
 
 def card_text(promoted):

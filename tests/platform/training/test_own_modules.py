@@ -61,7 +61,7 @@ def test_an_edit_of_the_file_is_seen_and_recorded(folder, store):
     (folder / "lab_networks.py").write_text(SOURCE.replace("WIDTH", "6"))
     after = trust_recipe(small(), folder)
     assert build_network(after, store.description).module.out.in_features == 6
-    assert before.options != after.options
+    assert before.code_hash != after.code_hash
 
 
 def test_weights_must_fit_but_for_fresh_layers(folder, store):

@@ -9,6 +9,7 @@ from pathlib import Path
 from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 
+from eegops.config.yaml_text import read_yaml
 from eegops_flows.workspace.layout import PARAMS_FILE, WorkspaceFolder
 from eegops_flows.workspace.params_file import SECTIONS, save_comments
 
@@ -18,4 +19,5 @@ for _name in SECTIONS:
 ConfigStore.instance().store("open_sections", _sections)
 
 if Path(PARAMS_FILE).is_file():
+    read_yaml(Path(PARAMS_FILE))  # Hydra would expand it without a limit
     save_comments(WorkspaceFolder(Path.cwd()))

@@ -16,5 +16,5 @@ for _name, _value in {
 
 
 def require_ray() -> None:
-    if not all(map(find_spec, ("ray", "prefect_ray", "optuna"))):
+    if not all(map(find_spec, ("ray", "optuna"))):
         raise UserError("clusters and tuning need Ray. Install eegops with its extra: pip install '.[ray]'.")

@@ -11,9 +11,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import ray
-import requests
 from ray._private import ray_constants
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from eegops.config.schema import Compute
 from eegops.errors import UserError
@@ -57,27 +55,6 @@ def fits_at_once(resources: dict[str, float]) -> int:
 
 def living_nodes() -> list[dict[str, Any]]:
     return [node for node in ray.nodes() if node["Alive"]]
-
-
-def node_that_cannot_reach(url: str) -> str | None:
-    """The host name of a node with CPUs from which ``url`` gives no answer, or None if all get one."""
-    nodes = [node for node in living_nodes() if node["Resources"].get("CPU")]
-    ask = ray.remote(num_cpus=0, max_retries=0)(_answers)
-    places = [NodeAffinitySchedulingStrategy(node["NodeID"], soft=False) for node in nodes]
-    calls = [ask.options(scheduling_strategy=place).remote(url) for place in places]
-    for node, call in zip(nodes, calls, strict=True):
-        with suppress(ray.exceptions.RayError):  # a node that is dying or slow proves nothing
-            if not ray.get(call, timeout=60):
-                return str(node["NodeManagerHostname"])
-    return None
-
-
-def _answers(url: str) -> bool:
-    try:
-        requests.get(url, timeout=10)
-    except requests.RequestException as error:
-        return isinstance(error, requests.exceptions.SSLError)  # the client may have its own certificates
-    return True
 
 
 def keep_off_the_cloud(home: Path) -> None:

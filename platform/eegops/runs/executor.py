@@ -1,31 +1,35 @@
-"""Running a job's steps on this machine's worker processes. A subclass sends the fits to a cluster."""
+"""The executor that runs a job's steps on this machine's worker processes."""
 
-from typing import TYPE_CHECKING, Self
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
-from eegops.execution.worker_module import WorkerModule
-from eegops.execution.workers import Workers
+from eegops.config.schema import Compute
+from eegops.execution.workers import AsTask, Workers, call_directly
 from eegops.records import FitSummary, RunRecord
+from eegops.runs import job_steps, results
 from eegops.runs.jobs import Job, remove_features
 
-if TYPE_CHECKING:
-    from eegops.runs import job_steps, results
-else:  # they import PyTorch, which only the workers need
-    job_steps, results = WorkerModule("eegops.runs.job_steps"), WorkerModule("eegops.runs.results")
 
-
-class JobRunner:
+class LocalExecutor:
     """Runs each step of a job in a worker process. See ``job_steps`` and ``results`` for the steps."""
 
-    def __init__(self, workers: Workers) -> None:
-        self.workers = workers
-        self.capacity = workers.count
-        """How many fits can run at once."""
+    workers: Workers
+    capacity: int
+    """How many fits can run at once."""
 
-    def __enter__(self) -> Self:
-        return self
+    def __init__(self, compute: Compute, as_task: AsTask = call_directly) -> None:
+        self.compute, self.as_task = compute, as_task
 
-    def __exit__(self, *_: object) -> None:
-        self.workers.stop()
+    @contextmanager
+    def started(self, jobs: Sequence[Job]) -> Iterator[None]:
+        """Start as many workers as these jobs can keep busy. Steps may be run until the block ends."""
+        evaluations = [job.spec.evaluation for job in jobs]
+        by_folds = all(each.protocol in ("subjects", "shuffled-kfold") for each in evaluations)
+        most = sum(each.folds for each in evaluations) if by_folds else None
+        device = "cuda" if any(job.spec.device == "cuda" for job in jobs) else "cpu"
+        with Workers(self.compute, device, self.as_task, most=most) as self.workers:
+            self.capacity = self.workers.count
+            yield
 
     def why_unsuitable(self, job: Job) -> str | None:
         return self.workers.run(f"{job.spec.name} check", job_steps.why_unsuitable, job)
