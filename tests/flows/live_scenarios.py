@@ -15,10 +15,11 @@ import pytest
 
 from eegops.datasets.simulated import Simulated, simulate
 from eegops.live import lsl
+from eegops.live.destinations import LocalSession
 from eegops.live.listening import listen
-from eegops.live.session import Decision, LiveOptions, Session
 from eegops.recordings.hints import Hints
 from eegops.runtime import Bundle, UserError
+from eegops.runtime.options import Options
 from support import started, wait_for
 
 SET_INTERFACE_FLAGS, UP = 0x8914, 1
@@ -55,13 +56,13 @@ def send(outlet, data, first_s):
 def test_a_stall_and_a_return_in_another_order_and_unit(folder):
     bundle, outlet = Bundle(folder), headset("cap")
     expected = bundle.predict(TASK, CHANNELS, 128).probabilities
-    updates = listen(Session(bundle, LiveOptions()), "cap", Hints(), wait_s=60, duration_s=200)
+    updates = listen(LocalSession(bundle, Options()), "cap", Hints(), wait_s=60, duration_s=200)
 
     def until(status):
-        return next(u for u in updates if getattr(u, "status", None) == status)
+        return next(u for u in updates if u.get("status") == status)
 
     def decisions(n):
-        return [found.row for found in islice((u for u in updates if isinstance(u, Decision)), n)]
+        return list(islice((u for u in updates if "label" in u), n))
 
     until("connected")
     send(outlet, TASK[:, :300], 100)
@@ -76,12 +77,12 @@ def test_a_stall_and_a_return_in_another_order_and_unit(folder):
     send(outlet, TASK[::-1, 768:1024] / 1000, 106)
     until("resumed")
     rows += decisions(1)
-    assert [row.onset_s[0] for row in rows] == [0, 2, 6]
-    np.testing.assert_allclose([row.probabilities[0] for row in rows], expected[[0, 1, 3]], atol=1e-5)
+    assert [row["onset_s"] for row in rows] == [0, 2, 6]
+    np.testing.assert_allclose([row["p_task"] for row in rows], expected[[0, 1, 3], 1], atol=1e-5)
 
 
 def test_a_stream_that_cannot_be_used_is_refused(folder):
-    session = Session(Bundle(folder), LiveOptions())
+    session = LocalSession(Bundle(folder), Options())
     text = lsl.library().StreamOutlet(lsl.library().StreamInfo("notes", "Markers", 1, 0, "string", "notes"))
     outlets = [headset("few", CHANNELS[:3]), headset("other"), text]
     for wanted, hints, message in [
@@ -94,6 +95,18 @@ def test_a_stream_that_cannot_be_used_is_refused(folder):
         with pytest.raises(UserError, match=message):
             list(listen(session, wanted, hints, wait_s=2, duration_s=1))
     outlets.clear()
+
+
+def test_twins_are_an_error_until_a_uid_tells_them_apart_and_neither_takes_the_others_place(folder):
+    session, own, twin = LocalSession(Bundle(folder), Options()), headset("twin"), headset("twin")
+    uid = own.get_sinfo().uid
+    with pytest.raises(UserError, match=f"several streams .*uid {uid}"):
+        list(listen(session, "twin", Hints(), wait_s=5))
+    updates = listen(session, uid, Hints(), wait_s=5, duration_s=3)
+    assert next(u for u in updates if u["status"] != "waiting")["status"] == "connected"
+    del own
+    send(twin, TASK[:, :600], 100)
+    assert [update.get("status") for update in updates] == ["lost"]
 
 
 def test_the_command_gives_the_rows_of_predict_for_the_player_and_publishes_them(folder):

@@ -29,8 +29,9 @@ def live(
     """Classify a Lab Streaming Layer stream as it arrives, until Ctrl-C.
 
     Args:
-        model: A bundle's folder, or a registry address such as models:/stew@champion.
-        stream: The stream's name or source id. By default, the only EEG stream.
+        model: A bundle's folder, a registry address such as models:/stew@champion, or the address of a running
+            `eegops serve`, such as http://127.0.0.1:8000.
+        stream: The stream's name, source id or uid. By default, the only EEG stream.
         smooth: Seconds of earlier decisions to average each decision with.
         step: The seconds from one window to the next. By default windows lie back to back.
         calibrate_s: Seconds of rest to record first, which calibrate the model to the person.
@@ -43,22 +44,35 @@ def live(
         json: Print one line of JSON for each decision and each change of status.
     """
     from eegops.live import lsl
+    from eegops.live.destinations import Destination, LocalSession, ServiceSession
     from eegops.live.listening import listen
-    from eegops.live.session import Decision, LiveOptions, Session
     from eegops.recordings.hints import split_names
+    from eegops.runtime import Bundle
+    from eegops.runtime.client import Client
+    from eegops.runtime.model import personal_note
+    from eegops.runtime.options import Options
     from eegops_flows.cli.live_view import live_view
-    from eegops_flows.steps.prediction import load_bundle
+    from eegops_flows.cli.output import print_notices
 
     if not (wait >= 0 and (duration is None or duration > 0)):
         raise UserError("--wait cannot be negative, and --duration must be above 0. Give them in seconds.")
     if publish is not None and publish in ("", stream):
         raise UserError("--publish needs a name that is not the EEG stream's. Give another.")
-    hints, bundle = reading_hints(sfreq, channels, unit), load_bundle(model)
-    options = LiveOptions(smooth, step, calibrate_s, calibrate_task_s, split_names(bad_channels), allow_unfamiliar)
-    session = Session(bundle, options)
-    outlet = lsl.Outlet(publish, bundle.classes) if publish else None
+    hints = reading_hints(sfreq, channels, unit)
+    options = Options(smooth, step, calibrate_s, calibrate_task_s, split_names(bad_channels), allow_unfamiliar)
+    destination: Destination
+    if model.startswith(("http://", "https://")):
+        destination = ServiceSession(Client(model), options)
+    else:
+        destination = LocalSession(bundle := Bundle(model), options)
+        print_notices([personal_note(bundle)] if bundle.subject else [])
+    outlet = lsl.Outlet(publish, destination.classes) if publish else None
     with suppress(KeyboardInterrupt), live_view(as_json=json) as show:
-        for update in listen(session, stream, hints, wait_s=wait, duration_s=duration or math.inf):
-            if outlet and isinstance(update, Decision):
-                outlet.push(update.row)
-            show(update)
+        for message in listen(destination, stream, hints, wait_s=wait, duration_s=duration or math.inf):
+            if message.get("status") == "uncalibrated":
+                raise UserError(message["message"])
+            if message.get("flag") in ("too-small", "too-large"):
+                message["message"] += " Give its unit with --unit."
+            if outlet and "label" in message:
+                outlet.push(message)
+            show(message)

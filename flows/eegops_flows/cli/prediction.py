@@ -13,7 +13,7 @@ def predict(
     model: str,
     file: Path,
     /,
-    *,
+    *more_files: Path,
     sfreq: Sfreq = None,
     channels: Channels = None,
     unit: Unit = None,
@@ -27,11 +27,12 @@ def predict(
     bad_channels: str = "",
     allow_unfamiliar: bool = False,
 ) -> None:
-    """Classify each window of a recording, and print CSV.
+    """Classify each window of one or more recordings, and print one table as CSV.
 
     Args:
         model: A bundle's folder, or a registry address such as models:/stew@champion.
         file: A recording in any format that `eegops inspect` reads.
+        more_files: Further recordings. The table then starts with a column file.
         smooth: Seconds of earlier decisions to average each decision with.
         step: The seconds from one window to the next. By default windows lie back to back.
         calibrate: A recording that starts with 30 s of the same person at rest. It may be FILE itself.
@@ -44,25 +45,24 @@ def predict(
     """
     from eegops.recordings.hints import split_names
     from eegops.reports.tables import as_text
+    from eegops.runtime import Bundle
+    from eegops.runtime.model import personal_note
+    from eegops.runtime.options import Options
     from eegops.runtime.predictions import flag_note, lost_note
-    from eegops_flows.steps.prediction import predict_file
+    from eegops_flows.steps.prediction import predict_files
 
-    predictions = predict_file(
-        model,
-        file,
-        reading_hints(sfreq, channels, unit, variable, orientation),
-        smooth_s=smooth,
-        step_s=step,
-        rest_file=calibrate,
-        task_files=calibrate_task or (),
-        events=events,
-        bad_channels=split_names(bad_channels),
-        allow_unfamiliar=allow_unfamiliar,
+    hints, bundle, files = reading_hints(sfreq, channels, unit, variable, orientation), Bundle(model), [file, *more_files]
+    options = Options(smooth, step, bad_channels=split_names(bad_channels), allow_unfamiliar=allow_unfamiliar)
+    found = predict_files(
+        bundle, files, hints, options, rest_file=calibrate, task_files=calibrate_task or (), events=events
     )
-    print_notices([note for note in (flag_note(predictions), lost_note(predictions)) if note])
-    columns = predictions.columns()
+    print_notices([personal_note(bundle)] if bundle.subject else [])
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(columns)
-    for onset_s, label, *probabilities in zip(*columns.values(), strict=True):
-        shown = ("" if math.isnan(p) else f"{p:.6f}" for p in probabilities)
-        writer.writerow([round(onset_s, 6), as_text(label), *shown])
+    writer.writerow(["file", *found[0].columns()] if more_files else found[0].columns())
+    for path, predictions in zip(files, found, strict=True):
+        notes = [note for note in (flag_note(predictions), lost_note(predictions)) if note]
+        print_notices([f"{path}: {note}" if more_files else note for note in notes])
+        first_cells = [as_text(str(path))] if more_files else []
+        for onset_s, label, *probabilities in zip(*predictions.columns().values(), strict=True):
+            shown = ("" if math.isnan(p) else f"{p:.6f}" for p in probabilities)
+            writer.writerow([*first_cells, round(onset_s, 6), as_text(label), *shown])

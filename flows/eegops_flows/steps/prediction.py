@@ -1,108 +1,88 @@
-"""Predicting from a file, with a bundle or a registered model."""
+"""Predicting from files, with a bundle or a registered model."""
 
-import tempfile
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from eegops.errors import UserError, about
 from eegops.recordings.hints import Hints
-from eegops.recordings.reading import read_recording, trigger_events
+from eegops.recordings.reading import read_recording
 from eegops.recordings.sheets import read_named_rows
 from eegops.recordings.text import is_number, to_number
 from eegops.recordings.units import check_amplitudes
-from eegops.runtime.bundle import Bundle, classify_recording, match_channels
-from eegops.runtime.decider import Decider, split_off
+from eegops.runtime.bundle import Bundle
+from eegops.runtime.calibration import calibration_offset, split_off
+from eegops.runtime.classifying import classify_recording, match_channels
+from eegops.runtime.decider import Decider
 from eegops.runtime.decisions import CALIBRATION_S
+from eegops.runtime.options import Options
 from eegops.runtime.predictions import Predictions
 from eegops.runtime.trials import Events
-from eegops_flows.workspace.layout import registry_of_here
+
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
-def predict_file(
-    model: str,
-    file: Path,
+def predict_files(
+    bundle: Bundle,
+    files: Sequence[Path],
     hints: Hints,
+    options: Options,
     *,
-    smooth_s: float = 0.0,
-    step_s: float | None = None,
     rest_file: Path | None = None,
     task_files: Sequence[Path] = (),
     events: str | None = None,
-    bad_channels: Sequence[str] = (),
-    allow_unfamiliar: bool = False,
-) -> Predictions:
-    """Classify a file's windows, with optional smoothing and calibration.
+) -> list[Predictions]:
+    """Classify each file's windows. Each is smoothed by itself, and one calibration holds for all.
 
-    ``file`` may also be given as ``rest_file`` or among ``task_files``. Each such use takes its next 30 s for
-    calibration, and those windows are left out of the result.
+    One of ``files`` may also be given as ``rest_file`` or among ``task_files``. Each such use takes its next 30 s
+    for calibration, and those windows are left out of the result.
     """
-    bundle = load_bundle(model)
-    own = classify_file(
-        bundle, file, hints, step_s=step_s, events=events, bad_channels=bad_channels, allow_unfamiliar=allow_unfamiliar
-    )
     if task_files and rest_file is None:
         raise UserError("--calibrate-task needs the same person's rest too. Give that with --calibrate.")
-    if rest_file is None:
-        return Decider(bundle.manifest, smooth_s).decide(own)
-    examples, used_s = [], 0.0
-    for path in (rest_file, *task_files):
-        if path.resolve() == file.resolve():
-            with about(file):
-                example, own = split_off(own, used_s := used_s + CALIBRATION_S)
-        elif bundle.trial_start_s is not None:
-            raise UserError("this model takes trials, so another file cannot calibrate it. Leave out --calibrate.")
-        else:
-            example = classify_file(bundle, path, hints, bad_channels=bad_channels)
-        examples.append(example)
-    if task_files:
-        return Decider(bundle.manifest, smooth_s, examples[0], examples[1:]).decide(own)
-    with about(rest_file):
-        return Decider(bundle.manifest, smooth_s, examples[0]).decide(own)
-
-
-def classify_file(
-    bundle: Bundle,
-    file: Path,
-    hints: Hints,
-    *,
-    step_s: float | None = None,
-    events: str | None = None,
-    bad_channels: Sequence[str] = (),
-    allow_unfamiliar: bool = False,
-) -> Predictions:
-    """Read a file and classify each window, without smoothing or calibration."""
-    recording, stimuli = read_recording(file, hints), None if events is None else _read_events(events)
-    if stimuli is not None and not recording.annotations:
-        recording = replace(recording, annotations=tuple(trigger_events(file)))
-    with about(file):
-        check_amplitudes(match_channels(bundle, recording, bad_channels).apply(recording))
-        return classify_recording(
-            bundle,
-            recording,
-            step_s=step_s,
-            events=stimuli,
-            bad_channels=bad_channels,
-            allow_unfamiliar=allow_unfamiliar,
-        )
+    if events and len(files) > 1 and Path(events).suffix.lower() in _TABLES:
+        raise UserError(f"{events} holds the events of one recording. Give one file, or the names of the markers.")
+    stimuli = None if events is None else _read_events(events)
+    own = {file.resolve(): _classify_file(bundle, file, hints, options, stimuli) for file in files}
+    offset = None
+    if rest_file is not None:
+        examples, used_s = [], dict.fromkeys(own, 0.0)
+        for path in (rest_file, *task_files):
+            if (key := path.resolve()) in own:
+                used_s[key] += CALIBRATION_S
+                with about(path):
+                    example, own[key] = split_off(own[key], used_s[key])
+            elif bundle.trial_start_s is not None:
+                raise UserError("this model takes trials, so another file cannot calibrate it. Leave out --calibrate.")
+            else:
+                example = _classify_file(bundle, path, hints, Options(bad_channels=options.bad_channels), None)
+            examples.append(example)
+        with about(", ".join(map(str, (rest_file, *task_files)))):
+            offset = calibration_offset(bundle, examples[0], examples[1:])
+    return [Decider(options.smooth_s, offset).decide(own[file.resolve()]) for file in files]
 
 
 def load_bundle(model: str) -> Bundle:
     """Load a bundle from a folder, or from a registry address such as ``models:/stew@champion``."""
-    if not model.startswith(("models:/", "runs:/")):
-        if not Path(model).is_dir():
-            raise UserError(f"{model} is not a folder. Give a bundle's folder, or models:/EXPERIMENT@ALIAS.")
-        return Bundle(model)
-    from eegops.tracking.registry import fetch_bundle
+    return Bundle(model)
 
-    with tempfile.TemporaryDirectory() as temporary, registry_of_here() as tracking:
-        fetch_bundle(tracking, model, Path(temporary, "bundle"))
-        return Bundle(Path(temporary, "bundle"))
+
+def _classify_file(bundle: Bundle, file: Path, hints: Hints, options: Options, events: Events | None) -> Predictions:
+    """Read a file and classify each window, without smoothing or calibration."""
+    recording = read_recording(file, hints)
+    with about(file):
+        check_amplitudes(match_channels(bundle, recording, options.bad_channels).apply(recording))
+        return classify_recording(
+            bundle,
+            recording,
+            step_s=options.step_s,
+            events=events,
+            bad_channels=options.bad_channels,
+            allow_unfamiliar=options.allow_unfamiliar,
+        )
 
 
 def _read_events(given: str) -> Events:
     """Parse ``--events``: a table with an ``onset`` column in seconds, or marker names separated by commas."""
-    if (path := Path(given)).suffix.lower() not in (".csv", ".tsv", ".txt", ".xlsx"):
+    if (path := Path(given)).suffix.lower() not in _TABLES:
         return [name.strip() for name in given.split(",")]
     times = []
     for row in read_named_rows(path, ("onset",)):

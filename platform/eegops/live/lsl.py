@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from eegops.errors import UserError, about
 from eegops.recordings.hints import Hints, choose_channels
 from eegops.recordings.units import given_scale, microvolts_in
-from eegops.runtime.predictions import Predictions
 from eegops.runtime.recording import Samples
+from eegops.runtime.rows import Message
 from eegops.runtime.timing import check_rate
 
 LOOPBACK_ONLY = """
@@ -51,9 +51,11 @@ def library() -> Any:
 class Inlet:
     """An open stream's EEG channels, in µV."""
 
-    def __init__(self, found: Any, hints: Hints) -> None:
+    def __init__(self, found: Any, hints: Hints, twins: set[str]) -> None:
         self.name: str = found.name
         self.uid: str = found.uid
+        self.identity, self.twins = _identity(found), twins
+        """``twins`` are the uids of other streams with the same name and source id."""
         if not _holds_numbers(found):
             raise UserError("it holds text, not a signal. Choose the EEG with --stream.")
         if not (sfreq := found.sfreq or hints.sfreq):
@@ -81,24 +83,42 @@ class Inlet:
         return samples.T[self._rows] * self._scales, stamps_s.copy()
 
 
-def connect(wanted: str | None, hints: Hints, *, other_than: str | None = None) -> Inlet | None:
-    """Open the stream with this name or source id, or without one the only EEG stream. None if there is none yet.
-
-    The stream whose ``uid`` is ``other_than`` does not count.
-    """
-    streams = [found for found in library().resolve_streams(_SEARCH_S) if found.uid != other_than]
+def connect(wanted: str | None, hints: Hints) -> Inlet | None:
+    """Open the stream with this name, source id or uid, or without one the only EEG stream. None if there is none."""
+    streams = library().resolve_streams(_SEARCH_S)
     if wanted is None:
         signals = [found for found in streams if found.sfreq and _holds_numbers(found)]
         # mne-lsl's player gives no type to a recording that has other channels besides EEG.
         matches = [s for s in signals if s.stype.lower() in ("eeg", "exg")] or [s for s in signals if not s.stype]
     else:
-        matches = [s for s in streams if s.name == wanted] or [s for s in streams if s.source_id == wanted]
+        matches = [s for s in streams if s.name == wanted] or [s for s in streams if wanted in (s.source_id, s.uid)]
+    return _open_only(matches, streams, hints)
+
+
+def reconnect(first: Inlet, hints: Hints, *, other_than: str | None) -> Inlet | None:
+    """Open the stream that has taken the place of ``first``. That whose uid is ``other_than`` does not count."""
+    streams = library().resolve_streams(_SEARCH_S)
+    alike = [found for found in streams if _identity(found) == first.identity and found.uid not in first.twins]
+    if any(found.uid == other_than for found in alike):  # the sender is silent but still there, so none succeeds it
+        return None
+    return _open_only(alike, streams, hints)
+
+
+def _open_only(matches: Sequence[Any], streams: Sequence[Any], hints: Hints) -> Inlet | None:
     if len(matches) > 1:
-        raise UserError(f"several streams could be the EEG: {_listed(matches)}. Give a name or source id in --stream.")
+        raise UserError(
+            f"several streams could be the EEG: {_listed(matches)}. "
+            "Give --stream a name, source id or uid that only one of them has."
+        )
     for found in matches:
+        twins = {other.uid for other in streams if _identity(other) == _identity(found)} - {found.uid}
         with about(f"stream {found.name}"), suppress(TimeoutError, _lost_error()):  # it went away meanwhile
-            return Inlet(found, hints)
+            return Inlet(found, hints, twins)
     return None
+
+
+def _identity(found: Any) -> tuple[str, str]:
+    return found.name, found.source_id
 
 
 def visible_streams() -> str:
@@ -112,11 +132,12 @@ class Outlet:
     def __init__(self, name: str, classes: Sequence[str]) -> None:
         description = library().StreamInfo(name, "Decisions", len(classes) + 1, 0.0, "float32", f"eegops-{name}")
         description.set_channel_names([*(f"p_{own}" for own in classes), "flagged"])
-        self._outlet = library().StreamOutlet(description)
+        self._outlet, self._classes = library().StreamOutlet(description), classes
 
-    def push(self, decisions: Predictions) -> None:
-        for sample in np.column_stack([decisions.probabilities, decisions.flags != ""]).astype(np.float32):
-            self._outlet.push_sample(sample)
+    def push(self, row: Message) -> None:
+        """A probability that the row lacks, as after a service swaps to other classes, is NaN."""
+        values = [*(row.get(f"p_{name}") for name in self._classes), row["label"].startswith("flagged:")]
+        self._outlet.push_sample(np.array(values, np.float32))
 
 
 def _lost_error() -> type[Exception]:
@@ -131,7 +152,8 @@ def _holds_numbers(found: Any) -> bool:
 def _listed(streams: Sequence[Any]) -> str:
     return "; ".join(
         sorted(
-            f"{s.name} ({s.stype or 'no type'}, {s.n_channels} channels, {s.sfreq:g} Hz, source id {s.source_id!r})"
+            f"{s.name} ({s.stype or 'no type'}, {s.n_channels} channels, {s.sfreq:g} Hz, source id {s.source_id!r}, "
+            f"uid {s.uid}, on {s.hostname})"
             for s in streams
         )
     )

@@ -1,29 +1,29 @@
 """A bundle: a folder without pickles that holds an exported model and what it expects."""
 
+import tempfile
 import warnings
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .cleaning import clean, needs_whole_recording
-from .decider import Decider, Task
-from .electrodes import ChannelMap, as_names, join_lost, map_channels
-from .engines import onnx_engine, spiking_engine
+from .calibration import Task, calibration_offset
+from .classifying import as_served, classify_recording, match_channels
+from .decider import Decider
 from .errors import UserError
-from .flags import ADVICE, FLAT_UV, UNFAMILIAR
-from .from_raw import events_of_raw, is_mne, recording_of_raw
-from .manifest import MANIFEST, read_manifest, sha256
-from .predictions import Predictions, join, lost_note
+from .flags import ADVICE
+from .from_raw import events_of_raw, is_mne, recording_of_raw, windows_of_epochs
+from .manifest import MANIFEST, ONNX_FILE, WEIGHTS_FILE, sha256
+from .model import Model, back_to_back, classify, personal_note, probabilities_of
+from .options import Options
+from .predictions import Predictions, lost_note
 from .recording import Recording, as_samples
-from .screening import Screen
+from .registry import Registry, bundle_folder, is_address
+from .session import Session
 from .stream import Stream
-from .trials import Events, event_times, trial_windows
-from .windowing import Windower, Windows, cut_windows
+from .trials import Events
 
 __all__ = [
     "MANIFEST",
@@ -36,19 +36,17 @@ __all__ = [
     "sha256",
 ]
 
-ONNX_FILE = "model.onnx"
-WEIGHTS_FILE = "weights.safetensors"
-_BATCH = 256
 _LARGEST_SWING_V = 0.01
 
 
-class Bundle:
+class Bundle(Model):
     """An exported model. It is checked against its checksums when it is loaded, and runs on one thread.
 
     Parameters
     ----------
     folder : str or Path
-        A folder that ``eegops promote`` or ``EEGClassifier.export`` wrote.
+        A folder that ``eegops promote`` or ``EEGClassifier.export`` wrote, or an address such as
+        ``models:/stew@champion``. The registry is that of ``MLFLOW_TRACKING_URI``, or else the current workspace's.
 
     Attributes
     ----------
@@ -60,32 +58,37 @@ class Bundle:
         The length of a window at that rate.
     classes : tuple of str
         The classes, in the order of the probabilities.
+    name : str
+        The registered model or the experiment, or else the folder's name.
+    version : int or None
+        Its version in the registry, if it has one.
+    subject : str or None
+        For a personal model, whose it is.
     manifest : dict
         The content of ``bundle.json``.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from eegops.runtime import Bundle
     >>> bundle = Bundle("bundle")
     >>> bundle.classes, bundle.window_samples / bundle.sfreq
     (('rest', 'task'), 2.0)
     """
 
     def __init__(self, folder: str | Path) -> None:
-        folder = Path(folder)
-        self.manifest = manifest = read_manifest(folder)
-        self.channels: tuple[str, ...] = tuple(manifest["channels"])
-        self.sfreq: float = manifest["sfreq"]
-        self.window_samples: int = manifest["window_samples"]
-        self.classes: tuple[str, ...] = tuple(manifest["classes"])
-        self.screen = Screen.from_manifest(manifest)
-        self.trial_start_s: float | None = manifest.get("trial_start_s")
-        spiking = manifest.get("spiking")
-        self.engine = spiking_engine(folder / WEIGHTS_FILE, spiking) if spiking else onnx_engine(folder / ONNX_FILE)
+        if not is_address(str(folder)):
+            super().__init__(bundle_folder(folder))
+            return
+        registry = Registry()
+        found = registry.find(str(folder))
+        with tempfile.TemporaryDirectory() as temporary:
+            super().__init__(registry.fetch(found, Path(temporary)), name=found.name, version=found.version)
 
     def __repr__(self) -> str:
-        window = f"{self.window_samples / self.sfreq:g} s at {self.sfreq:g} Hz"
-        note = f". {self.manifest['note']}" if self.manifest.get("note") else ""
-        return f"<Bundle: {', '.join(self.classes)} from {window} of {' '.join(self.channels)}{note}>"
+        takes = f"{self.window_s:g} s at {self.sfreq:g} Hz of {' '.join(self.channels)}"
+        note = self.manifest.get("note") or personal_note(self)
+        return f"<Bundle: {', '.join(self.classes)} from {takes}{f'. {note}' if note else ''}>"
 
     def predict(
         self,
@@ -106,8 +109,8 @@ class Bundle:
         Parameters
         ----------
         data_uv : mne.io.Raw, or array of shape (n_channels, n_samples)
-            An array is in µV. A ``Raw`` is in volts, as MNE keeps it, and brings its own names, rate and bad
-            channels. No window touches an annotation of it that starts with ``BAD`` or marks a boundary.
+            An array is in µV. A ``Raw`` is in volts, as MNE keeps it, and brings its own names, rate, bad channels
+            and projectors. No window touches an annotation of it that starts with ``BAD`` or marks a boundary.
         channels : sequence of str
             For an array, the name of each row, in any order and spelling.
         sfreq : float
@@ -117,7 +120,8 @@ class Bundle:
         step_s : float, optional
             The seconds from one window to the next. By default windows lie back to back.
         rest : Predictions, optional
-            Calibrate to a person: what ``predict`` gave, unsmoothed and uncalibrated, for 30 s of them at rest.
+            Calibrate to a person: what this model's ``predict`` gave, unsmoothed and uncalibrated, for 30 s of them
+            at rest.
         task : Predictions or list of Predictions, optional
             With ``rest``, the same for 30 s of them at the task; with more classes, one for each other class.
         events : array of float, str or list of str, optional
@@ -140,12 +144,13 @@ class Bundle:
 
         Examples
         --------
-        >>> bundle = Bundle("bundle")
-        >>> noise_uv = np.random.default_rng(0).normal(0, 10, (8, 1000))
-        >>> bundle.predict(noise_uv, bundle.channels, sfreq=250).labels.tolist()
-        ['flagged:unfamiliar', 'flagged:unfamiliar']
+        >>> signal_uv = np.random.default_rng(0).normal(0, 10, (len(bundle.channels), 1000))
+        >>> signal_uv[0, 700] = np.nan
+        >>> found = bundle.predict(signal_uv, bundle.channels, sfreq=250)
+        >>> found.onset_s.tolist(), found.labels.tolist()[1]
+        ([0.0, 2.0], 'flagged:missing')
         """
-        decider = Decider(self.manifest, smooth_s, rest, task)
+        decider = Decider(smooth_s, calibration_offset(self, rest, task))
         if is_mne(data_uv):
             if channels is not None or sfreq is not None:
                 raise UserError("a Raw brings its own channels and rate. Leave out channels and sfreq.")
@@ -194,27 +199,26 @@ class Bundle:
         ------
         UserError
             If the channels do not fit the model, or the model cleans whole recordings or takes trials.
-        """
-        if needs_whole_recording(self.manifest["cleaning"]):
-            raise UserError("this model cleans whole recordings, so it cannot stream. Use predict.")
-        if self.trial_start_s is not None:
-            raise UserError("this model was trained on trials, so it cannot stream. Use predict, with their events.")
-        return Stream(
-            channels,
-            sfreq,
-            map_channels(list(channels), self.channels, bad=as_names(bad_channels), max_lost=self.screen.max_lost),
-            partial(Windower, sfreq, self.sfreq, self.window_samples, step_s=step_s),
-            partial(_classify, self, allow_unfamiliar=allow_unfamiliar),
-            Decider(self.manifest, smooth_s, rest, task),
-        )
 
-    def classify_windows(self, windows_uv: ArrayLike, *, allow_unfamiliar: bool = False) -> Predictions:
+        Examples
+        --------
+        >>> stream = bundle.stream(bundle.channels, sfreq=128, smooth_s=10)
+        >>> len(stream.push(np.random.default_rng(0).normal(0, 10, (len(bundle.channels), 512))))
+        2
+        """
+        options = Options(smooth_s, step_s, bad_channels=bad_channels, allow_unfamiliar=allow_unfamiliar)
+        session = Session(self, options, calibration_offset(self, rest, task))
+        session.connect(channels, sfreq)
+        return Stream(session)
+
+    def classify_windows(self, windows_uv: ArrayLike | Any, *, allow_unfamiliar: bool = False) -> Predictions:
         """Flag and classify windows that are already cut, and already cleaned if the model's recipe cleans.
 
         Parameters
         ----------
-        windows_uv : array, shape (n_windows, n_channels, window_samples)
-            Signal in µV at the model's rate, with the model's channels in its order.
+        windows_uv : mne.Epochs, or array of shape (n_windows, n_channels, window_samples)
+            At the model's rate. An array is in µV, with the model's channels in its order. ``Epochs`` are in volts,
+            and bring their own names and bad channels.
         allow_unfamiliar : bool
             As for :meth:`predict`.
 
@@ -222,134 +226,45 @@ class Bundle:
         -------
         Predictions
             One row a window. Onsets are counted as if the windows lay back to back.
-        """
-        windows = self._checked(windows_uv)
-        onset_s = np.arange(len(windows), dtype=np.float64) * (self.window_samples / self.sfreq)
-        return _classify(self, Windows(onset_s, windows), allow_unfamiliar=allow_unfamiliar)
 
-    def predict_windows(self, windows_uv: ArrayLike) -> NDArray[np.float32]:
+        Examples
+        --------
+        >>> bundle.classify_windows(np.zeros((1, len(bundle.channels), 256))).labels.tolist()
+        ['flagged:flat']
+        """
+        return classify(self, back_to_back(self, self._checked(windows_uv)), allow_unfamiliar=allow_unfamiliar)
+
+    def predict_windows(self, windows_uv: ArrayLike | Any) -> NDArray[np.float32]:
         """Compute the model's probabilities for windows that are already cut, without flagging any.
 
         Parameters
         ----------
-        windows_uv : array, shape (n_windows, n_channels, window_samples)
-            Signal in µV at the model's rate, with the model's channels in its order.
+        windows_uv : mne.Epochs, or array of shape (n_windows, n_channels, window_samples)
+            At the model's rate. An array is in µV, with the model's channels in its order. ``Epochs`` are in volts,
+            and bring their own names and bad channels.
 
         Returns
         -------
         ndarray, shape (n_windows, n_classes)
             Probabilities in the order of ``classes``.
+
+        Examples
+        --------
+        >>> bundle.predict_windows(np.random.default_rng(0).normal(0, 10, (3, len(bundle.channels), 256))).shape
+        (3, 2)
         """
         windows = self._checked(windows_uv)
         if not np.isfinite(windows).all():
             raise UserError("a window has a missing value. Leave it out, or use predict, which flags it.")
         if self.manifest["format_version"] > 1 and 0 < np.ptp(windows, axis=2).max() < _LARGEST_SWING_V:
             raise UserError(f"the signal {ADVICE['too-small']}.")
-        return np.concatenate([self.engine(windows[i : i + _BATCH]) for i in range(0, len(windows), _BATCH)])
+        return probabilities_of(self, windows)
 
-    def _checked(self, windows_uv: ArrayLike) -> NDArray[np.float32]:
-        windows = np.asarray(windows_uv, dtype=np.float32)
+    def _checked(self, windows_uv: ArrayLike | Any) -> NDArray[np.float32]:
+        windows = np.asarray(windows_of_epochs(self, windows_uv) if is_mne(windows_uv) else windows_uv, np.float32)
         if windows.shape[1:] != (len(self.channels), self.window_samples) or not len(windows):
             raise UserError(
                 f"the windows have shape {windows.shape}. "
                 f"Give (n, {len(self.channels)}, {self.window_samples}), with n of 1 or more."
             )
         return windows
-
-
-def classify_recording(
-    bundle: Bundle,
-    recording: Recording,
-    *,
-    step_s: float | None = None,
-    events: Events | None = None,
-    bad_channels: Sequence[str] = (),
-    allow_unfamiliar: bool = False,
-) -> Predictions:
-    """Cut a recording into windows and classify each, without smoothing or calibration.
-
-    A recording in which no window passes the checks of amplitude is refused.
-    """
-    longest_s = max(stop - start for start, stop, _ in recording.stretches) / max(recording.sfreq, 1)
-    window_s, channel_map = bundle.window_samples / bundle.sfreq, match_channels(bundle, recording, bad_channels)
-    onsets_s = _trial_onsets(bundle, recording, events, step_s)
-    cut = _cut(bundle, as_served(bundle, recording, channel_map), onsets_s, step_s)
-    predictions = join([_classify(bundle, part, allow_unfamiliar=allow_unfamiliar) for part in cut], bundle.classes)
-    if not len(predictions):
-        raise UserError(
-            f"the recording lasts {longest_s:g} s without a gap, less than one window of {window_s:g} s. "
-            "Use a longer recording."
-        )
-    if not np.isin(predictions.flags, ["", UNFAMILIAR]).any():
-        ((commonest, _),) = Counter(predictions.flags).most_common(1)
-        limit = f" {lost_note(predictions)} This model can do without {bundle.screen.max_lost or 'none'}."
-        raise UserError(f"no window is usable: the signal {ADVICE[commonest]}.{limit * (commonest == 'flat')}")
-    return predictions
-
-
-def match_channels(bundle: Bundle, recording: Recording, bad_channels: Sequence[str] = ()) -> ChannelMap:
-    """Map the recording's channels to the model's. Raises if too many are absent or marked as bad."""
-    # A file's marks are ignored by a bundle of version 1, and by a recipe that repairs bad channels itself.
-    heeds_marks = bundle.manifest["format_version"] > 1 and not bundle.manifest["cleaning"]["bad_channels"]
-    bad = (*as_names(bad_channels), *(recording.bad_channels if heeds_marks else ()))
-    return map_channels(recording.channels, bundle.channels, bad=bad, max_lost=bundle.screen.max_lost)
-
-
-def as_served(bundle: Bundle, recording: Recording, channel_map: ChannelMap) -> Recording:
-    """The recording with the model's channels, cleaned if the model's recipe cleans and it holds a window."""
-    longest = max(stop - start for start, stop, _ in recording.stretches)
-    holds_window = longest / max(recording.sfreq, 1) >= bundle.window_samples / bundle.sfreq
-    if needs_whole_recording(bundle.manifest["cleaning"]) and holds_window:
-        return _cleaned(bundle, channel_map.apply(recording), list(channel_map.rows))
-    return channel_map.apply(recording)
-
-
-def _classify(bundle: Bundle, windows: Windows, *, allow_unfamiliar: bool) -> Predictions:
-    flags, lost, data_uv = bundle.screen.check(windows.data_uv)
-    probabilities = np.full((len(flags), len(bundle.classes)), np.nan, np.float32)
-    if (judged := (flags == "") | ((flags == UNFAMILIAR) & allow_unfamiliar)).any():
-        probabilities[judged] = bundle.predict_windows(data_uv[judged])
-    names = np.array([join_lost(bundle.channels, row) for row in lost] if lost.any() else [])
-    window_s = bundle.window_samples / bundle.sfreq
-    return Predictions(windows.onset_s, probabilities, flags, bundle.classes, names, window_s)
-
-
-def _trial_onsets(
-    bundle: Bundle, recording: Recording, events: Events | None, step_s: float | None
-) -> NDArray[np.float64] | None:
-    """When each trial's window starts, or None for a model that takes continuous windows."""
-    if (start_s := bundle.trial_start_s) is None:
-        if events is not None:
-            raise UserError("this model was not trained on trials, so it takes no events. Leave them out.")
-        return None
-    if events is None:
-        raise UserError(
-            f"this model was trained on trials that start {start_s:+g} s from a stimulus, and knows no other windows. "
-            "Give the stimuli: --events on the command line, events= in Python, or a column `event` in a table."
-        )
-    if step_s is not None:
-        raise UserError("this model takes one window for each event. Leave out the step.")
-    return event_times(recording, events) + start_s
-
-
-def _cut(
-    bundle: Bundle, recording: Recording, onsets_s: NDArray[np.float64] | None, step_s: float | None
-) -> Iterator[Windows]:
-    sfreq, length = bundle.sfreq, bundle.window_samples
-    if onsets_s is None:
-        return cut_windows(recording, recording.stretches, sfreq=sfreq, window_samples=length, step_s=step_s)
-    return trial_windows(recording, onsets_s, sfreq=sfreq, window_samples=length)
-
-
-def _cleaned(bundle: Bundle, recording: Recording, usable: list[str]) -> Recording:
-    """Clean only the usable electrodes, since re-referencing would give a flat one a signal."""
-    settings = bundle.manifest["cleaning"]
-    if bundle.manifest["format_version"] > 1 and not settings["bad_channels"]:
-        recording = Recording.of(data := recording.data_uv, recording.channels, recording.sfreq, recording.stretches)
-        dead = {name for name, row in zip(bundle.channels, data, strict=True) if np.ptp(row) < FLAT_UV}
-        dead -= {*bundle.manifest["flat_channels"], settings["reference"]}
-        usable = [name for name in usable if name not in dead]
-    if len(bundle.channels) - len(usable) > bundle.screen.max_lost:
-        return recording  # every window will be flagged
-    cleaned = clean(recording.pick(usable), settings, bundle.sfreq).recording
-    return ChannelMap(bundle.channels, {name: row for row, name in enumerate(usable)}).apply(cleaned)

@@ -20,8 +20,9 @@ def smooth(probabilities: Probabilities, onset_s: NDArray[np.float64], seconds: 
     usable = np.isfinite(probabilities).all(axis=1, keepdims=True)
     last = np.arange(1, len(onset_s) + 1)
     first = np.minimum(np.searchsorted(onset_s, onset_s - seconds + 1e-6), last - 1)
-    totals = np.pad(np.where(usable, probabilities, 0).cumsum(axis=0, dtype=np.float64), ((1, 0), (0, 0)))
-    counts = np.pad(usable.cumsum(axis=0), ((1, 0), (0, 0)))
+    totals, counts = np.zeros((len(last) + 1, probabilities.shape[1])), np.zeros((len(last) + 1, 1))
+    np.where(usable, probabilities, 0).cumsum(axis=0, dtype=np.float64, out=totals[1:])
+    usable.cumsum(axis=0, out=counts[1:])
     means = (totals[last] - totals[first]) / np.maximum(counts[last] - counts[first], 1)
     return np.where(usable, means, np.nan).astype(np.float32)
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .manifest import SpikingSettings
 
 Engine = Callable[[NDArray[np.float32]], NDArray[np.float32]]
 """From windows in microvolts to probabilities."""
@@ -23,7 +24,7 @@ def onnx_engine(model: Path | bytes, output: str = "probabilities") -> Engine:
     return lambda windows: session.run([output], {name: windows})[0]
 
 
-def spiking_engine(path: Path, description: dict[str, Any]) -> Engine:
+def spiking_engine(path: Path, description: SpikingSettings) -> Engine:
     from safetensors.numpy import load_file
     from scipy.special import softmax
 

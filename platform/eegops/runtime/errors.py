@@ -2,7 +2,17 @@
 
 
 class UserError(ValueError):
-    """Bad input. The message names the file or setting, the cause and the fix."""
+    """Bad input. The message names the file or setting, the cause and the fix.
+
+    Examples
+    --------
+    >>> from eegops.runtime import Bundle, UserError
+    >>> try:
+    ...     Bundle("nowhere")
+    ... except UserError as error:
+    ...     print(error)
+    nowhere is not a folder. Give a bundle's folder, or models:/EXPERIMENT@ALIAS.
+    """
 
 
 def check_format_version(found: object, supported: int, where: object, *, oldest: int | None = None) -> None:

@@ -1,11 +1,14 @@
-"""Converting an ``mne.io.Raw`` to a recording, without importing MNE."""
+"""Converting an ``mne.io.Raw`` to a recording and ``mne.Epochs`` to windows, without importing MNE."""
 
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .breaks import cut_at_breaks
+from .electrodes import map_channels
 from .errors import UserError
+from .model import Model
 from .recording import Annotation, Recording, Stretch
 from .trials import Events
 
@@ -20,11 +23,13 @@ def recording_of_raw(raw: Any) -> Recording:
     if not hasattr(raw, "first_samp"):
         raise UserError(
             f"this is {type(raw).__name__}, not a continuous recording. "
-            "Give a Raw, or give the windows in µV to classify_windows."
+            "Give a Raw, or give Epochs to classify_windows."
         )
     picks = [row for row, kind in enumerate(raw.get_channel_types()) if kind == "eeg"]
     if not picks:
         raise UserError("the Raw has no channel of type eeg. Set the types with raw.set_channel_types.")
+    if not all(projector["active"] for projector in raw.info["projs"]):
+        raw = raw.copy().apply_proj(verbose="error")  # as Epochs do, from which a model is fitted
     names = tuple(raw.ch_names[row] for row in picks)
     recording = Recording(
         names,
@@ -38,6 +43,22 @@ def recording_of_raw(raw: Any) -> Recording:
         bad_channels=tuple(name for name in names if name in raw.info["bads"]),
     )
     return cut_at_breaks(recording)
+
+
+def windows_of_epochs(model: Model, epochs: Any) -> NDArray[np.float64]:
+    """The model's channels of ``mne.Epochs``, in µV. Absent and bad channels become zeros."""
+    if not hasattr(epochs, "drop_log"):
+        raise UserError(f"this is {type(epochs).__name__}, not Epochs. Give a Raw to predict.")
+    if (sfreq := epochs.info["sfreq"]) != model.sfreq or len(epochs.times) != model.window_samples:
+        raise UserError(
+            f"the Epochs have {len(epochs.times)} samples at {sfreq:g} Hz, and this model takes "
+            f"{model.window_samples} at {model.sfreq:g} Hz. Resample and crop them, or give the Raw to predict."
+        )
+    picks = [row for row, kind in enumerate(epochs.get_channel_types()) if kind == "eeg"]
+    names = [epochs.ch_names[row] for row in picks]
+    bad = [name for name in names if name in epochs.info["bads"]]
+    channel_map = map_channels(names, model.channels, bad=bad, max_lost=model.screen.max_lost)
+    return 1e6 * np.array([channel_map.arrange(window) for window in epochs.get_data(picks, verbose="error")])
 
 
 def events_of_raw(raw: Any, recording: Recording, events: Events | None) -> Events | None:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -37,9 +37,13 @@ class Predictions:
         The electrodes that were flat, absent or marked as bad in each window, separated by commas.
     window_s : float
         The length of a window in seconds, or 0 if it is not known.
+    model_checksum : str
+        Identifies the model that decided, so that no other is calibrated with these rows. Empty if it is not known.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from eegops.runtime import Predictions
     >>> found = Predictions(
     ...     np.array([0.0, 2.0]), np.array([[0.2, 0.8], [np.nan, np.nan]]), np.array(["", "flat"]), ("rest", "task")
     ... )
@@ -47,6 +51,10 @@ class Predictions:
        onset_s         label  p_rest  p_task
     0      0.0          task     0.2     0.8
     1      2.0  flagged:flat     NaN     NaN
+    >>> list(found.columns())
+    ['onset_s', 'label', 'p_rest', 'p_task']
+    >>> found.plot().axes[0].get_xlabel()
+    'time (s)'
     """
 
     onset_s: NDArray[np.float64]
@@ -55,6 +63,7 @@ class Predictions:
     classes: tuple[str, ...]
     lost_channels: NDArray[np.str_] = field(default_factory=lambda: np.empty(0, str))
     window_s: float = 0.0
+    model_checksum: str = ""
 
     def __post_init__(self) -> None:
         if len(self.lost_channels) != len(self) and not any(self.lost_channels):
@@ -64,7 +73,7 @@ class Predictions:
         return len(self.onset_s)
 
     def __repr__(self) -> str:
-        return f"<Predictions: {len(self)} windows; {display.label_counts(self)}>"
+        return f"<Predictions: {len(self)} windows; {display.label_counts(self.labels)}>"
 
     @property
     def labels(self) -> NDArray[np.str_]:
@@ -86,11 +95,22 @@ class Predictions:
         return pd.DataFrame(self.columns() | ({"lost_channels": self.lost_channels} if any(self.lost_channels) else {}))
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """Draw each class's probability over time, with flagged windows shaded, on ``ax`` or in a new figure."""
-        return display.plot(self, ax)
+        """Draw each class's probability over time, with flagged windows shaded.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        by_class = dict(zip(self.classes, self.probabilities.T, strict=True))
+        return display.plot(self.onset_s, by_class, self.flags, self.lost_channels, window_s=self.window_s, ax=ax)
 
     def _repr_html_(self) -> str:
-        return display.html_table(self, lost_note(self))
+        return display.html_table(self.columns(), lost_note(self))
 
 
 def flag_note(predictions: Predictions) -> str:
@@ -114,13 +134,22 @@ def lost_note(predictions: Predictions) -> str:
 
 
 def select(predictions: Predictions, rows: Any) -> Predictions:
-    """Select rows by a mask or by indices."""
-    arrays = ("onset_s", "probabilities", "flags", "lost_channels")
-    return replace(predictions, **{name: getattr(predictions, name)[rows] for name in arrays})
+    """Select rows by a mask, by indices or by a slice."""
+    return Predictions(
+        predictions.onset_s[rows],
+        predictions.probabilities[rows],
+        predictions.flags[rows],
+        predictions.classes,
+        predictions.lost_channels[rows],
+        predictions.window_s,
+        predictions.model_checksum,
+    )
 
 
 def join(parts: Sequence[Predictions], classes: tuple[str, ...]) -> Predictions:
-    """Concatenate predictions. No parts give an empty result."""
+    """Concatenate one model's predictions. No parts give an empty result."""
+    if len(parts) == 1:
+        return parts[0]
     return Predictions(
         np.concatenate([np.empty(0), *(part.onset_s for part in parts)]),
         np.concatenate([np.empty((0, len(classes)), np.float32), *(part.probabilities for part in parts)]),
@@ -128,4 +157,5 @@ def join(parts: Sequence[Predictions], classes: tuple[str, ...]) -> Predictions:
         classes,
         np.concatenate([np.empty(0, str), *(part.lost_channels for part in parts)]),
         max((part.window_s for part in parts), default=0.0),
+        max((part.model_checksum for part in parts), default=""),
     )

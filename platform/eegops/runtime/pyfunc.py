@@ -1,20 +1,19 @@
 """A bundle as an MLflow model: a recording as a DataFrame in, one row a window out."""
 
+import inspect
+import json
+import os
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from mlflow.exceptions import MlflowException
+from numpy.typing import NDArray
 
-from .bundle import Bundle, classify_recording
-from .decider import Decider, check_calibration_s, split_calibration
-from .electrodes import map_channels
+from .bundle import Bundle
+from .classifying import classify_recording, decide
 from .errors import UserError
-from .recording import Recording, Stretch
-from .timing import TIME_COLUMNS, check_rate, read_timing
-
-PARAMS = ("sfreq", "smooth_s", "step_s", "calibrate_s", "calibrate_task_s")
-"""The numeric parameters, each of which is off at 0. There is also the switch ``allow_unfamiliar``."""
-EVENT_COLUMN = "event"
+from .table import Table, check_params, read_table
 
 
 class RecordingModel:
@@ -28,60 +27,59 @@ class RecordingModel:
 
         A column of times gives the rate and the gaps, and a column ``event`` the trials. Others are ignored.
         """
-        params = params or {}
-        sfreq, smooth_s, step_s, rest_s, task_s = (params.get(name) or 0.0 for name in PARAMS)
-        check_calibration_s(self.bundle.manifest, rest_s, task_s)
-        recording = self._recording(table, sfreq or None)
-        own = classify_recording(
-            self.bundle,
-            recording,
-            step_s=step_s or None,
-            events=None if self.bundle.trial_start_s is None else _event_times(table, recording),
-            allow_unfamiliar=bool(params.get("allow_unfamiliar")),
-        )
-        rest, tasks, own = split_calibration(own, rest_s, task_s)
-        return Decider(self.bundle.manifest, smooth_s, rest, tasks).decide(own).to_frame()
-
-    def _recording(self, table: pd.DataFrame, sfreq: float | None) -> Recording:
-        if not isinstance(table, pd.DataFrame):
-            raise UserError("give the recording as a pandas DataFrame, with a named column for each channel.")
-        names = [str(name) for name in table.columns]
-        found = map_channels(names, self.bundle.channels, max_lost=self.bundle.screen.max_lost).rows
+        if os.environ.get("_MLFLOW_IS_IN_SERVING_ENVIRONMENT", "").lower() != "true":
+            return self._predict(table, params or {})
         try:
-            data = table.iloc[:, list(found.values())].to_numpy(dtype=np.float64, na_value=np.nan)
-        except (TypeError, ValueError) as error:
-            raise UserError(f"a channel holds text ({error}). Give numbers, in microvolts.") from error
-        return Recording.of(data.T, list(found), *self._timing(table, names, sfreq))
+            found = self._predict(table, params or {})
+        except UserError as error:
+            raise _BadRequestError(str(error)) from None
+        return found.astype(object).where(found.notna(), None)  # MLflow's server would write NaN, which is not JSON
 
-    def _timing(self, table: pd.DataFrame, names: list[str], sfreq: float | None) -> tuple[float, list[Stretch]]:
-        for position, name in enumerate(names):
-            if name.strip().lower() in TIME_COLUMNS:
-                times = table.iloc[:, position]
-                if times.dtype.kind not in "fiu":
-                    times = times if times.dtype.kind == "m" else pd.to_datetime(times, errors="coerce")
-                    times = (times - times.iloc[0]).dt.total_seconds()
-                measured, stretches = read_timing(times.to_numpy(dtype=np.float64))
-                check_rate(measured, sfreq, "the time column gives")
-                return sfreq or measured, stretches
-        if sfreq is None and self.bundle.manifest["recorded_sfreqs"] != [self.bundle.sfreq]:
-            raise UserError(
-                f"this model runs at {self.bundle.sfreq:g} Hz but was trained on recordings at another rate, "
-                "so it cannot tell yours. Pass params={'sfreq': HZ}, or add a column `time` in seconds."
-            )
-        return sfreq or self.bundle.sfreq, []
+    def _predict(self, frame: pd.DataFrame, params: dict[str, Any]) -> pd.DataFrame:
+        check_params(self._params_as_given())
+        if not isinstance(frame, pd.DataFrame):
+            raise UserError("give the recording as a pandas DataFrame, with a named column for each channel.")
+        table = Table(
+            [str(name) for name in frame.columns],
+            lambda position: _values(frame.iloc[:, position]),
+            lambda position: _seconds(frame.iloc[:, position]),
+        )
+        recording, events, options = read_table(self.bundle, table, params)
+        own = classify_recording(
+            self.bundle, recording, step_s=options.step_s, events=events, allow_unfamiliar=options.allow_unfamiliar
+        )
+        return decide(self.bundle, own, options).to_frame()
+
+    def _params_as_given(self) -> dict[str, Any]:
+        """The parameters in the call to MLflow's wrapper, which drops unknown ones and has no hook to see them."""
+        frame = inspect.currentframe()
+        while frame := frame and frame.f_back:
+            if frame.f_code.co_qualname == "PyFuncModel.predict":
+                is_own = getattr(frame.f_locals["self"], "_model_impl", None) is self
+                return (frame.f_locals.get("params") or {}) if is_own else {}
+        return {}
 
 
-def _event_times(table: pd.DataFrame, recording: Recording) -> list[float] | None:
-    """The times at which the column ``event`` takes a new value other than 0 or empty."""
-    if EVENT_COLUMN not in table:
-        return None
-    marks = table[EVENT_COLUMN].astype(object)
-    starts = np.flatnonzero(marks.notna() & ~marks.isin([0, "", "0"]) & (marks != marks.shift()))
-    return [
-        onset_s + (sample - start) / recording.sfreq
-        for start, stop, onset_s in recording.stretches
-        for sample in starts[(start <= starts) & (starts < stop)]
-    ]
+class _BadRequestError(MlflowException, UserError):
+    """MLflow's server answers any other kind of error with a stack trace, and puts the data before the message."""
+
+    def serialize_as_json(self) -> str:
+        return json.dumps({"error_code": "BAD_REQUEST", "message": str(self)})
+
+    def get_http_status_code(self) -> int:
+        return 400
+
+
+def _values(column: "pd.Series[Any]") -> NDArray[Any]:
+    is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu"
+    return column.to_numpy() if is_plain else column.to_numpy(dtype=object, na_value=None)
+
+
+def _seconds(times: "pd.Series[Any]") -> NDArray[np.float64]:
+    if times.dtype.kind not in "fiu":
+        times = times if times.dtype.kind == "m" else pd.to_datetime(times, errors="coerce")
+        times = (times - times.iloc[0]).dt.total_seconds()
+    return times.to_numpy(dtype=np.float64)
 
 
 def _load_pyfunc(path: str) -> RecordingModel:

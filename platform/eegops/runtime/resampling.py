@@ -2,7 +2,7 @@
 
 import math
 from fractions import Fraction
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .recording import Samples
 _ZERO_CROSSINGS = 10
 
 
-@cache
+@lru_cache(maxsize=32)
 def _low_pass(up: int, down: int) -> Samples:
     """Design ``scipy.signal.resample_poly``'s low-pass filter, with the gains of its phases made equal.
 

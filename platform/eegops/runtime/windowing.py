@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .errors import UserError
@@ -50,21 +49,50 @@ class Windower:
 
     def _cut(self, *, ended: bool) -> Iterable[Windows]:
         last_start = self._n_taken + self._resampler.ready(ended=ended) - self._length
-        numbers = np.arange(self._n_windows, max(self._n_windows, int(last_start / self._step) + 2))
-        starts = np.floor(numbers * self._step + 0.5).astype(np.int64)
-        if not len(starts := starts[starts <= last_start]):
+        starts = []
+        while (start := math.floor(self._n_windows * self._step + 0.5)) <= last_start:
+            starts.append(start)
+            self._n_windows += 1
+        if not starts:
             return []
-        end = int(starts[-1]) + self._length
+        end = starts[-1] + self._length
         with np.errstate(over="ignore"):
-            signal = np.hstack([*self._overlap, self._resampler.take(end - self._n_taken).astype(np.float32)])
-        self._n_windows, self._n_taken = self._n_windows + len(starts), end
+            new = self._resampler.take(end - self._n_taken).astype(np.float32)
+        signal, self._n_taken = np.concatenate([*self._overlap, new], axis=1), end
         self._overlap = [signal[:, -self._length :].copy()] if self._step < self._length else []
-        every = sliding_window_view(signal, self._length, axis=1).transpose(1, 0, 2)
-        first, size = end - signal.shape[1], max(1, _BATCH_VALUES // every[0].size)
-        return (
-            Windows(self._onset_s + part / self._length * self._window_s, np.ascontiguousarray(every[part - first]))
-            for part in np.split(starts, range(size, len(starts), size))
-        )
+        size = max(1, _BATCH_VALUES // (len(signal) * self._length))
+        first = end - signal.shape[1]
+        return (self._windows(signal, first, starts[i : i + size]) for i in range(0, len(starts), size))
+
+    def _windows(self, signal: NDArray[np.float32], first: int, starts: list[int]) -> Windows:
+        """The windows at ``starts``, from a signal that begins with the sample ``first``."""
+        onset_s = [self._onset_s + start / self._length * self._window_s for start in starts]
+        data_uv = [signal[:, start - first : start - first + self._length] for start in starts]
+        return Windows(np.array(onset_s), np.array(data_uv, order="C"))
+
+
+class Spaced:
+    """Copies of windows that do not overlap, from those that are offered in order of time, up to ``most_s`` in all."""
+
+    def __init__(self, window_s: float, *, most_s: float) -> None:
+        self.windows_uv: list[NDArray[np.float32]] = []
+        self._window_s, self._most = window_s, max(1, int(most_s / window_s))
+        self._next_s = -math.inf
+
+    def __len__(self) -> int:
+        return len(self.windows_uv)
+
+    @property
+    def is_full(self) -> bool:
+        return len(self) >= self._most
+
+    def offer(self, onset_s: float, window_uv: NDArray[np.float32]) -> bool:
+        """Keep the window if it may be kept, and say whether it was."""
+        if self.is_full or onset_s < self._next_s:
+            return False
+        self.windows_uv.append(window_uv.copy())
+        self._next_s = onset_s + 0.99 * self._window_s
+        return True
 
 
 def cut_windows(

@@ -13,9 +13,10 @@ from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 from eegops import runtime
 from eegops.runtime.bundle import ONNX_FILE, Bundle
 from eegops.runtime.cleaning import needs_whole_recording
-from eegops.runtime.pyfunc import PARAMS
+from eegops.runtime.registry import BUNDLE_IN_MODEL
+from eegops.runtime.table import NUMERIC_PARAMS
 
-BUNDLE_IN_MODEL = "data/bundle"
+__all__ = ["BUNDLE_IN_MODEL", "save_model"]
 
 
 def save_model(bundle: Path, target: Path, run_id: str) -> None:
@@ -52,5 +53,6 @@ def _signature(bundle: Bundle) -> ModelSignature:
     outputs = [ColSpec("double", "onset_s"), ColSpec("string", "label")]
     outputs += [ColSpec("float", f"p_{name}") for name in bundle.classes]
     outputs += [ColSpec("string", "lost_channels", required=False)]
-    params = [*(ParamSpec(name, "double", 0.0) for name in PARAMS), ParamSpec("allow_unfamiliar", "boolean", False)]
+    params = [ParamSpec(name, "double", 0.0) for name in NUMERIC_PARAMS]
+    params += [ParamSpec("allow_unfamiliar", "boolean", False)]
     return ModelSignature(outputs=Schema([*outputs]), params=ParamSchema(params))

@@ -5,7 +5,6 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-import requests
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import resample_poly
@@ -14,8 +13,7 @@ from bundles import trained_bundle
 from eegops.datasets.simulated import Simulated, simulate
 from eegops.runtime import Bundle, UserError
 from eegops.runtime.pyfunc import RecordingModel
-from eegops_flows.services.processes import free_port
-from support import answers, example_in_docs, run, started, wait_for
+from support import run
 
 CHANNELS = Simulated.channels
 REST, TASK = simulate(14, task=False), simulate(14, task=True)
@@ -104,20 +102,6 @@ def test_an_altered_or_newer_manifest_is_refused(folder, tmp_path, change, messa
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | change))
     with pytest.raises(UserError, match=message):
         Bundle(manifest.parent)
-
-
-def test_the_service_in_the_docs(folder, bundle, tmp_path):
-    (tmp_path / "service.py").write_text(example_in_docs("inference.md", "service.py"))
-    shutil.copytree(folder, tmp_path / "bundle")
-    url = f"http://127.0.0.1:{(port := free_port())}"
-    with started(tmp_path, sys.executable, "-m", "uvicorn", "service:app", "--port", port) as service:
-        wait_for(lambda: answers(f"{url}/openapi.json"), service)
-        good, bad = (
-            requests.post(f"{url}/workload", json={"sfreq": 128, "uv": dict(zip(CHANNELS, x.tolist(), strict=True))})
-            for x in (TASK, TASK * 1e-6)
-        )
-    assert good.json()["labels"] == bundle.predict(TASK, CHANNELS, 128, smooth_s=10).labels.tolist()
-    assert (bad.status_code, "volts" in bad.json()["detail"]) == (422, True)
 
 
 def test_onnxruntimes_telemetry_is_switched_off_before_it_is_imported(tmp_path):

@@ -1,6 +1,7 @@
 """What a bundle does with signals as they come outside the lab: lost electrodes, noise, steps, trials, MNE objects."""
 
 import io
+from functools import partial
 
 import mne
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 from scipy.signal import resample_poly
 
-from bundles import altered, trained_bundle
+from bundles import altered, other_bundle, trained_bundle
 from eegops.datasets.simulated import Simulated, simulate
 from eegops.runtime import Bundle, UserError
 from eegops.runtime.predictions import join
@@ -190,3 +191,45 @@ def test_the_command_takes_the_same_options(bundle, variant, tmp_path):
     trials = variant(max_lost_channels=1, trial_start_s=-1.0)
     done = call(tmp_path, "predict", trials, "task.edf", "--events", "events.tsv")
     assert pd.read_csv(io.StringIO(done.stdout)).onset_s.tolist() == [4, 8]
+
+
+def test_a_raws_pending_projectors_are_applied_and_the_raw_is_left_alone(bundle):
+    raw = raw_of(TASK + 30 * np.sin(np.arange(7680) / 2))
+    raw.add_proj(mne.compute_proj_raw(raw, n_eeg=1, verbose="error"), verbose="error")
+    (vector,) = raw.info["projs"][0]["data"]["data"]
+    by_hand = 1e6 * (np.eye(8) - np.outer(vector, vector)) @ raw.get_data()
+    found, expected = (bundle.predict(*x, allow_unfamiliar=True) for x in ([raw], [by_hand, CHANNELS, 128]))
+    np.testing.assert_allclose(found.probabilities, expected.probabilities, atol=1e-4)
+    assert not raw.info["projs"][0]["active"]
+
+
+def test_epochs_are_in_volts_and_bring_their_names_and_bad_channels(bundle):
+    raw = raw_of(TASK).reorder_channels(CHANNELS[::-1])
+    raw.info["bads"] = ["C3"]
+    epochs = mne.make_fixed_length_epochs(raw, 2, verbose="error")
+    found, expected = bundle.classify_windows(epochs), bundle.predict(TASK, CHANNELS, 128, bad_channels="C3")
+    np.testing.assert_allclose(found.probabilities, expected.probabilities, atol=1e-5)
+    assert set(found.lost_channels) == {"C3"}
+    with pytest.raises(UserError, match="256 samples at 64 Hz"):
+        bundle.classify_windows(mne.EpochsArray(epochs.get_data(), mne.create_info(CHANNELS, 64, "eeg"), verbose=0))
+
+
+def test_another_models_calibration_is_refused(bundle, store, tmp_path_factory):
+    other, rest = Bundle(other_bundle(store, tmp_path_factory)), bundle.stream(CHANNELS, 128).push(REST)
+    for attempt in (partial(other.predict, TASK), other.stream):
+        with pytest.raises(UserError, match="not a result of this model"):
+            attempt(CHANNELS, 128, rest=rest)
+
+
+def test_several_files_give_one_table_and_a_personal_model_says_whose_it_is(bundle, variant, tmp_path):
+    write_edf(tmp_path / "rest.edf", REST, CHANNELS, 128)
+    write_edf(tmp_path / "=task.edf", TASK, CHANNELS, 128)
+    personal = variant(subject="P07")
+    done = call(tmp_path, "predict", personal, "rest.edf", "=task.edf", "--smooth", 6, "--calibrate", "rest.edf")
+    found, rest = pd.read_csv(io.StringIO(done.stdout)), bundle.predict(REST, CHANNELS, 128)
+    assert found.file.tolist() == ["rest.edf"] * 15 + ["'=task.edf"] * 30
+    expected = [bundle.predict(x, CHANNELS, 128, smooth_s=6, rest=rest).probabilities for x in (REST[:, 3840:], TASK)]
+    np.testing.assert_allclose(found.p_task, np.vstack(expected)[:, 1], atol=2e-3)
+    assert all("personal model of P07" in text for text in (done.stderr, repr(Bundle(personal))))
+    refused = call(tmp_path, "predict", personal, "rest.edf", "absent.edf", check=False)
+    assert (refused.returncode, refused.stdout, "absent.edf" in refused.stderr) == (1, "", True)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.runtime.recording import Samples
+from .recording import Samples
 
 _HOLD_S = 1.0
 _HISTORY_S = 2.0

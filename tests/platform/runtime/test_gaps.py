@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegops.live.gaps import GapFinder
+from eegops.runtime.gaps import GapFinder
 
 
 def gaps_in(stamps, sfreq, seed=0):
