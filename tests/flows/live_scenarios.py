@@ -101,7 +101,7 @@ def test_twins_are_an_error_until_a_uid_tells_them_apart_and_neither_takes_the_o
     session, own, twin = LocalSession(Bundle(folder), Options()), headset("twin"), headset("twin")
     uid = own.get_sinfo().uid
     with pytest.raises(UserError, match=f"several streams .*uid {uid}"):
-        list(listen(session, "twin", Hints(), wait_s=5))
+        list(listen(session, "twin", Hints(), wait_s=5, duration_s=1))
     updates = listen(session, uid, Hints(), wait_s=5, duration_s=3)
     assert next(u for u in updates if u["status"] != "waiting")["status"] == "connected"
     del own

@@ -51,7 +51,11 @@ def predict(
     from eegops.runtime.predictions import flag_note, lost_note
     from eegops_flows.steps.prediction import predict_files
 
-    hints, bundle, files = reading_hints(sfreq, channels, unit, variable, orientation), Bundle(model), [file, *more_files]
+    hints, bundle, files = (
+        reading_hints(sfreq, channels, unit, variable, orientation),
+        Bundle(model),
+        [file, *more_files],
+    )
     options = Options(smooth, step, bad_channels=split_names(bad_channels), allow_unfamiliar=allow_unfamiliar)
     found = predict_files(
         bundle, files, hints, options, rest_file=calibrate, task_files=calibrate_task or (), events=events

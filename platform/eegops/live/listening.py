@@ -77,5 +77,7 @@ def _start(destination: Destination, inlet: lsl.Inlet, away_s: float | None) -> 
         destination.connect(inlet.name, inlet.channels, inlet.sfreq, away_s)
     except UserError as error:
         raise UserError(f"stream {inlet.name}: {error} Name its channels with --channels, if need be.") from error
-    yield Status("connected", f"Reading {inlet.name}: {len(inlet.channels)} channels at {inlet.sfreq:g} Hz.").as_message()
+    yield Status(
+        "connected", f"Reading {inlet.name}: {len(inlet.channels)} channels at {inlet.sfreq:g} Hz."
+    ).as_message()
     yield from (Status("warning", warning).as_message() for warning in inlet.warnings)

@@ -1,5 +1,6 @@
 """Finding, reading and publishing Lab Streaming Layer streams, through mne-lsl."""
 
+import ctypes
 import os
 import re
 from collections.abc import Sequence
@@ -32,6 +33,7 @@ level = -3
 """liblsl's settings for seeking and announcing streams on this machine alone. By default it sends multicast."""
 _SETTINGS_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 _SEARCH_S, _OPEN_S = 0.6, 5.0
+_MOST_STREAMS = 1024
 
 
 @cache
@@ -85,7 +87,7 @@ class Inlet:
 
 def connect(wanted: str | None, hints: Hints) -> Inlet | None:
     """Open the stream with this name, source id or uid, or without one the only EEG stream. None if there is none."""
-    streams = library().resolve_streams(_SEARCH_S)
+    streams = _search()
     if wanted is None:
         signals = [found for found in streams if found.sfreq and _holds_numbers(found)]
         # mne-lsl's player gives no type to a recording that has other channels besides EEG.
@@ -97,7 +99,7 @@ def connect(wanted: str | None, hints: Hints) -> Inlet | None:
 
 def reconnect(first: Inlet, hints: Hints, *, other_than: str | None) -> Inlet | None:
     """Open the stream that has taken the place of ``first``. That whose uid is ``other_than`` does not count."""
-    streams = library().resolve_streams(_SEARCH_S)
+    streams = _search()
     alike = [found for found in streams if _identity(found) == first.identity and found.uid not in first.twins]
     if any(found.uid == other_than for found in alike):  # the sender is silent but still there, so none succeeds it
         return None
@@ -117,13 +119,21 @@ def _open_only(matches: Sequence[Any], streams: Sequence[Any], hints: Hints) -> 
     return None
 
 
+def _search() -> list[Any]:
+    """Every stream in reach. mne-lsl's ``resolve_streams`` gives only one of those with equal names and source ids."""
+    functions, handles = library().functions, (ctypes.c_void_p * _MOST_STREAMS)()
+    n_found = functions.lib.lsl_resolve_all(ctypes.byref(handles), _MOST_STREAMS, ctypes.c_double(_SEARCH_S))
+    found = [functions._BaseStreamInfo(handles[number]) for number in range(n_found)]
+    return list({stream.uid: stream for stream in found}.values())
+
+
 def _identity(found: Any) -> tuple[str, str]:
     return found.name, found.source_id
 
 
 def visible_streams() -> str:
     """The streams that can be seen now, as text for a message."""
-    return _listed(library().resolve_streams(_SEARCH_S)) or "none"
+    return _listed(_search()) or "none"
 
 
 class Outlet:

@@ -230,7 +230,9 @@ def _as_json(content: Message) -> str:
 
     def as_list(array: Any) -> Any:
         values = np.asarray(array)
-        return (np.where(np.isfinite(values), values.astype(object), None) if values.dtype.kind == "f" else values).tolist()
+        return (
+            np.where(np.isfinite(values), values.astype(object), None) if values.dtype.kind == "f" else values
+        ).tolist()
 
     return json.dumps(content, default=as_list, separators=(",", ":"))
 

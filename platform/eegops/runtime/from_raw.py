@@ -22,8 +22,7 @@ def recording_of_raw(raw: Any) -> Recording:
     """Wrap a Raw's EEG channels as a recording in µV, with a gap at each boundary and bad span. Reading is lazy."""
     if not hasattr(raw, "first_samp"):
         raise UserError(
-            f"this is {type(raw).__name__}, not a continuous recording. "
-            "Give a Raw, or give Epochs to classify_windows."
+            f"this is {type(raw).__name__}, not a continuous recording. Give a Raw, or give Epochs to classify_windows."
         )
     picks = [row for row, kind in enumerate(raw.get_channel_types()) if kind == "eeg"]
     if not picks:

@@ -29,7 +29,8 @@ class Model:
         self.trial_start_s: float | None = manifest.get("trial_start_s")
         self.subject: str | None = manifest.get("subject")
         lineage = manifest.get("lineage") or {}
-        self.name: str = name or lineage.get("experiment") or folder.resolve().name
+        name = name or lineage.get("registered_name") or lineage.get("experiment")
+        self.name: str = name or folder.resolve().name
         self.version: int | None = version or lineage.get("version")
         self.screen = Screen.from_manifest(manifest)
         spiking = manifest.get("spiking")

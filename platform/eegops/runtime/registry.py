@@ -151,7 +151,9 @@ def _import_mlflow() -> ModuleType:
     try:
         import mlflow.artifacts
     except ImportError as error:
-        raise UserError("a registry needs MLflow's client. Install eegops-runtime with its extra `registry`.") from error
+        raise UserError(
+            "a registry needs MLflow's client. Install eegops-runtime with its extra `registry`."
+        ) from error
     return mlflow
 
 
