@@ -4,9 +4,11 @@ import numpy as np
 from rich.progress import Progress
 
 from eegops.config.experiment import Experiment
+from eegops.datasets.own import LabelOptions
 from eegops.importing.manifest import read_manifest
 from eegops.importing.own import import_own
 from eegops.importing.problems import Problems
+from eegops.importing.study import Study
 from eegops.preparation.prepare import prepare
 from eegops.preparation.store import Store
 
@@ -17,12 +19,12 @@ def noise(seed, sfreq=128, seconds=20, n_channels=4):
     return np.random.default_rng(seed).normal(0, 20, (n_channels, seconds * sfreq))
 
 
-def add(folder, text=None, name="list.csv", read=read_manifest, classes=()):
+def add(folder, text=None, name="list.csv", read=read_manifest, *, append=False, skip=False, **options):
     if text is not None:
         (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
-    problems = Problems()
+    problems, study = Problems(skip_unreadable=skip), Study(folder / "data/mine", append=append)
     items = read(folder / name, problems)
-    return import_own(items, folder / "data/mine", problems, Progress(disable=True), classes=classes)
+    return import_own(items, study, LabelOptions(**options), problems, Progress(disable=True))
 
 
 def prepared(folder, **settings):

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -14,7 +15,7 @@ from eegops.config.section import validate
 from eegops.errors import about
 from eegops.recordings.hints import Hints, split_names
 from eegops.recordings.reading import read_recording
-from eegops.recordings.units import check_amplitudes
+from eegops.recordings.units import check_amplitudes, check_samples
 from eegops.runtime.breaks import pause_text
 from eegops.runtime.recording import Recording
 
@@ -39,7 +40,7 @@ def read_raw(
         The sampling rate in Hz, for a file that does not state it.
     channels : sequence of str, optional
         A name for each of the file's channels, with ``"-"`` for one to leave out.
-    unit : {"uV", "mV", "V"}, optional
+    unit : {"uV", "mV", "V", "nV"}, optional
         For a file that states no unit, or the wrong one.
     variable : str, optional
         The array of a MATLAB or NumPy file, or the XDF stream, that holds the EEG.
@@ -53,7 +54,7 @@ def read_raw(
     mne.io.Raw
         The EEG channels under their standard names, in volts, in memory. Each gap, missing value and bad span has
         an annotation that starts with ``BAD``, so neither ``mne.Epochs`` nor ``Bundle.predict`` cuts a window
-        across it.
+        across it. The events of every source, trigger channels and marker columns too, are annotations.
 
     Raises
     ------
@@ -62,9 +63,10 @@ def read_raw(
 
     Examples
     --------
+    >>> import eegops
     >>> raw = eegops.read_raw("session.csv")
-    >>> raw.ch_names[:3], raw.info["sfreq"]
-    (['Fp1', 'Fp2', 'Fz'], 128.0)
+    >>> raw.ch_names, raw.info["sfreq"]
+    (['Fz', 'Pz', 'O1', 'O2'], 128.0)
     """
     names = split_names(channels) if isinstance(channels, str) else tuple(() if channels is None else channels)
     given = {"sfreq": sfreq, "channels": names, "unit": unit, "variable": variable, "orientation": orientation}
@@ -72,6 +74,7 @@ def read_raw(
     recording = read_recording(file, validate(Hints, given | {"label_column": label_column}))
     with about(file):
         check_amplitudes(recording)
+        check_samples(recording)
     for warning in recording.warnings:
         warnings.warn(f"{file}: {warning}", stacklevel=2)
     return _as_raw(recording)
@@ -91,9 +94,10 @@ def _as_raw(recording: Recording) -> mne.io.BaseRaw:
     edges = np.flatnonzero(np.diff(missing[~missing.all(axis=1)].any(axis=0), prepend=False, append=False))
     holes = [(start, stop - start, "BAD_missing") for start, stop in edges.reshape(-1, 2)]
     notes = [(at / recording.sfreq, n / recording.sfreq, text) for at, n, text in [*_breaks(recording), *holes]]
-    for onset_s, duration_s, text in recording.annotations:
-        start_s, end_s = _without_pauses(recording, onset_s), _without_pauses(recording, onset_s + duration_s)
-        notes.append((start_s, end_s - start_s, text))
+    for event in recording.annotations:
+        start_s = _without_pauses(recording, event.onset_s)
+        end_s = _without_pauses(recording, event.onset_s + event.duration_s)
+        notes.append((start_s, end_s - start_s, event.text))
     if notes:
         raw.set_annotations(mne.Annotations(*map(list, zip(*notes, strict=True))), emit_warning=False, verbose="error")
     return raw
@@ -115,7 +119,7 @@ def _breaks(recording: Recording) -> list[tuple[int, int, str]]:
 def _without_pauses(recording: Recording, time_s: float) -> float:
     """A time of the recording on MNE's clock, which counts samples. One inside a pause moves to the pause's end."""
     stretches = recording.stretches
-    part = max(0, int(np.searchsorted([stretch.onset_s for stretch in stretches], time_s, "right")) - 1)
+    part = max(0, bisect_right(stretches, time_s, key=lambda stretch: stretch.onset_s) - 1)
     limit = stretches[part + 1].start if part + 1 < len(stretches) else np.inf
     return float(
         min(stretches[part].start / recording.sfreq + time_s - stretches[part].onset_s, limit / recording.sfreq)

@@ -6,7 +6,7 @@ from pathlib import Path
 from eegops.datasets.base import Dataset
 from eegops.datasets.driving import Driving
 from eegops.datasets.eegmat import Eegmat
-from eegops.datasets.own import INDEX_FILE, OwnDataset
+from eegops.datasets.own import INDEX_FILE, TRIAL, OwnDataset
 from eegops.datasets.phydaa import Phydaa
 from eegops.datasets.sam40 import Sam40
 from eegops.datasets.simulated import Simulated
@@ -28,6 +28,12 @@ def get_dataset(name: str, data: Path | None = None) -> Dataset:
     if name in SHARED_NAMES and data and (data / name / INDEX_FILE).is_file():
         return OwnDataset(name)
     return DATASETS.get(name) or OwnDataset(name)
+
+
+def has_trials(name: str, labelling: str) -> bool:
+    """Whether the windows of this dataset and labelling are locked to events, known without looking at any data."""
+    dataset = get_dataset(name)
+    return dataset.has_trials or (labelling == TRIAL and (isinstance(dataset, OwnDataset) or name in SHARED_NAMES))
 
 
 def possible_labellings(name: str) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 
-from eegops.datasets.base import Dataset, Listing, Selection
+from eegops.datasets.base import Dataset, Entry, Listing, Selection
 from eegops.datasets.trials import Session, label_trials
 from eegops.errors import UserError
 from eegops.recordings.archives import collect
@@ -45,8 +45,21 @@ class Driving(Dataset):
                 events.write_text("onset\tvalue\n" + "".join(rows), encoding="utf-8")
 
     def listing(self, folder: Path, selection: Selection) -> Listing:
-        sessions = [Session(path, subject, read_trials(events)) for path, subject, events in _sessions(folder)]
+        sessions = [
+            Session(path, subject, read_trials(events), _session_name(path))
+            for path, subject, events in _sessions(folder)
+        ]
         return label_trials(sessions, selection, CHANNELS)
+
+    def files(self, entry: Entry) -> list[Path]:
+        events = [events for path, _, events in _sessions(entry.path.parent) if path == entry.path]
+        return [*super().files(entry), *events]
+
+
+def _session_name(path: Path) -> str:
+    """The session in a BIDS name, or else the date in a name such as ``s01_051017m``."""
+    match = re.search(r"_ses-([^_]+)|^s\d+_(\d{6})", path.name)
+    return (match[1] or match[2]) if match else ""
 
 
 def _sessions(folder: Path) -> list[tuple[Path, str, Path]]:

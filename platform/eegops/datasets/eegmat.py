@@ -29,7 +29,7 @@ class Eegmat(RestAndTask):
     n_subjects = 36
     file_name = "Subject{subject}_{condition}.edf"
     conditions = ("1", "2")
-    side_files = (SUBJECT_INFO,)
+    subject_tables = (SUBJECT_INFO,)
     labellings = ("condition", *_TRAITS)
     url = "https://physionet.org/files/eegmat/1.0.0/"
 

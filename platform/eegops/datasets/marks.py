@@ -22,7 +22,7 @@ def without_spans(recording: Recording, spans_s: Iterable[tuple[float, float]]) 
         stretches += recording.within(resumed_s, onset_s) if onset_s > resumed_s else []
         # `within` starts at the nearest sample, and this makes that the first one after the span.
         resumed_s = max(resumed_s, end_s + 0.499 / recording.sfreq)
-    return replace(recording, stretches=tuple(stretches))
+    return replace(recording, stretches=tuple(stretches), recorded_until_s=recording.duration_s)
 
 
 def can_interpolate(channels: Sequence[str], bad: Sequence[str]) -> bool:

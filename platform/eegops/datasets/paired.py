@@ -16,10 +16,9 @@ class RestAndTask(Dataset):
     """The name of a recording, with ``{subject}`` and ``{condition}``."""
     conditions: tuple[str, str]
     """How file names spell rest and task."""
-    side_files: tuple[str, ...] = ()
 
     def destination(self, member: PurePosixPath) -> str | None:
-        return member.name if member.name in self.side_files or self._subject_of(member.name) else None
+        return member.name if member.name in self.subject_tables or self._subject_of(member.name) else None
 
     def listing(self, folder: Path, selection: Selection) -> Listing:
         """Labelled by condition. A dataset with more labellings extends this."""
@@ -36,7 +35,7 @@ class RestAndTask(Dataset):
         if not entries:
             example = self.file_name.format(subject="01", condition=self.conditions[0])
             raise UserError(f"{folder} holds no file named like {example}. Give a copy of {self.name}.")
-        notices = check_complete(self.name, folder, entries, self.n_subjects, self.side_files)
+        notices = check_complete(self.name, folder, entries, self.n_subjects, self.subject_tables)
         return Listing(entries, CONDITIONS, self.channels, notices)
 
     def _subject_of(self, file_name: str) -> str | None:

@@ -1,4 +1,6 @@
-"""Gender and age as classes."""
+"""People's names, and their gender and age as classes."""
+
+import re
 
 from eegops.errors import UserError
 from eegops.recordings.text import is_number, to_number
@@ -6,6 +8,11 @@ from eegops.recordings.text import is_number, to_number
 AGE_GROUPS = ((6, 11), (12, 16), (18, 24), (25, 30), (33, 39), (42, 56))
 AGES = tuple(f"{low}-{high}" for low, high in AGE_GROUPS)
 _GENDERS = {"f": "female", "woman": "female", "w": "female", "m": "male", "man": "male"}
+
+
+def subject_key(name: str) -> str:
+    """A text that is equal for names that may mean one person, such as ``P 1`` and ``p01``."""
+    return re.sub(r"(?<!\d)0+(?=\d)", "", "".join(name.casefold().split()))
 
 
 def gender_class(text: str) -> str:

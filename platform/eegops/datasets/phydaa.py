@@ -9,10 +9,10 @@ from pathlib import Path, PurePosixPath
 from eegops.datasets.base import Dataset, Listing, Selection
 from eegops.datasets.trials import Session, label_trials
 from eegops.errors import UserError
-from eegops.recordings.reading import read_recording, trigger_events
+from eegops.recordings.reading import read_recording
 from eegops.recordings.sheets import read_named_rows
 from eegops.recordings.text import to_number
-from eegops.runtime.recording import Annotation
+from eegops.runtime.recording import ANNOTATIONS, Annotation, Recording
 
 REACTION_TIMES = "reaction_times.csv"
 _TASKS = (2, 3)
@@ -27,6 +27,7 @@ class Phydaa(Dataset):
     credit = "PhyDAA: Delvigne et al. 2021, Zenodo 4558990, under its licence agreement"
     labellings = ("attention",)
     has_trials = True
+    subject_tables = (REACTION_TIMES,)
 
     def destination(self, member: PurePosixPath) -> str | None:
         if member.name == REACTION_TIMES:
@@ -36,12 +37,12 @@ class Phydaa(Dataset):
 
     def listing(self, folder: Path, selection: Selection) -> Listing:
         times, sessions, channels = _read_reaction_times(folder / REACTION_TIMES), [], []
-        for subject in sorted(path for path in folder.iterdir() if path.is_dir()):
+        for subject in sorted(path for path in folder.iterdir() if path.is_dir() and any(path.glob("[!.]*"))):
             files = sorted(subject.glob("*.vhdr")) or sorted(subject.glob("*.fif"))
             if len(files) != 1:
                 raise UserError(f"{subject} holds {len(files)} .vhdr or .fif recordings. Keep exactly one.")
             recording = read_recording(files[0])
-            onsets = _stimuli(files[0], list(recording.annotations) or trigger_events(files[0]))
+            onsets = _stimuli(files[0], _markers(recording))
             own = times.pop(subject.name, {})
             if unknown := sorted(set(own) - set(onsets)):
                 raise UserError(
@@ -59,6 +60,11 @@ class Phydaa(Dataset):
         return label_trials(sessions, selection, shared)
 
 
+def _markers(recording: Recording) -> list[Annotation]:
+    """The file's annotations, or else its triggers."""
+    return [note for note in recording.annotations if note.source == ANNOTATIONS] or sorted(recording.annotations)
+
+
 def _stimuli(path: Path, markers: list[Annotation]) -> dict[tuple[int, int], float]:
     """Onsets by task and trial. The last two task markers start tasks 2 and 3."""
     starts = [marker.onset_s for marker in markers if _TASK_START.fullmatch(marker.text)][-len(_TASKS) :]
@@ -67,7 +73,7 @@ def _stimuli(path: Path, markers: list[Annotation]) -> dict[tuple[int, int], flo
     onsets = {}
     for task, start, end in zip(_TASKS, starts, [*starts[1:], float("inf")], strict=True):
         previous, trial = float("-inf"), 0
-        for onset_s, _, text in markers:
+        for onset_s, _, text, *_ in markers:
             if start <= onset_s < end and _STIMULUS.fullmatch(text):
                 if onset_s - previous > _SAME_STIMULUS_S:
                     onsets[task, trial := trial + 1] = onset_s

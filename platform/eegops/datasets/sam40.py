@@ -49,12 +49,15 @@ class Sam40(Dataset):
                 folder / f"{activity}_sub_{subject}_trial{trial}.mat",
                 f"{subject:02}",
                 (Span(label, at_rest=label == "rest"),),
+                session=f"trial {trial}",
             )
             for subject in subjects
             for activity, label in _LABELS.items()
             for trial in _TRIALS
         ]
-        return Listing(entries, CONDITIONS, CHANNELS, check_complete(self.name, folder, entries, N_SUBJECTS))
+        notices = check_complete(self.name, folder, entries, N_SUBJECTS)
+        note = "SAM 40's sessions are its three trials, recorded on one day."
+        return Listing(entries, CONDITIONS, CHANNELS, notices, session_note=note)
 
     def read(self, entry: Entry) -> Recording:
         from scipy.io import loadmat, whosmat

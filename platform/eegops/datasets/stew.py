@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegops.datasets.base import Entry, Listing, Selection
+from eegops.datasets.base import Entry, LeftOut, Listing, Selection
 from eegops.datasets.paired import CONDITIONS, RestAndTask
 from eegops.errors import UserError
 from eegops.recordings.hints import Hints
@@ -28,7 +28,7 @@ class Stew(RestAndTask):
     n_subjects = 48
     file_name = "sub{subject}_{condition}.txt"
     conditions = ("lo", "hi")
-    side_files = (RATINGS,)
+    subject_tables = (RATINGS,)
     labellings = ("condition", "level")
 
     def read(self, entry: Entry) -> Recording:
@@ -54,7 +54,12 @@ class Stew(RestAndTask):
                 entries.append(replace(entry, spans=(replace(span, label=level),)))
         unrated = sorted({entry.subject for entry in listing.entries if int(entry.subject) not in ratings})
         notices = (f"Subjects {', '.join(unrated)} gave no ratings and have no level.",) if unrated else ()
-        return Listing(entries, LEVELS, self.channels, listing.notices + notices)
+        left_out = tuple(
+            LeftOut(entry.subject, entry.path.name, N_SAMPLES / SFREQ, "no rating")
+            for entry in listing.entries
+            if entry.subject in unrated
+        )
+        return Listing(entries, LEVELS, self.channels, listing.notices + notices, left_out=left_out)
 
 
 def _read_as_published(path: Path) -> Recording | None:

@@ -17,6 +17,8 @@ class Session:
     subject: str
     trials: Sequence[tuple[float, float]]
     """Each stimulus's onset and the reaction time, in seconds."""
+    name: str = ""
+    """What tells it from the subject's other sessions."""
 
 
 def label_trials(sessions: Sequence[Session], selection: Selection, channels: tuple[str, ...]) -> Listing:
@@ -46,6 +48,7 @@ def label_trials(sessions: Sequence[Session], selection: Selection, channels: tu
                 for onset, reaction in session.trials
                 if fastest <= reaction <= slowest
             ),
+            session=session.name,
         )
         for session in sessions
     ]

@@ -49,10 +49,12 @@ def avoid_bad_channels(
         worst = next((name for name, count in counts.most_common(1) if 2 * count >= len(files)), None)
         if worst is None and len(stuck) <= _MOST_LEFT_OUT_SHARE * len(files):
             for file, names in bad:
-                fate = "interpolated from the other channels"
-                if not can_interpolate(channels, names):
-                    fate = "too few good channels are left to interpolate from, so the recording is left out"
-                problems.notice(f"{' '.join(names)} marked as bad, and {fate}.", file.name)
+                marked = f"{' '.join(names)} marked as bad"
+                if can_interpolate(channels, names):
+                    problems.notice(f"{marked}, and interpolated from the other channels.", file.name)
+                else:
+                    reason = f"{marked}, and too few good channels are left to interpolate from"
+                    problems.leave_out(file.source.subject, file.name, reason, file.recording.duration_s)
             left_out = {file.source.path for file, _ in stuck}
             return [file for file in files if file.source.path not in left_out], channels
         reason = "" if worst else " and cannot be interpolated"

@@ -1,31 +1,28 @@
 """Checks across all of an import's labels and subjects."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 
-from eegops.datasets.people import AGES
+from eegops.datasets.people import AGES, subject_key
 from eegops.errors import require_known
 from eegops.importing.items import Item
 from eegops.importing.problems import Problems
+from eegops.runtime.trials import marker_key
 
 _FEWEST_SUBJECTS = 3
 _FEW_SUBJECTS = 6
 _MANY_CLASSES = 20
 
 
-def label_key(label: str) -> str:
-    """A text that is equal for labels that differ only in case or spacing, or as ``1`` and ``1.0`` do."""
-    return re.sub(r"^(-?\d+)[.,]0$", r"\1", "".join(label.casefold().split()))
-
-
-def usual_spellings(items: Iterable[Item], problems: Problems) -> dict[str, str]:
-    """Map each label to the commonest of its spellings, with a notice where that changes it."""
+def usual_spellings(items: Iterable[Item], settled: Iterable[str], problems: Problems) -> dict[str, str]:
+    """Map each label to its spelling among ``settled``, or else its commonest, with a notice where that changes it."""
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for item in items:
         for label in item.labels.values():
-            spellings[label_key(label)][label] += 1
-    chosen = {label: found.most_common(1)[0][0] for found in spellings.values() for label in found}
+            spellings[marker_key(label)][label] += 1
+    usual = {key: found.most_common(1)[0][0] for key, found in spellings.items()}
+    usual |= {marker_key(label): label for label in settled}
+    chosen = {label: usual[key] for key, found in spellings.items() for label in found}
     for label, kept in chosen.items():
         if label != kept:
             problems.notice(f"The label '{label}' is read as '{kept}'.")
@@ -34,10 +31,10 @@ def usual_spellings(items: Iterable[Item], problems: Problems) -> dict[str, str]
 
 def wanted_labels(items: Iterable[Item], classes: Sequence[str]) -> set[str]:
     """The labels that the user's ``classes`` name, as the items spell them."""
-    found = {label_key(label): label for item in items if (label := item.labels.get("label"))}
+    found = {marker_key(label): label for item in items if (label := item.labels.get("label"))}
     for name in classes:
-        require_known("class", found.get(label_key(name), name), sorted(found.values()))
-    return {found[label_key(name)] for name in classes}
+        require_known("class", found.get(marker_key(name), name), sorted(found.values()))
+    return {found[marker_key(name)] for name in classes}
 
 
 def find_classes(items: Sequence[Item], problems: Problems) -> dict[str, tuple[str, ...]]:
@@ -53,14 +50,14 @@ def find_classes(items: Sequence[Item], problems: Problems) -> dict[str, tuple[s
     return classes
 
 
-def check_subjects(items: Sequence[Item], problems: Problems) -> None:
-    """Refuse names that may mean the same person, who would then be on both sides of a fold."""
-    first_with: dict[str, Item] = {}
-    for item in items:
-        key = re.sub(r"(?<!\d)0+(?=\d)", "", "".join(item.subject.casefold().split()))
-        if (first := first_with.setdefault(key, item)).subject != item.subject:
+def check_subjects(named: Iterable[tuple[str, str]], problems: Problems) -> None:
+    """Refuse names that may mean one person, who would then be on both sides of a fold. Each comes with its place."""
+    first_with: dict[str, tuple[str, str]] = {}
+    for subject, where in named:
+        first, first_where = first_with.setdefault(subject_key(subject), (subject, where))
+        if first != subject:
             problems.add(
-                f"{item.where}: subject '{item.subject}' may be the '{first.subject}' of {first.where}. "
+                f"{where}: subject '{subject}' may be the '{first}' of {first_where}. "
                 "Spell one person one way, and give two people clearly different names."
             )
 

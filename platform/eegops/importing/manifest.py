@@ -1,7 +1,9 @@
 """A manifest: a table that says whose each recording is, and how it is labelled."""
 
+import math
 import re
 import unicodedata
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Literal
 
@@ -22,8 +24,17 @@ _ALIASES = {
     "end": "end_s",
     "sex": "gender",
     "label_col": "label_column",
+    "trial_start": "trial_start_s",
+    "trial_end": "trial_end_s",
 }
-_OPTIONAL = ("sfreq", "unit", "channels", "variable", "label_column", "onset_s", "duration_s", "end_s")
+_TIMES = ("onset_s", "duration_s", "end_s", "trial_start_s", "trial_end_s")
+_OPTIONAL = ("sfreq", "unit", "channels", "variable", "label_column", "event_source", "until", *_TIMES)
+_KNOWN = ("path", "subject", "session", "label", "annotation", "gender", "age", "orientation", *_OPTIONAL)
+_NOTES = ("note", "notes", "comment", "comments")
+_SHIELDED = re.compile(r"^'(?=[=+@-])")
+"""The apostrophe that keeps a spreadsheet from taking a text for a formula."""
+GUESS = "guess"
+"""The column in which a drafted manifest says what is to be checked."""
 _LABELLING = ("label", "annotation", "label_column")
 
 
@@ -37,6 +48,13 @@ def read_manifest(path: Path, problems: Problems) -> list[Item]:
         raise UserError(
             f"{path} has no labels. Fill a column label, or one of annotation, label_column, gender and age."
         )
+    for column in sorted(filled - {*_KNOWN, *_NOTES, GUESS}):
+        close = "".join(f" Did you mean '{name}'?" for name in get_close_matches(column, _KNOWN, 1, 0.7))
+        problems.notice(f"the column {column} is not used.{close}", path.name)
+    if n_guessed := sum(GUESS in row.cells for row in rows):
+        problems.notice(
+            f"Warning: {n_guessed} rows are marked as guesses. Check them, and empty that column.", path.name
+        )
     items = []
     for row in rows:
         with problems.noting(where := f"{path}, line {row.line}"):
@@ -46,7 +64,7 @@ def read_manifest(path: Path, problems: Problems) -> list[Item]:
 
 def _item(where: str, row: NamedRow, folder: Path, *, needs_label: bool) -> Item:
     cells = {
-        column: tidy(cell)
+        column: tidy(_SHIELDED.sub("", cell))
         for column, cell in row.cells.items()
         if column not in _OPTIONAL or cell.casefold() not in ("na", "n/a")  # as R and BIDS write an empty cell
     }
@@ -60,7 +78,13 @@ def _item(where: str, row: NamedRow, folder: Path, *, needs_label: bool) -> Item
             )
     if empty := [column for column in ("path", "subject", *["label"] * needs_label) if not cells.get(column)]:
         raise UserError(f"{' and '.join(empty)} {'are' if empty[1:] else 'is'} empty. Fill the row in, or remove it.")
-    sfreq, onset_s, duration_s, end_s = (_number(cells, c) for c in ("sfreq", "onset_s", "duration_s", "end_s"))
+    has_events = "annotation" in cells or "label_column" in cells
+    if not has_events and (idle := [column for column in ("until", "event_source") if column in cells]):
+        raise UserError(f"{idle[0]} has no effect without an annotation. Name the marker that starts the span.")
+    onset_s, end_s = (_number(cells, column, signed=has_events) for column in ("onset_s", "end_s"))
+    sfreq, duration_s = _number(cells, "sfreq"), _number(cells, "duration_s")
+    if "until" in cells and (end_s is not None or duration_s is not None):
+        raise UserError("it has both until and a duration or an end. Keep one.")
     if duration_s is not None:
         if end_s is not None:
             raise UserError("it has both duration_s and end_s. Keep one.")
@@ -90,7 +114,19 @@ def _item(where: str, row: NamedRow, folder: Path, *, needs_label: bool) -> Item
         onset_s=onset_s or 0.0,
         end_s=end_s,
         annotation=cells.get("annotation"),
+        event_source=cells.get("event_source"),
+        until=cells.get("until"),
+        trial_s=_trial_s(cells),
     )
+
+
+def _trial_s(cells: dict[str, str]) -> tuple[float, float] | None:
+    start_s, end_s = (_number(cells, column, signed=True) for column in ("trial_start_s", "trial_end_s"))
+    if start_s is None and end_s is None:
+        return None
+    if start_s is None or end_s is None or end_s <= start_s:
+        raise UserError("a trial needs trial_start_s and a later trial_end_s. Give both, in seconds from its event.")
+    return start_s, end_s
 
 
 def _orientation(cell: str) -> Literal["channels-in-rows", "channels-in-columns"] | None:
@@ -105,19 +141,19 @@ def _orientation(cell: str) -> Literal["channels-in-rows", "channels-in-columns"
     return None
 
 
-def _number(cells: dict[str, str], column: str) -> float | None:
+def _number(cells: dict[str, str], column: str, *, signed: bool = False) -> float | None:
     if column not in cells:
         return None
     text = cells[column].lower().removesuffix("hz" if column == "sfreq" else "s").strip()
-    if not is_number(text) or to_number(text) < 0:
-        raise UserError(f"{column} is '{cells[column]}'. Write a plain number, 0 or more.")
+    if not is_number(text) or not math.isfinite(to_number(text)) or (to_number(text) < 0 and not signed):
+        raise UserError(f"{column} is '{cells[column]}'. Write a plain number{'' if signed else ', 0 or more'}.")
     return to_number(text)
 
 
 def _locate(folder: Path, written: str) -> Path:
     """Find a recording, also if its path has Windows's backslashes, or its name has macOS's form of accents."""
     spellings = [written, *(unicodedata.normalize(f, written.replace("\\", "/")) for f in ("NFC", "NFD"))]
-    for spelling in spellings:
-        if (path := folder / spelling).exists():
-            return path
-    raise UserError(f"{folder / written} is not a file. Paths are relative to the manifest.")
+    try:
+        return next((path for spelling in spellings if (path := folder / spelling).exists()), folder / written)
+    except OSError as error:
+        raise UserError(f"its path cannot be used ({error.strerror}). Correct it.") from error

@@ -1,18 +1,27 @@
 """Gathering an import's errors and notices, to report them all at once."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
+from eegops.datasets.base import LeftOut
 from eegops.errors import UserError
 
 _SHOWN = 100
 _FILES_SHOWN = 3
+_WARNING = "Warning: "
 
 
 class Problems:
-    """Errors, which stop an import, and notices, which do not."""
+    """Errors, which stop an import, notices, which do not, and the recordings that are left out."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, skip_unreadable: bool = False) -> None:
+        self.skip_unreadable = skip_unreadable
+        self.left_out: list[LeftOut] = []
+        self.n_sound = 0
+        """The recordings that were read without an error."""
+        self._n_unreadable = 0
         self._found: list[str] = []
         self._notices: dict[str, list[str]] = {}
 
@@ -22,6 +31,25 @@ class Problems:
     def notice(self, text: str, file: str | None = None) -> None:
         """Keep something to tell the user. The same text about several files is told once, with their names."""
         self._notices.setdefault(text, []).extend([file] if file else [])
+
+    def leave_out(self, subject: str, name: str, reason: str, recorded_s: float = 0.0) -> None:
+        """Tell the user that a recording is not added, and keep that for the study's record."""
+        self.left_out.append(LeftOut(subject, name, recorded_s, reason))
+        self.notice(f"{reason}, so it is left out.", name)
+
+    @contextmanager
+    def reading(self, path: Path, subject: str, where: str = "") -> Iterator[None]:
+        """As ``noting``, for an error that concerns one recording alone, which the user may have chosen to skip."""
+        try:
+            yield
+        except UserError as error:
+            if not self.skip_unreadable:
+                self.add(f"{where}: {error}" if where else str(error))
+                self._n_unreadable += 1
+                return
+            reason = str(error).replace(f"{path.parent}{os.sep}", "") if path.parent.name else str(error)
+            self.left_out.append(LeftOut(subject, path.name, 0.0, reason))
+            self.notice(f"Warning: {path.name} is skipped. {error}")
 
     @contextmanager
     def noting(self, where: str = "") -> Iterator[None]:
@@ -35,12 +63,24 @@ class Problems:
         found = list(dict.fromkeys(self._found))
         if len(found) > _SHOWN:
             found[_SHOWN:] = [f"{len(found) - _SHOWN} more problems are not shown."]
-        if found:
-            raise UserError("\n".join(["nothing was added."] * (len(found) > 1) + found))
+        if not found:
+            return
+        lines = ["nothing was added.", *found] if len(found) > 1 else found
+        if self._n_unreadable == len(self._found) and self.n_sound >= 2:
+            lines.append("To go on without such files, add --skip-unreadable.")
+        raise UserError("\n".join(lines))
 
     @property
     def notices(self) -> list[str]:
-        return [f"{list_files(files)}: {text}" if files else text for text, files in self._notices.items()]
+        return [_with_files(text, files) for text, files in self._notices.items()]
+
+
+def _with_files(text: str, files: list[str]) -> str:
+    if not files:
+        return text
+    if text.startswith(_WARNING):
+        return f"{_WARNING}{list_files(files)}: {text.removeprefix(_WARNING)}"
+    return f"{list_files(files)}: {text}"
 
 
 def list_files(names: list[str]) -> str:

@@ -8,9 +8,10 @@ from eegops.errors import UserError
 from eegops.importing.events import read_table
 from eegops.importing.items import Item
 from eegops.recordings.hints import SKIP
+from eegops.recordings.signals import is_other_signal
 from eegops.recordings.text import is_number, read_text, to_number
 from eegops.recordings.units import microvolts_in
-from eegops.runtime.channels import standard_names
+from eegops.runtime.channels import electrode, standard_names
 
 # Formats that may state neither rate, unit nor names, which then come from the sidecars.
 _BARE = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".mat", ".npy", ".npz")
@@ -36,17 +37,25 @@ def find_sidecars(root: Path, recording: Path, ending: str) -> list[Path]:
 def with_sidecars(item: Item, root: Path) -> Item:
     """Add what ``channels.tsv`` and ``eeg.json`` say: which channels are EEG, which are bad, rate and unit."""
     tables = find_sidecars(root, item.path, "channels.tsv")
-    rows = [row.cells for row in read_table(tables[0], ("name", "type"))] if tables else []
+    rows = [row.cells for row in read_table(tables[0], ("name",))] if tables else []
     names = [row.get("name", "") for row in rows]
     eeg = {name: row for name, row in zip(names, rows, strict=True) if row.get("type", "").upper() == "EEG"}
+    typed = tuple(eeg)
+    if not eeg:  # channels without a type are then chosen by name
+        eeg = {name: row for name, row in zip(names, rows, strict=True) if "type" not in row}
+    else:
+        eeg |= {name: row for name, row in zip(names, rows, strict=True) if "type" not in row and electrode(name)}
     standard = dict(zip(eeg, standard_names(list(eeg)), strict=True))
     bad = tuple(standard[name] for name, row in eeg.items() if row.get("status", "").casefold() == "bad")
-    hints: dict[str, object] = {"eeg": tuple(eeg), "exclude": tuple(name for name in names if name not in eeg)}
+    if rows and not eeg:
+        raise UserError(f"{tables[0]} types no channel as EEG. Write EEG under type, for each electrode.")
+    hints: dict[str, object] = {"eeg": typed, "exclude": tuple(name for name in names if name not in eeg)}
     if item.path.suffix.lower() in _BARE:
         units = {microvolts_in(row.get("units", "")): row.get("units") for row in eeg.values()}
         hints["unit"] = next(iter(units.values())) if len(units) == 1 and None not in units else None
         hints["sfreq"] = _sampling_rate(find_sidecars(root, item.path, "eeg.json"))
-        item = replace(item, unnamed_channels=tuple(standard.get(name, SKIP) for name in names))
+        named = {name: own for name, own in standard.items() if name in typed or not is_other_signal(name)}
+        item = replace(item, unnamed_channels=tuple(named.get(name, SKIP) for name in names))
     return replace(item, hints=item.hints.model_copy(update=hints), bad_channels=bad)
 
 

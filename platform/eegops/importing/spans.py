@@ -1,78 +1,240 @@
-"""Finding the labelled spans of a recording from its annotations, or from a column that labels its rows."""
+"""The one place where labelled spans are made from events, whichever source those came from."""
 
 import math
+import re
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
-from eegops.errors import UserError, suggest
-from eegops.importing.items import Item
-from eegops.importing.labels import label_key
+from eegops.errors import UserError
+from eegops.importing.choosing import EventsByName, choose_events
+from eegops.importing.items import NEXT_CLASS, Item
 from eegops.importing.problems import Problems
-from eegops.recordings.sheets import tidy
-from eegops.runtime.recording import Recording
+from eegops.recordings.sheets import column_key
+from eegops.runtime.recording import Annotation, Recording
+from eegops.runtime.trials import marker_key, short_marker
 
 _GRACE_S = 1.0
+"""How far an event may reach outside the signal without a word."""
+_EARLIEST_S = -60.0
+"""A marker may be sent this long before the recorder is started, and still label the first samples."""
+_NO_SECONDS = 4
+"""A duration this many times as long as the whole recording is in another unit."""
+_MARKER_SAMPLES = 1.5
+"""An event that lasts no longer than this is a marker: BrainVision gives each one sample."""
+_ENDS_A_SPAN = re.compile(
+    r"^0$|(^|[^a-z])(end|stop|off|offset|done)([^a-z]|$)|(?-i:[a-z](End|Stop|Off))", re.IGNORECASE
+)
 
 
-def find_spans(item: Item, recording: Recording, problems: Problems) -> list[Item]:
-    """The spans that a row of a manifest, or an event, stands for."""
-    if item.annotation is not None or item.hints.label_column:
-        return _annotated(item, recording, problems)
-    if recording.within(item.onset_s, math.inf if item.end_s is None else item.end_s):
-        return [item]
-    start, stop, onset_s = recording.stretches[-1]
-    if item.is_event and item.onset_s <= onset_s + (stop - start) / recording.sfreq + _GRACE_S:
-        return []
-    raise UserError(f"{item.path.name} has no signal at {item.onset_s:g} s. Give times in seconds.")
+def find_spans(
+    items: Sequence[Item], recording: Recording, classes: Collection[str], name: str, problems: Problems
+) -> list[Item]:
+    """The spans that the items of one recording stand for. If ``classes`` are given, only those are checked."""
+    keys = set(map(marker_key, classes))
+
+    def is_wanted(item: Item) -> bool:
+        return not keys or marker_key(item.labels.get("label", "")) in keys
+
+    spans = [_stated_span(item, recording, name, problems) for item in items if not item.is_rule]
+    if rules := [item for item in items if item.is_rule]:
+        events = EventsByName(recording)
+        chosen = choose_events(rules, events, name, problems)
+        listed = [(rule, event) for rule, event in chosen if is_wanted(rule)]
+        maker = _SpanMaker(recording, events, listed, name, problems)
+        spans += filter(None, (maker.span(rule, event) for rule, event in listed))
+        maker.report_losses()
+        # The others are dropped later, and serve only to tell which classes there are.
+        spans += {rule.labels["label"]: rule for rule, _ in chosen if not is_wanted(rule)}.values()
+    return spans
 
 
-def _annotated(item: Item, recording: Recording, problems: Problems) -> list[Item]:
-    """A span for each chosen annotation. A marker, which has no duration, lasts until the next annotation."""
-    notes, column = sorted(recording.annotations), item.hints.label_column
-    is_marker = [note.duration_s <= 1.5 / recording.sfreq for note in notes]  # BrainVision's last one sample
-    if column and notes and all(is_marker):
-        problems.notice(f"the column {column} marks single rows, so each label lasts until the next.", item.path.name)
-    elif column:
-        is_marker = [False] * len(notes)
-    onsets, spans = sorted({note.onset_s for note in notes}), []
-    following = dict(pairwise(onsets))
-    for (onset_s, duration_s, text), marker in zip(notes, is_marker, strict=True):
-        if item.annotation is None or label_key(text) == label_key(item.annotation):
-            end_s = following.get(onset_s) if marker else onset_s + duration_s
-            labels = {"label": tidy(text)} | item.labels
-            spans.append(replace(item, labels=labels, onset_s=onset_s, end_s=end_s, is_event=True))
-    if spans:
-        return spans
-    if item.annotation is None:
-        raise UserError(f"the column {column} of {item.path.name} is empty. Name the column that holds the labels.")
-    texts = list(dict.fromkeys(note.text for note in notes))[:20]
-    hint = suggest(item.annotation, texts) if texts else "Give onset_s and duration_s instead."
-    raise UserError(f"{item.path.name} has no annotation '{item.annotation}'. {hint}")
+def _stated_span(item: Item, recording: Recording, name: str, problems: Problems) -> Item:
+    """A span whose times the user gave."""
+    if not recording.within(item.onset_s, math.inf if item.end_s is None else item.end_s):
+        raise UserError(f"{name} has no signal at {item.onset_s:g} s. Give times in seconds.")
+    if item.trial_s:
+        return _trial(item, item.onset_s)
+    if item.end_s is not None and item.end_s > recording.duration_s + _GRACE_S:
+        problems.notice("Warning: a span runs past the end of the signal. Check that its times are in seconds.", name)
+    return item
+
+
+def _trial(item: Item, event_s: float) -> Item:
+    assert item.trial_s is not None
+    return replace(item, onset_s=event_s + item.trial_s[0], end_s=event_s + item.trial_s[1], event_s=event_s)
+
+
+class _SpanMaker:
+    """Makes the span of each listed event of one recording, and says what that leaves out."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        events: EventsByName,
+        listed: Sequence[tuple[Item, Annotation]],
+        name: str,
+        problems: Problems,
+    ) -> None:
+        self.recording, self.events, self.name, self.problems = recording, events, name, problems
+        self.sample_s = 1 / recording.sfreq
+        self.listed_s = sorted(event.onset_s for _, event in listed)
+        self.by_source: dict[str, list[Annotation]] = defaultdict(list)
+        for event in events.events:
+            self.by_source[event.source].append(event)
+        self.starts_s: dict[str, list[float]] = defaultdict(list)
+        for rule, event in sorted(listed, key=lambda pair: pair[1]):
+            self.starts_s[rule.labels["label"]].append(event.onset_s)
+        self.ends_s: dict[tuple[str, str], list[float]] = {}
+        self.kept_s, self.lost_s = defaultdict[str, float](float), defaultdict[str, float](float)
+        self.cut_by: dict[str, Counter[str]] = defaultdict(Counter)
+        self._check_clock(listed)
+
+    def span(self, rule: Item, event: Annotation) -> Item | None:
+        """The span at one event, or None if it has none."""
+        label = rule.labels["label"]
+        if not _EARLIEST_S <= event.onset_s <= self.recording.duration_s + _GRACE_S:
+            self._tell(f"Warning: events of '{label}' lie outside the signal, and are left out.")
+            return None
+        if event.onset_s < -_GRACE_S:
+            self._tell(f"Warning: an event of '{label}' comes before the first sample. Check the clocks.")
+        event_s = event.onset_s + event.lead_s
+        if rule.trial_s:
+            return _trial(rule, event_s)
+        if rule.end_s is not None:
+            end_s: float | None = event_s + rule.end_s
+        elif rule.until and column_key(rule.until) == column_key(NEXT_CLASS):
+            end_s = _next(self.listed_s, event.onset_s)
+        elif rule.until:
+            if (end_s := self._end_marker_s(rule, event)) is None:
+                self._tell(f"Warning: a marker of '{label}' is not followed by '{rule.until}', and is left out.")
+                return None
+        elif event.duration_s > _MARKER_SAMPLES * self.sample_s or self._is_run(rule, event):
+            end_s = event.onset_s + self._checked_duration_s(rule, event)
+        else:
+            end_s = self._next_event_s(rule, event)
+        if end_s is not None and _GRACE_S < end_s - self.recording.duration_s < math.inf:
+            self._tell(f"Warning: a span of '{label}' runs past the end of the signal. Check that it is in seconds.")
+        onset_s = event_s + rule.onset_s if rule.onset_s or rule.end_s is not None else event.onset_s
+        return replace(rule, onset_s=onset_s, end_s=None if end_s == math.inf else end_s, event_s=event_s)
+
+    def report_losses(self) -> None:
+        """Warn of each class that loses most of its time to events which may not be meant to end it."""
+        for label, lost_s in self.lost_s.items():
+            if lost_s > self.kept_s[label]:
+                self._tell(
+                    f"Warning: most of the time from '{label}' to the next class is unused, because "
+                    f"{self.cut_by[label].most_common(1)[0][0]} ends its spans. If that is not meant, add "
+                    f"--until {NEXT_CLASS}."
+                )
+
+    def _tell(self, text: str) -> None:
+        self.problems.notice(text, self.name)
+
+    def _where(self, rule: Item, event: Annotation) -> str:
+        return f"{rule.events.path}, line {rule.events.lines[event]}: " if rule.events else ""
+
+    def _check_clock(self, listed: Sequence[tuple[Item, Annotation]]) -> None:
+        """Refuse events that must be on another clock, or in another unit."""
+        end_s = self.recording.duration_s + _GRACE_S
+        outside = [(rule, event) for rule, event in listed if not -_GRACE_S <= event.onset_s <= end_s]
+        if not outside:
+            return
+        rule, event = outside[0]
+        if rule.events and 2 * len(outside) >= len(listed) and event.onset_s > end_s:
+            raise UserError(
+                f"{self._where(rule, event)}{self.name} has no signal at {event.onset_s:g} s. Give times in seconds."
+            )
+        if len(outside) == len(listed) and (len(listed) > 1 or not _EARLIEST_S <= event.onset_s <= 0):
+            raise UserError(
+                f"the markers of {self.name} lie outside its EEG: the first is at {event.onset_s:,.0f} s, and the "
+                f"signal runs from 0 to {self.recording.duration_s:,.0f} s. They may be on another clock. Label it "
+                "by onset_s and duration_s in a manifest instead."
+            )
+
+    def _is_run(self, rule: Item, event: Annotation) -> bool:
+        """Whether the event is a run of a label column, which keeps its length however short it is."""
+        return bool(rule.hints.label_column and event.duration_s)
+
+    def _checked_duration_s(self, rule: Item, event: Annotation) -> float:
+        if rule.events and event.duration_s > _NO_SECONDS * self.recording.duration_s:
+            raise UserError(
+                f"{self._where(rule, event)}the duration of {event.duration_s:g} runs far past the end of "
+                f"{self.name}, at {self.recording.duration_s:g} s, and may not be in seconds. Correct it, or set "
+                "each span's length with --duration SECONDS."
+            )
+        return event.duration_s
+
+    def _end_marker_s(self, rule: Item, event: Annotation) -> float | None:
+        """When the marker comes that ends this span. None if there is none before the class starts again."""
+        key = (rule.until or "", event.source)
+        if key not in self.ends_s:
+            if not (found := self.events.named(key[0])):
+                raise UserError(f"{self.name} has no marker '{key[0]}' to end a span. {self.events.advice(key[0])}")
+            ends = found.get(event.source) or [end for own in found.values() for end in own]
+            self.ends_s[key] = sorted(end.onset_s for end in ends)
+        end_s = _next(self.ends_s[key], event.onset_s)
+        restart_s = _next(self.starts_s[rule.labels["label"]], event.onset_s)
+        return end_s if end_s < math.inf and end_s <= restart_s else None
+
+    def _next_event_s(self, rule: Item, event: Annotation) -> float:
+        """When a marker's span ends by default: at a boundary, the next event of its source, or the next class."""
+        label, own = rule.labels["label"], self.by_source[event.source]
+        position = bisect_right(own, event.onset_s, key=lambda other: other.onset_s)
+        following = own[position] if position < len(own) else Annotation(math.inf, 0.0, "")
+        boundary_s = _next(self.recording.boundaries_s, event.onset_s + _MARKER_SAMPLES * self.sample_s)
+        next_class_s = _next(self.listed_s, event.onset_s)
+        end_s = min(following.onset_s, boundary_s, next_class_s)
+        kept_until_s, could_last_s = (min(time_s, self.recording.duration_s) for time_s in (end_s, next_class_s))
+        self.kept_s[label] += kept_until_s - event.onset_s
+        if (lost_s := could_last_s - kept_until_s) > _MARKER_SAMPLES * self.sample_s:
+            if end_s == boundary_s:
+                self._tell(f"a span of '{label}' ends at a boundary, where two runs may have been joined.")
+                cause = "a boundary"
+            else:
+                cause = f"the event '{short_marker(following.text)}'" if following.text else "an event without a class"
+            if end_s == boundary_s or not _ENDS_A_SPAN.search(following.text):
+                self.lost_s[label] += lost_s
+                self.cut_by[label][cause] += 1
+        return end_s
+
+
+def _next(times_s: Sequence[float], after_s: float) -> float:
+    """The first of the sorted times that is later, or infinity."""
+    position = bisect_right(times_s, after_s)
+    return times_s[position] if position < len(times_s) else math.inf
 
 
 def separate_spans(spans: list[Item], sfreq: float, problems: Problems) -> list[Item]:
-    """Sort a recording's spans so that no sample is in two.
+    """Sort a recording's spans so that no sample is in two. Trials may overlap, unless they have one event.
 
     Overlapping events of one class are joined. Any other overlap is an error.
     """
     kept: list[Item] = []
     for span in sorted(spans, key=lambda span: span.onset_s):
-        if not kept or span.onset_s >= _end_s(earlier := kept[-1]) - 0.5 / sfreq:
+        earlier = kept[-1] if kept else None
+        if earlier is None or span.onset_s >= end_of(earlier) - 0.5 / sfreq:
             kept.append(span)
-        elif span.is_event and earlier.is_event and span.labels == earlier.labels:
-            kept[-1] = replace(earlier, end_s=max(earlier, span, key=_end_s).end_s)
-        elif span.is_event and earlier.is_event:
-            problems.add(
-                f"{earlier.path.name}: spans of '{earlier.labels['label']}' and '{span.labels['label']}' overlap, "
-                "and a sample can have one class only. Name the classes to keep with --classes."
-            )
-        else:
+        elif span.trial_s and span.onset_s > earlier.onset_s + 0.5 / sfreq:
+            problems.notice("some trials overlap, so their windows share samples.", span.path.name)
+            kept.append(span)
+        elif span.event_s is None or earlier.event_s is None:
             problems.add(
                 f"{span.where}: {span.path.name} is already listed for this time, in {earlier.where}, which "
                 "is leakage. List each recording once, or give spans that do not overlap."
             )
+        elif span.labels == earlier.labels:
+            kept[-1] = replace(earlier, end_s=max(earlier, span, key=end_of).end_s)
+        else:
+            problems.add(
+                f"{earlier.path.name}: spans of '{earlier.labels['label']}' and '{span.labels['label']}' overlap, "
+                "and a sample can have one class only. Check that durations are in seconds, or name the classes "
+                "to keep with --classes."
+            )
     return kept
 
 
-def _end_s(span: Item) -> float:
+def end_of(span: Item) -> float:
+    """When a span ends, in seconds: infinity if it lasts until the end of its recording."""
     return math.inf if span.end_s is None else span.end_s

@@ -31,7 +31,7 @@ def choose_window_s(files: list[CheckedFile], labelling: str, problems: Problems
         if max(map(max, own)) < _STEP_S - 1e-6:
             problems.notice(
                 f"Warning: no span of '{label}' lasts {_STEP_S:g} s, which is too short for a window. "
-                "Leave the class out with --classes, or give its spans a duration."
+                "If its events start spans, add --until next-class, --duration SECONDS or --trial START,END."
             )
         elif _rounded(piece_s) < min(_rounded(span_s), window_s):
             window_s = _rounded(piece_s)
@@ -42,6 +42,24 @@ def choose_window_s(files: list[CheckedFile], labelling: str, problems: Problems
         elif _rounded(span_s) < window_s:
             window_s, cause = _rounded(span_s), f"the spans of '{label}' typically last {span_s:.2g} s"
     return window_s, cause
+
+
+def check_yield(files: list[CheckedFile], labelling: str, window_s: float, problems: Problems) -> None:
+    """Say which spans run across a break, and warn of each class of which most gives no window."""
+    labelled_s, used_s = defaultdict[str, float](float), defaultdict[str, float](float)
+    for timeline in (file.timeline(labelling) for file in files):
+        for span in timeline.spans:
+            pieces = timeline.windows(span, window_s)
+            if len(pieces) > 1:
+                problems.notice("labels run on across gaps, boundaries or bad spans; no window does.", timeline.name)
+            labelled_s[span.label] += min(span.end_s, timeline.recording.duration_s) - max(span.onset_s, 0)
+            used_s[span.label] += window_s * sum(n_windows for _, n_windows in pieces)
+    for label, total_s in labelled_s.items():
+        if used_s[label] < total_s / 2:
+            problems.notice(
+                f"Warning: {1 - used_s[label] / total_s:.0%} of the time that is labelled '{label}' gives no window "
+                f"of {window_s:g} s: it lies in gaps, bad spans or shorter pieces. --dry-run draws it."
+            )
 
 
 def _typical_piece_s(lengths_s: list[float]) -> float:

@@ -1,5 +1,6 @@
 """What a reader understood of a file, and what looks wrong with it."""
 
+from collections import Counter, defaultdict
 from itertools import pairwise
 
 import numpy as np
@@ -8,15 +9,17 @@ from pydantic import BaseModel
 
 from eegops.errors import UserError
 from eegops.preparation.spectra import spectrum
-from eegops.recordings.units import check_amplitudes
+from eegops.recordings.units import check_amplitudes, check_samples
 from eegops.runtime.channels import numbered
 from eegops.runtime.recording import Recording
+from eegops.runtime.trials import short_marker
 
 _MOST_VALUES = 2**24
 _RAILED_SHARE = 0.005
 _FULL_SCALE_UV = 1000
 _MAINS_HZ = (50, 60)
 _MAINS_RATIO = 10
+_GRACE_S = 1.0
 
 
 class Gap(BaseModel):
@@ -36,6 +39,9 @@ class Inspection(BaseModel):
     railed: list[str]
     mains_hz: int | None
     annotations: dict[str, int]
+    """How often each text occurs, in all sources."""
+    events: dict[str, dict[str, int]]
+    """The same for each source: the annotations, and each trigger channel, marker column, stream or side file."""
     warnings: list[str]
 
 
@@ -54,6 +60,7 @@ def inspect_recording(recording: Recording) -> Inspection:
     mains_hz, warnings = _mains(recording), list(recording.warnings)
     try:
         check_amplitudes(recording)
+        check_samples(recording)
     except UserError as error:
         warnings.append(str(error)[0].upper() + str(error)[1:])
     if any(map(numbered, recording.channels)):
@@ -69,7 +76,10 @@ def inspect_recording(recording: Recording) -> Inspection:
             warnings.append(f"{kind}: {' '.join(names[which])}. Check the electrodes.")
     if mains_hz:
         warnings.append(f"There is mains noise at {mains_hz} Hz; cleaning.notch_hz removes it.")
-    texts = [note.text for note in recording.annotations]
+    warnings += _about_events(recording)
+    events: dict[str, Counter[str]] = defaultdict(Counter)
+    for event in recording.annotations:
+        events[event.source][short_marker(event.text)] += 1
     return Inspection(
         channels=recording.channels,
         dropped=recording.dropped,
@@ -81,9 +91,21 @@ def inspect_recording(recording: Recording) -> Inspection:
         flat=names[flat].tolist(),
         railed=names[railed].tolist(),
         mains_hz=mains_hz,
-        annotations={text: texts.count(text) for text in sorted(set(texts))},
+        annotations=dict(sorted(Counter(event.text for event in recording.annotations).items())),
+        events={source: dict(sorted(counts.items())) for source, counts in events.items()},
         warnings=warnings,
     )
+
+
+def _about_events(recording: Recording) -> list[str]:
+    """Warnings of the events that lie outside the signal, or reach past its end."""
+    end_s, warnings = recording.duration_s + _GRACE_S, []
+    outside = Counter(event.source for event in recording.annotations if not -_GRACE_S <= event.onset_s <= end_s)
+    for source, count in outside.items():
+        warnings.append(f"{count} markers of {source} lie outside the EEG. They may be on another clock.")
+    if count := sum(event.onset_s <= end_s < event.onset_s + event.duration_s for event in recording.annotations):
+        warnings.append(f"{count} events run past the end of the EEG. Their durations may not be in seconds.")
+    return warnings
 
 
 def _is_railed(trace: NDArray[np.float64]) -> bool:

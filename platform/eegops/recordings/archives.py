@@ -13,6 +13,7 @@ from typing import IO
 
 from eegops.errors import UserError
 from eegops.recordings import limits
+from eegops.recordings.stray import is_stray
 
 Destination = Callable[[PurePosixPath], str | None]
 _DAMAGE = (zipfile.BadZipFile, tarfile.TarError, lzma.LZMAError, zlib.error, EOFError)
@@ -29,7 +30,7 @@ def collect(source: Path, destination: Destination, target: Path) -> None:
     try:
         for member, size, opened in _members(source):
             parts = [part for part in member.replace("\\", "/").split("/") if part not in ("", ".", "..")]
-            if "__MACOSX" in parts or not (name := destination(PurePosixPath(*parts))):
+            if is_stray(PurePosixPath(*parts)) or not (name := destination(PurePosixPath(*parts))):
                 continue
             limits.check_size(f"{member} in {source}", size)
             if name in origins or (target / name).exists():
@@ -64,6 +65,6 @@ def _members(source: Path) -> Iterator[tuple[str, int, Callable[[], IO[bytes] | 
         with tarfile.open(source) as tar:
             unpacked = 0
             for member in tar:
-                limits.check_unpacked(source, unpacked := unpacked + member.size)
+                limits.check_unpacked(source, unpacked := unpacked + tarfile.BLOCKSIZE + member.size)
                 if member.isfile():
                     yield member.name, member.size, partial(tar.extractfile, member)

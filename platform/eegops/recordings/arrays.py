@@ -13,10 +13,11 @@ from eegops.recordings.headerless import name_columns
 from eegops.recordings.hints import Hints, choose_channels
 from eegops.recordings.scaling import in_microvolts
 from eegops.recordings.signals import is_other_signal
-from eegops.recordings.table_events import LabelRuns
+from eegops.recordings.table_events import LabelRuns, numbered_column
+from eegops.recordings.triggers import find_runs, names_markers, trigger_events
 from eegops.recordings.units import microvolts_in
 from eegops.runtime.channels import electrode
-from eegops.runtime.recording import Recording, Samples, Stretch
+from eegops.runtime.recording import Annotation, Recording, Samples, Stretch
 from eegops.runtime.timing import LOWEST_SFREQ, TIME_COLUMNS, Values, check_rate, read_timing
 
 Variables = Mapping[str, Any]
@@ -67,14 +68,19 @@ def read_arrays(variables: Variables, hints: Hints) -> Recording:
     clocks = [(name, whole_row(i)) for i, name in enumerate(map(_plain, names)) if name in TIME_COLUMNS]
     sfreq, stretches = _timing([*nearby, *clocks], n_samples, hints.sfreq)
 
-    runs = LabelRuns()
-    if (column := hints.label_column) in names:
-        runs.extend(list(map(str, whole_row(names.index(column)).tolist())))
-    elif column:
-        runs.extend(_labels(variables, column, n_samples))
-    notes, warnings = tuple(runs.annotations(stretches, sfreq)), [*warnings, *choice.warnings]
+    notes = list[Annotation]()
+    if column := hints.label_column:
+        rows = [names.index(column)] if column in names else numbered_column(column, n_channels)
+        runs = LabelRuns()
+        runs.extend(list(map(str, whole_row(rows[0]).tolist())) if rows else _labels(variables, column, n_samples))
+        notes += runs.labels(column, stretches, sfreq)
+    else:
+        codes = {name: whole_row(i) for i, name in enumerate(names) if i not in choice and names_markers(name)}
+        for name, values in (codes | _marker_vectors(variables, key, n_samples)).items():
+            notes += trigger_events(find_runs([values]), name, stretches, sfreq)
+    warnings += choice.warnings
     read = partial(read_rows, rows=choice.positions)
-    recording = Recording(choice.names, sfreq, stretches, read, notes, choice.dropped, tuple(warnings))
+    recording = Recording(choice.names, sfreq, stretches, read, tuple(notes), choice.dropped, tuple(warnings))
     stated = (value for name, value in nearby if name in ("unit", "units") and isinstance(value, list))
     units = next((value * n_channels if len(value) == 1 else value for value in stated), [])
     if len(units) != n_channels or not any(map(microvolts_in, units)):
@@ -142,6 +148,12 @@ def _choose_variable(variables: Variables, wanted: str | None, warnings: list[st
     found = ", ".join(_describe(key, long[key]) for key in listed[:_LISTED]) + ", ..." * (len(long) > _LISTED)
     problem = f"it has no array of samples named '{wanted}'" if wanted else "several arrays could be the EEG"
     raise UserError(f"{problem}. It holds {found}. Choose with --variable NAME, or in the manifest's column variable.")
+
+
+def _marker_vectors(variables: Variables, eeg: str, n_samples: int) -> dict[str, Values]:
+    """The variables that are called as markers are, and hold a number for each sample."""
+    named = {key: value for key, value in variables.items() if key != eeg and names_markers(key.rpartition(".")[2])}
+    return {key: np.ravel(value[...]) for key, value in named.items() if getattr(value, "size", 0) == n_samples}
 
 
 def _labels(variables: Variables, name: str, n_samples: int) -> list[str]:

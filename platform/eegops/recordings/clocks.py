@@ -17,11 +17,14 @@ from eegops.runtime.recording import Stretch
 from eegops.runtime.timing import LOWEST_SFREQ, TIME_COLUMNS, Values, check_rate, read_timing
 
 _CLOCK = re.compile(
-    r"((unix|lsl|epoch|system|device|elapsed|date|eeg)_?)?time_?(stamp)?s?(_(unix|lsl|utc|sec|secs|seconds|ms|us|ns))?"
+    r"((unix|lsl|epoch|system|device|steady|elapsed|date|eeg)_?)?time_?(stamp)?s?"
+    r"(_(unix|lsl|utc|sec|secs|seconds|ms|us|ns))?"
 )
 _MAYBE_CLOCKS = ("t", "t_s", "t_ms", "sec", "secs", "ms", "millis", "elapsed", "elapsed_s", "elapsed_ms")
 """Names that other things have too. Such a column is passed over if it does not run as a clock does."""
-_COUNTER = re.compile(r"(eeg_)?counter|(sample|packet|package)_?(index|count|counter|num|number|id)")
+_COUNTER = re.compile(
+    r"(eeg_)?counter|seq(uence)?|(sample|packet|package|sequence)_?(index|count|counter|num|number|id)"
+)
 _INDEX = re.compile(r"|index|unnamed_0")
 _PER_SECOND = {
     **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e3),
@@ -196,18 +199,40 @@ def _in_seconds(layout: Layout, column: int, stamps: Values, sfreq: float | None
     stamps = stamps[np.maximum.accumulate(np.where(stamped, np.arange(len(stamps)), stamped.argmax()))]
     if _TICKS[0] < stamps[0] < _TICKS[1]:
         return np.asarray((stamps - stamps[0]) / 1e7)
-    if not stamped.any() or stamps[0] > _UNIX_TIME:  # the size of a Unix time tells its unit
+    if not stamped.any():
         return stamps
     unit = layout.units[column].casefold() or column_key(layout.columns[column]).rpartition("_")[2]
-    if unit in _PER_SECOND or layout.units[column]:
-        return stamps / _PER_SECOND.get(unit, 1.0)
     lag = min(256, len(stamps) - 1)
     step = float(np.median(stamps[lag:] - stamps[:-lag])) / lag if lag else 0.0
+    if stamps[0] > _UNIX_TIME:
+        return np.asarray((stamps - stamps[0]) / _steps_per_second(stamps[0], step, unit, sfreq))
+    if unit in _PER_SECOND or layout.units[column]:
+        return stamps / _PER_SECOND.get(unit, 1.0)
     if stamps[0] > _FIRST_DAY and 0 < step * _DAY_S < 1 / LOWEST_SFREQ:  # days, as Excel and MATLAB count dates
         return np.asarray((stamps - stamps[0]) * _DAY_S)
     if step > 1 / LOWEST_SFREQ and (stamps[0] < 1e9 or step > 1.5):
         for name, per_second in (("milliseconds", 1e3), ("microseconds", 1e6), ("nanoseconds", 1e9)):
-            if any(abs(per_second / step - rate) < 0.02 * rate for rate in ([sfreq] if sfreq else _TELLING_SFREQS)):
+            if _is_telling(per_second / step, sfreq):
                 notes.append(f"The time column states no unit; by its steps it is in {name}.")
                 return stamps / per_second
     return stamps
+
+
+def _is_telling(rate: float, known: float | None) -> bool:
+    """Whether a rate is the known one or, without one, so usual that the unit which gives it must be right."""
+    return any(abs(rate - usual) < 0.03 * usual for usual in ([known] if known else _TELLING_SFREQS))
+
+
+def _steps_per_second(first: float, step: float, unit: str, sfreq: float | None) -> float:
+    """The unit of very large stamps: those of Unix time tell it by their size, and those since boot by their steps."""
+    by_size = next(per_second for per_second in (1e9, 1e6, 1e3) if first > 1e8 * per_second)
+    if step < by_size / LOWEST_SFREQ:
+        return by_size
+    if unit in _PER_SECOND:
+        return _PER_SECOND[unit]
+    is_unix_time = 1e9 < first / by_size < 2e9  # then it may well be an export with too few rows a second
+    for per_second in (1e6, 1e9):
+        rate = per_second / step
+        if _is_telling(rate, sfreq) or (not is_unix_time and LOWEST_SFREQ <= rate < 1e3 * LOWEST_SFREQ):
+            return per_second
+    return by_size

@@ -14,17 +14,21 @@ from eegops.errors import UserError
 from eegops.recordings.edf_header import Header, Signal, read_header
 from eegops.recordings.hints import Hints, choose_channels
 from eegops.recordings.scaling import in_microvolts
+from eegops.recordings.triggers import biosemi_events, find_runs, names_markers, trigger_events
+from eegops.recordings.units import microvolts_in
 from eegops.runtime.recording import Annotation, Recording, Samples, Stretch
 
 _TIMED_TEXTS = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 _FILTER_SAMPLES = 16
+_BLOCK_BYTES = 2**24
 
 
 def read_edf(path: Path, hints: Hints) -> Recording:
     """The EEG signals, left on disk until they are asked for."""
     header = read_header(path)
     offered = [signal for signal in header.signals if not signal.holds_annotations]
-    choice = choose_channels([signal.label for signal in offered], hints)
+    in_volts = [signal.label for signal in offered if microvolts_in(signal.unit)]
+    choice = choose_channels([signal.label for signal in offered], hints, in_volts=in_volts)
     kept, warnings = [offered[i] for i in choice.positions], list(choice.warnings)
     if not header.n_records or header.record_s <= 0 or not all(signal.n_samples for signal in kept):
         raise UserError("it holds no samples. Export it again.")
@@ -45,6 +49,9 @@ def read_edf(path: Path, hints: Hints) -> Recording:
 
     record_onsets_s, annotations = _read_annotations(path, header)
     stretches = _stretches(header, record_onsets_s, length)
+    for i, signal in enumerate(offered):
+        if i not in choice.positions and signal.n_samples and names_markers(signal.label):
+            annotations += tuple(_read_triggers(path, header, signal, record_onsets_s))
     recording = Recording(choice.names, sfreq, stretches, read, annotations, choice.dropped, tuple(warnings))
     return in_microvolts(recording, [signal.unit for signal in kept], hints.unit)
 
@@ -68,6 +75,31 @@ def _upsampled(values: Samples, length: int, wanted: int) -> Samples:
     from scipy.signal import resample_poly
 
     return np.asarray(resample_poly(values - values.mean(), wanted, length, padtype="edge") + values.mean())
+
+
+def _read_triggers(path: Path, header: Header, signal: Signal, record_onsets_s: list[float]) -> list[Annotation]:
+    """The events on a trigger channel, which may have a rate of its own."""
+    size = max(1, _BLOCK_BYTES // header.record_bytes)
+    blocks = (_records(path, header, i, min(i + size, header.n_records)) for i in range(0, header.n_records, size))
+    runs = find_runs(_integers(records, signal, header).astype(np.float64) for records in blocks)
+    if runs is None or len(runs.values) == 1:
+        return []
+    clock = _stretches(header, record_onsets_s, signal.n_samples), signal.n_samples / header.record_s
+    codes = _stated_codes(runs.values, signal)
+    if header.sample_bytes == 3 and signal.label.casefold() == "status":
+        return biosemi_events(runs.recoded(codes), signal.label, *clock)
+    return trigger_events(runs.recoded(codes), signal.label, *clock)
+
+
+def _stated_codes(stored: Samples, signal: Signal) -> Samples:
+    """The whole numbers that the header's scale gives, or else the stored bits, to which BioSemi's does not apply."""
+    try:
+        gain, offset = signal.gain_and_offset()
+    except ValueError:
+        return stored
+    codes = (scaled := stored * gain + offset).round()
+    are_whole = (abs(scaled - codes) <= abs(gain)).all() and len(np.unique(codes)) == len(np.unique(stored))
+    return codes if are_whole and signal.unit != "Boolean" else stored
 
 
 def _read_annotations(path: Path, header: Header) -> tuple[list[float], tuple[Annotation, ...]]:

@@ -8,10 +8,11 @@ from eegops.errors import UserError
 from eegops.recordings import formats
 from eegops.recordings.hints import Hints
 from eegops.recordings.reading import BIDS_SUFFIXES, companions, format_name, is_recording_folder, read_recording
+from eegops.recordings.stray import is_stray
 
-_TABLES = (".csv", ".tsv", ".txt", ".dat", ".asc", ".xlsx")
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".asc", ".xlsx", ".easy", ".zip")
 _SIGNAL_SUFFIXES = (*BIDS_SUFFIXES, ".xdf", ".gdf", ".cnt", ".mat", ".npy", ".npz")
-_SIDE_TABLES = re.compile(r"(.*_)?(events|channels|electrodes|scans|sessions|participants)\.tsv")
+_SIDE_TABLES = re.compile(r"(.*_)?(events|channels|electrodes|scans|sessions|participants)\.tsv|.*_intervalMarker\.csv")
 _SMALL_TABLE_BYTES = 2**14
 
 
@@ -23,7 +24,7 @@ def find_recordings(folder: Path, hints: Hints) -> list[Path]:
     """
     found, parts = [], set[Path]()
     for path in sorted(folder.iterdir()):
-        if path.name.startswith("."):
+        if path.name.startswith(".") or is_stray(Path(path.name)):
             continue
         if path.is_dir() and not is_recording_folder(path):
             found += [] if path.is_symlink() else find_recordings(path, hints)

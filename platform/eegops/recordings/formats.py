@@ -9,11 +9,20 @@ from typing import NamedTuple
 
 from eegops.errors import UserError
 from eegops.recordings.edf import read_edf
+from eegops.recordings.eeglab import EEGLAB_READER
 from eegops.recordings.hints import Hints
 from eegops.recordings.matlab import holds_eeglab, read_matlab
 from eegops.recordings.numpy_files import read_npy, read_npz
 from eegops.recordings.table import read_table
-from eegops.recordings.through_mne import MneReader, open_bci2000, open_eeglab, open_fif, open_neuroscan, open_nicolet
+from eegops.recordings.through_mne import (
+    MneReader,
+    open_bci2000,
+    open_brainvision,
+    open_fif,
+    open_nedf,
+    open_neuroscan,
+    open_nicolet,
+)
 from eegops.recordings.xdf import read_xdf
 from eegops.runtime.recording import Recording
 
@@ -33,11 +42,12 @@ TEXT = Format("text", read_table)
 XLSX = Format("xlsx", read_table)
 EDF = Format("EDF", read_edf, rb"0[ \0]{7}[^\n]{160}[\d ]\d\D[\d ]\d\D[^\n]{2}[\d ]\d\D")
 BDF = Format("BDF", read_edf, rb"\xffBIOSEMI")
+XDF = Format("XDF", read_xdf, rb"XDF:")
 _MATLAB = Format("MATLAB", read_matlab, rb"MATLAB \d\.\d MAT-file|.{124}(\0[\1\2]IM|[\1\2]\0MI)", has_variables=True)
-_EEGLAB = Format("EEGLAB", MneReader(open_eeglab, (".set",), beside=(".fdt",)))
+_EEGLAB = Format("EEGLAB", EEGLAB_READER)
 _NPZ = Format("NumPy npz", read_npz, has_variables=True)
 _NICOLET = Format("Nicolet", MneReader(open_nicolet, (".data",), beside=(".head",)))
-_EXIMIA = Format("eXimia", MneReader("read_raw_eximia", typed=True))
+_EXIMIA = Format("eXimia", MneReader("read_raw_eximia", typed=True, unit="unsure"))
 _CURRY_PARTS = (".dap", ".rs3", ".cef", ".ceo", ".dpa", ".dpo")
 _CURRY = Format("Curry", MneReader("read_raw_curry", needs=("curryreader",), typed=True, beside=_CURRY_PARTS))
 _KIT = Format("KIT", MneReader("read_raw_kit", unit="V"))
@@ -49,10 +59,10 @@ _BY_SIGNATURE = (
     Format("FIF", MneReader(open_fif, (".fif",), typed=True, unit="V"), rb"\0\0\0\x64\0\0\0\x1f"),
     Format(
         "BrainVision",
-        MneReader("read_raw_brainvision", (".vhdr", ".ahdr"), beside=(".vmrk", ".eeg")),
+        MneReader(open_brainvision, (".vhdr", ".ahdr"), beside=(".vmrk", ".eeg")),
         rb"(\xef\xbb\xbf)?Brain ?Vision [^\n]*Header File",
     ),
-    Format("XDF", read_xdf, rb"XDF:"),
+    XDF,
     _MATLAB,
     Format("NumPy npy", read_npy, rb"\x93NUMPY", has_variables=True),
     Format("Neuroscan CNT", MneReader(open_neuroscan), rb"Version [34]\.\d\0"),
@@ -69,7 +79,7 @@ _BY_SIGNATURE = (
     ),
     Format("Persyst", MneReader("read_raw_persyst", (".lay",)), rb"(?i)\s*\[FileInfo\]"),
     Format("BCI2000", MneReader(open_bci2000), rb"(BCI2000V= *\S+ +)?HeaderLen="),
-    Format("Neuroelectrics NEDF", MneReader("read_raw_nedf"), rb"(<\?xml[^>]*>)?\s*<nedf>"),
+    Format("Neuroelectrics NEDF", MneReader(open_nedf), rb"(\xef\xbb\xbf)?\s*(?=<).*?<(nedf|NEDFversion|EEGSettings)>"),
     Format("Blackrock NSx", MneReader("read_raw_nsx", (".ns3", ".ns1", ".ns2")), rb"NEURALCD|BRSMPGRP"),
 )
 _FOLDERS = {
@@ -87,6 +97,7 @@ _MAIN_FILES = {
     ".dap": (".dat",),
     ".rs3": (".dat",),
     **dict.fromkeys((".dpa", ".dpo"), (".cdt",)),
+    ".info": (".easy",),
     **dict.fromkeys((".pnt", ".21e"), (".EEG",)),
 }
 _ALL = (TEXT, XLSX, *_BY_SIGNATURE, _EEGLAB, _NPZ, _NICOLET, *_WITHOUT_SIGNATURE.values(), *_FOLDERS.values())
@@ -94,7 +105,7 @@ KNOWN = tuple(sorted({known.name for known in _ALL}, key=str.lower))
 
 _OTHER_FILES = {
     rb"\x80[\2-\5]": "a Python pickle, which is never loaded because it can run code",
-    rb"PK": "a zip archive",
+    rb"PK": "a zip archive inside another archive",
     rb"\x89HDF": "an HDF5 file that MATLAB did not write",
     rb"\xd0\xcf\x11\xe0": "an old Office file, such as .xls",
 }
@@ -121,7 +132,7 @@ def find_format(path: Path) -> Format:
             return _EEGLAB
         if suffix not in (".pnt", ".log"):  # Nihon Kohden's side files start as the recording does
             return known
-    if head.startswith(b"PK") and (known := _zip_format(path)):
+    if head.startswith(b"PK") and (known := zip_format(path)):
         return known
     if suffix == ".data" and path.with_suffix(".head").is_file():
         return _NICOLET
@@ -158,7 +169,8 @@ def is_text(head: bytes) -> bool:
     return len(_CONTROL.findall(text.decode("latin-1"))) <= len(text) // 100
 
 
-def _zip_format(path: Path) -> Format | None:
+def zip_format(path: Path) -> Format | None:
+    """The format of a zip file that is a workbook or NumPy's archive, or None for any other."""
     with zipfile.ZipFile(path) as archive:
         names = archive.namelist()
     if any(name.startswith("xl/") for name in names):

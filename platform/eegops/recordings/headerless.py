@@ -71,12 +71,13 @@ def name_columns(rows: Rows, named_by_user: bool, warnings: list[str]) -> list[s
         return old_openbci_columns(rows, "", None)
     if clock == _NEUROSITY_CLOCK == width - 1 and _is_counter(rows, 0):
         warnings.append("No header: read as a Neurosity export. A Crown's channels are CP3,C3,F5,PO3,PO4,F6,C4,CP4.")
-        return _device_columns(width, range(1, 9), 0, clock)
+        return _device_columns(width, range(1, 9), 0, clock, marker=clock - 1)
     counter = _UNICORN_COUNTER if clock == _UNICORN_CLOCK else 0
     if clock in _BRAINFLOW_BOARDS and width - clock <= 2 and _is_counter(rows, counter):
         n_channels, boards = _BRAINFLOW_BOARDS[clock]
         warnings.append(f"No header: read as BrainFlow's, with {n_channels} EEG channels ({boards}).")
-        return _device_columns(width, range(counter == 0, n_channels + (counter == 0)), counter, clock)
+        eeg = range(counter == 0, n_channels + (counter == 0))
+        return _device_columns(width, eeg, counter, clock, marker=clock + 1)
     return _beside("timestamp", clock, width, named_by_user, warnings)
 
 
@@ -117,8 +118,9 @@ def counts_up(rows: Rows) -> bool:
     return len(rows) > 2 and any(firsts == [str(i + start) for i in range(len(rows))] for start in (0, 1))
 
 
-def _device_columns(width: int, eeg: range, counter: int, clock: int | None) -> list[str]:
-    named = {clock: "timestamp", counter: "Sample Index"} | {i: f"EXG Channel {i - eeg.start}" for i in eeg}
+def _device_columns(width: int, eeg: range, counter: int, clock: int | None, marker: int | None = None) -> list[str]:
+    named = {marker: "Marker", clock: "timestamp", counter: "Sample Index"}
+    named |= {i: f"EXG Channel {i - eeg.start}" for i in eeg}
     return [named.get(i, f"other column {i + 1}") for i in range(width)]
 
 

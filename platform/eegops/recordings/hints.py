@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -37,6 +37,8 @@ class Hints(BaseModel):
     """The column of a table that labels its rows. Its runs of equal values become annotations."""
     first_release: bool = False
     """Choose and name the channels as version 1 of ``dataset.json`` does."""
+    second_release: bool = False
+    """Choose the channels as version 2 of ``dataset.json`` does."""
 
 
 @dataclass(frozen=True)
@@ -66,11 +68,13 @@ def split_names(text: str) -> tuple[str, ...]:
     return tuple(filter(None, re.split(r"[\s,;|]+", text)))
 
 
-def choose_channels(names: Sequence[str], hints: Hints, *, typed_eeg: bool = False) -> ChannelChoice:
+def choose_channels(
+    names: Sequence[str], hints: Hints, *, in_volts: Collection[str] = (), not_eeg: Collection[str] = ()
+) -> ChannelChoice:
     """Choose the EEG among a file's signals, and give each its standard name.
 
-    With ``typed_eeg``, the file says that all signals outside ``hints.exclude`` are EEG. They are then kept
-    even under unknown names, unless the name is plainly another sensor's, such as ``ECG``.
+    ``in_volts`` are the signals that a file of an EEG format stores as voltages, which may then have a cap's own
+    names. ``not_eeg`` are those that it calls something else; unlike ``hints.exclude``, the user may still name them.
     """
     offered = {i: name for i, name in enumerate(names) if name not in hints.exclude}
     released, warnings = signals.first_release_channels(offered), list[str]()
@@ -78,9 +82,15 @@ def choose_channels(names: Sequence[str], hints: Hints, *, typed_eeg: bool = Fal
         given = [signals.first_release_electrode(name) or numbered(name) or name for name in hints.channels]
         kept = _rename([list(released or offered)], given) if given else released
     else:
-        kept, misspelt, unknown = signals.sort_signals(offered, typed=names if typed_eeg else hints.eeg)
+        by_name, misspelt, unknown = signals.sort_signals(offered, typed=hints.eeg)
+        candidates, kept = sorted([*by_name, *unknown]), by_name
+        if not hints.second_release:
+            kept = signals.with_cap(by_name, offered, [i for i in unknown if offered[i] in in_volts])
+            kept = {i: name for i, name in kept.items() if not (offered[i] in not_eeg or signals.is_reference(name))}
+        misspelt, unknown = [i for i in misspelt if i in kept], [i for i in unknown if i not in kept]
+        unknown = [i for i in unknown if not signals.is_bookkeeping(offered[i])]
         if hints.channels:
-            choices = [list(kept), list(released), sorted([*kept, *unknown]), list(offered)]
+            choices = [list(kept), list(by_name), list(released), sorted([*kept, *unknown]), candidates, list(offered)]
             kept = _rename(choices, hints.channels)
             named = next(choice for choice in choices if len(choice) == len(hints.channels))
             warnings += _about_given(kept, [offered[i] for i in choices[0] if i not in named], names)

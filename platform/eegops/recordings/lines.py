@@ -7,6 +7,7 @@ from pathlib import Path
 
 from eegops.errors import UserError, about
 from eegops.recordings import limits
+from eegops.recordings.enobio import easy_header
 from eegops.recordings.headerless import filled_width
 from eegops.recordings.hints import Hints
 from eegops.recordings.layouts import names_channel
@@ -33,6 +34,10 @@ def sample_lines(path: Path, hints: Hints, notes: list[str]) -> tuple[Iterator[L
     peeked = [text[:_PEEKED_CHARACTERS] for _, text in islice(lines(limits.TABLE_BYTES), _PEEKED_LINES)]
     if not hints.first_release and peeked and _OSC_MESSAGE.match(peeked[0]):
         return _muse_player_lines(path, lines()), "line"
+    is_current = not (hints.first_release or hints.second_release)
+    if peeked and is_current and (header := easy_header(path, len(peeked[0].split()), len(hints.channels))):
+        rows = ((number, "\t".join(text.split())) for number, text in lines())
+        return chain(((0, text) for text in header), rows), "line"
     widest = max(map(len, peeked), default=0)
     delimiter = find_delimiter([text for text in peeked if 4 * len(text) > widest])
     if hints.orientation == "channels-in-rows" or (

@@ -61,7 +61,8 @@ def check_matlab(path: Path) -> None:
     """Refuse a file that is truncated, unpacks beyond the limit or refers to other files, before loading it."""
     unpacked = 0
     for size in (_hdf5_sizes if _is_hdf5(path) else _element_sizes)(path):
-        limits.check_unpacked(path, unpacked := unpacked + size, "Save the recording in parts, or uncompressed.")
+        unpacked += size
+        limits.check_unpacked(path, unpacked, "Save it in parts, or uncompressed.", limits.ANY_RATIO_ARRAY_BYTES)
 
 
 def _is_hdf5(path: Path) -> bool:

@@ -35,7 +35,8 @@ def read_npz(path: Path, hints: Hints) -> Recording:
     variables, pickled = dict[str, Any](), []
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-        limits.check_unpacked(path, sum(member.file_size for member in members), "Save it uncompressed.")
+        unpacked = sum(member.file_size for member in members)
+        limits.check_unpacked(path, unpacked, "Save it uncompressed.", limits.ANY_RATIO_ARRAY_BYTES)
         for member in members:
             with archive.open(member) as packed, tempfile.TemporaryFile() as file:
                 shutil.copyfileobj(packed, file)

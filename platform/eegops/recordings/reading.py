@@ -1,6 +1,7 @@
 """Reading a recording of any known format: the one path for import, inspection and prediction."""
 
 import gzip
+import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator
@@ -10,25 +11,28 @@ from pathlib import Path
 
 from eegops.errors import UserError
 from eegops.recordings import formats, limits
+from eegops.recordings.archives import collect
+from eegops.recordings.emotiv import INTERVALS_ENDING, find_intervals, with_intervals
+from eegops.recordings.enobio import find_info
 from eegops.recordings.hints import Hints
+from eegops.recordings.stray import is_stray
 from eegops.recordings.through_mne import MneReader
 from eegops.runtime.breaks import cut_at_breaks
-from eegops.runtime.recording import Annotation, Recording, Samples
+from eegops.runtime.recording import ANNOTATIONS, Annotation, Recording, Samples
 from eegops.runtime.timing import LOWEST_SFREQ, check_rate
 
 BIDS_SUFFIXES = (".edf", ".bdf", ".fif", ".vhdr", ".set")
 _HIGHEST_SFREQ = 100_000
-_BLOCK_BYTES = 2**20
-_FOR_TRIGGERS = {"EDF": MneReader("read_raw_edf", (".edf",)), "BDF": MneReader("read_raw_bdf", (".bdf",))}
+_SIDE_FILES = (INTERVALS_ENDING.lower(), ".json", ".md", ".pdf", ".info", ".vmrk", ".fdt", "readme.txt", "readme")
 
 
 def read_recording(path: Path, hints: Hints | None = None) -> Recording:
     """Read the EEG in a file, or in a folder that is one recording. The content tells the format, not the suffix."""
     hints, source = hints or Hints(), _Source(path)
-    if source.format in (formats.TEXT, formats.XLSX):
-        recording = source.format.read(path, hints)
-    else:
-        recording = _read_binary(source, hints)
+    recording = _read_table(source, hints) if source.is_table else _read_binary(source, hints)
+    if intervals := find_intervals(source.file) or find_intervals(path):
+        recording = with_intervals(recording, intervals)
+    recording = replace(recording, warnings=(*recording.warnings, *_unused_hints(source.format, hints)))
     if not LOWEST_SFREQ <= recording.sfreq <= _HIGHEST_SFREQ:
         raise UserError(f"{path}: {recording.sfreq:g} Hz is no sampling rate of EEG. Give samples a second.")
     return recording
@@ -45,8 +49,15 @@ def is_recording_folder(path: Path) -> bool:
 
 
 def recording_files(path: Path) -> list[Path]:
-    """All files of a recording: ``path`` and its companions, or everything in a folder."""
-    return [path, *companions(path)] if path.is_file() else companions(path)
+    """All files of a recording: ``path`` and its companions, or everything in a folder.
+
+    Of a file that cannot be read, no companions are known.
+    """
+    try:
+        others = companions(path)
+    except UserError:
+        others = []
+    return [path, *others] if path.is_file() else others
 
 
 def companions(path: Path) -> list[Path]:
@@ -54,21 +65,27 @@ def companions(path: Path) -> list[Path]:
 
     A file that is a symbolic link, as in a DataLad dataset, keeps the link's name and folder.
     """
-    source, found = _Source(path), list(path.rglob("*"))
+    source, found = _Source(path), [file for file in path.rglob("*") if not is_stray(file.relative_to(path))]
     if isinstance(reader := source.format.read, MneReader) and source.file == path and path.is_file():
         with source.reading():
             found = reader.files(path)
+    found += filter(None, (find_intervals(path), find_info(path)))
     return sorted(
         {other.parent.resolve() / other.name for other in found if other.is_file() and not other.samefile(path)}
     )
 
 
 def trigger_events(path: Path) -> list[Annotation]:
-    """The events on a trigger channel, with their codes as text. Empty if the format has no such channel."""
-    source = _Source(path)
-    reader = _FOR_TRIGGERS.get(source.format.name, source.format.read)
-    with source.reading():
-        return reader.trigger_events(source.file) if isinstance(reader, MneReader) else []
+    """The events that are not among the file's own annotations, such as those on a trigger channel."""
+    return [note for note in read_recording(path).annotations if note.source != ANNOTATIONS]
+
+
+def _unused_hints(known: formats.Format, hints: Hints) -> list[str]:
+    """Notices about what the user said that means nothing for this format."""
+    has_variables = known.has_variables or known in (formats.XLSX, formats.XDF)
+    has_orientation = known.has_variables or known in (formats.XLSX, formats.TEXT)
+    given = {"variable": hints.variable and not has_variables, "orientation": hints.orientation and not has_orientation}
+    return [f"The {name} that was given has no effect on {known.name} files." for name in given if given[name]]
 
 
 class _Source:
@@ -84,9 +101,18 @@ class _Source:
             raise UserError(f"{path} is not a file. Give the path of a recording.")
         limits.check_size(path, path.stat().st_size)
         with path.open("rb") as file:
-            gzipped = file.read(3) == b"\x1f\x8b\x08"
+            start = file.read(4)
         with self.reading():
-            self.format = self._look_inside() if gzipped else formats.find_format(path)
+            if start.startswith(b"\x1f\x8b\x08"):
+                self.format = self._open_gzip()
+            elif start == b"PK\x03\x04" and not formats.zip_format(path):
+                self.format = self._open_zip()
+            else:
+                self.format = formats.find_format(path)
+
+    @property
+    def is_table(self) -> bool:
+        return self.format in (formats.TEXT, formats.XLSX)
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -100,25 +126,45 @@ class _Source:
             kind = f" as {self.format.name}" if hasattr(self, "format") else ""
             raise UserError(f"{self.path}: it cannot be read{kind} ({error}). Copy or export it again.") from error
 
-    def _look_inside(self) -> formats.Format:
+    def _temporary_folder(self) -> Path:
+        folder = tempfile.TemporaryDirectory()
+        weakref.finalize(self, folder.cleanup)
+        return Path(folder.name)
+
+    def _open_gzip(self) -> formats.Format:
         """The format of a gzipped file's content. Text is read as a stream, and anything else is unpacked."""
+        limits.check_gzip(self.path)
         with gzip.open(self.path) as packed:
-            block = packed.read(formats.HEAD_BYTES)
-            if not formats.by_signature(block) and formats.is_text(block):
+            head = packed.read(formats.HEAD_BYTES)
+            if not formats.by_signature(head) and formats.is_text(head):
                 return formats.TEXT
-            with self.path.open("rb") as file:
-                file.seek(-4, 2)
-                limits.check_unpacked(self.path, int.from_bytes(file.read(), "little"), "Unpack it first.")
-            folder = tempfile.TemporaryDirectory()
-            weakref.finalize(self, folder.cleanup)
-            self.file = Path(folder.name, self.path.name.removesuffix(".gz") or "unpacked")
+            self.file = self._temporary_folder() / (self.path.name.removesuffix(".gz") or "unpacked")
             with self.file.open("wb") as copy:
-                while block:  # the size that a gzip file states may be false, so the bytes are counted too
-                    limits.check_unpacked(self.path, copy.tell() + len(block), "Unpack it first.")
-                    limits.check_size(self.path, copy.tell() + len(block))
-                    copy.write(block)
-                    block = packed.read(_BLOCK_BYTES)
+                copy.write(head)
+                shutil.copyfileobj(packed, copy)
         return formats.find_format(self.file)
+
+    def _open_zip(self) -> formats.Format:
+        """Unpack an archive that holds one recording, with any files that belong to it."""
+        folder = self._temporary_folder()
+        collect(self.path, lambda member: member.as_posix() if member.name else None, folder)
+        files = sorted(file for file in folder.rglob("*") if file.is_file())
+        mains = [file for file in files if not file.name.lower().endswith(_SIDE_FILES)]
+        mains = [file for file in mains if file.suffix == ".vhdr"] or mains
+        if len(mains) != 1:
+            raise UserError(
+                f"it is a zip archive of {len(files)} files, and not of one recording. "
+                "Unpack it, and give each recording's file."
+            )
+        self.file = mains[0]
+        return formats.find_format(self.file)
+
+
+def _read_table(source: _Source, hints: Hints) -> Recording:
+    try:
+        return source.format.read(source.file, hints)
+    except UserError as error:
+        raise UserError(str(error).replace(str(source.file), str(source.path))) from error
 
 
 def _read_binary(source: _Source, hints: Hints) -> Recording:

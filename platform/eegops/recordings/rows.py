@@ -11,12 +11,14 @@ import numpy as np
 
 from eegops.errors import UserError
 from eegops.recordings.clocks import TimingColumns, clock_seconds, with_colons
+from eegops.recordings.headerless import filled_width
 from eegops.recordings.layouts import Layout
 from eegops.recordings.text import Line, is_number, split, to_number
 from eegops.runtime.recording import Samples
 from eegops.runtime.timing import Values
 
 _BLOCK_CELLS = 2**19
+_TELLING_ROWS = 50
 _WORD = re.compile(r"[^\W\d_]\D*")
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 
@@ -44,19 +46,57 @@ class Block:
 class RowParser:
     """Turns lines into blocks. ``where`` starts the message about a line, before its number."""
 
-    def __init__(self, where: str, layout: Layout, eeg: Sequence[int], others: Sequence[int], timing: TimingColumns):
-        self.where, self.layout, self.eeg, self.others, self.clock = where, layout, list(eeg), others, timing.clock
-        self.timing = timing.positions
+    def __init__(
+        self,
+        where: str,
+        layout: Layout,
+        eeg: Sequence[int],
+        timing: TimingColumns,
+        markers: Sequence[int],
+        others: Sequence[int],
+    ) -> None:
+        self.where, self.layout, self.eeg, self.clock = where, layout, list(eeg), timing.clock
+        self.timing, self.markers = timing.positions, markers
+        self.others = [*self.timing, *markers, *others]
         self.decimal_marks = set[str]()
         self.summaries = list[str]()
         """What rows such as a spreadsheet's ``Total`` are called. They are passed over."""
-        self._has_stamps = False
+        self.notes = list[str]()
+        self._has_stamps = self._has_unnamed_column = False
+        self._waiting: dict[int, str] = {}
+        """The markers of rows without a sample, which go to the next sample."""
 
     def blocks(self, lines: Iterator[Line]) -> Iterator[Block]:
-        while block := list(islice(lines, _BLOCK_CELLS // len(self.layout.columns))):
+        size = max(2 * _TELLING_ROWS, _BLOCK_CELLS // len(self.layout.columns))
+        block = list(islice(lines, size))
+        while block:
+            following = list(islice(lines, size))
+            if len(following) <= _TELLING_ROWS:
+                block, following = block + following, []
+                if self._ends_cut_off(block):
+                    self.notes.append(f"Its last row, line {block.pop()[0]}, was cut off, and is left out.")
             parsed = self._quickly([text for _, text in block]) or self._carefully(block)
             parsed.eeg[np.isinf(parsed.eeg)] = np.nan
             yield self._without_summaries(parsed)
+            block = following
+
+    def _ends_cut_off(self, block: list[Line]) -> bool:
+        """Whether the last row stops short of those before it, as when a recorder is stopped in mid-write."""
+        *before, last = (split(text, self.layout.delimiter) for _, text in block[-_TELLING_ROWS - 1 :])
+        needed = max(self.eeg + self.timing)
+        before = [cells for cells in before if filled_width(cells) > needed]
+        if not before or not any(last) or last[0].startswith(("%", "#")) or _WORD.fullmatch(last[0]):
+            return False
+        if len(last) != needed + 1:
+            return len(last) <= needed
+        cell, usual = last[needed], [cells[needed] for cells in before]
+        if len(before[-1]) > len(last) and all(len(cells) > len(last) for cells in before):
+            return True
+        if not is_number(cell):  # only a sign, or half of an exponent
+            return all(map(is_number, usual)) and (not cell or is_number(f"{cell}1"))
+        if needed == self.clock:
+            return len(re.split("[.,]", cell)[0]) < len(re.split("[.,]", usual[-1])[0]) - 1
+        return len(usual) == _TELLING_ROWS and "." not in cell and all("." in other for other in usual)
 
     def _without_summaries(self, block: Block) -> Block:
         """Drop the rows that have a word where earlier ones had a time or a count."""
@@ -74,7 +114,14 @@ class RowParser:
         """Parse plain numbers in regular rows with NumPy, or give None."""
         delimiter, width = self.layout.delimiter, len(self.layout.columns)
         widths = {text.count(delimiter) + 1 if delimiter else len(text.split()) for text in texts}
-        if widths != {width} or "," in self.decimal_marks or delimiter == ", " or any('"' in t for t in texts):
+        width += self._has_unnamed_column and widths == {width + 1}
+        if (
+            widths != {width}
+            or self._waiting
+            or "," in self.decimal_marks
+            or delimiter == ", "
+            or any('"' in t for t in texts)
+        ):
             return None
         if any(text.lstrip().startswith(("%", "# ")) for text in texts):
             return None
@@ -83,32 +130,50 @@ class RowParser:
                 eeg = np.loadtxt(texts, delimiter=delimiter, usecols=self.eeg, ndmin=2, comments=None)
         except (ValueError, UserWarning):
             return None
-        return Block(eeg, {i: [text.split(delimiter, i + 1)[i].strip() for text in texts] for i in self.others})
+        cells = {i: [text.split(delimiter, i + 1)[i].strip() for text in texts] for i in self.others if i < width}
+        return Block(eeg, {i: cells.get(i) or [""] * len(texts) for i in self.others})
 
     def _carefully(self, block: list[Line]) -> Block:
         """Parse cell by cell, and name the line of any that is wrong."""
         rows, others = list[list[float]](), {column: list[str]() for column in self.others}
-        for number, text in block:
+        for position, (number, text) in enumerate(block):
             cells = split(text, self.layout.delimiter)
             if not any(cells) or text.lstrip().startswith(("%", "# ")):
                 continue
             # Mind Monitor's events, and other streams' rows. Had samples been lost, the times would tell.
             if self.clock is not None and not any(cells[column] for column in self.eeg if column < len(cells)):
+                self._waiting |= {i: cells[i] for i in self.markers if i < len(cells) and cells[i]}
                 continue
-            self._check_width(number, cells)
+            self._check_width(number, cells, block[position + 1 : position + 1 + _TELLING_ROWS // 10])
             rows.append([self._number(number, cells, column) for column in self.eeg])
             for column, texts in others.items():
-                texts.append(cells[column] if column < len(cells) else "")
+                waiting = self._waiting.pop(column, "")
+                texts.append((cells[column] if column < len(cells) else "") or waiting)
         return Block(np.array(rows).reshape(-1, len(self.eeg)), others)
 
-    def _check_width(self, number: int, cells: Sequence[str]) -> None:
+    def _check_width(self, number: int, cells: Sequence[str], following: Sequence[Line]) -> None:
         width = len(self.layout.columns)
-        if len(cells) <= max(*self.eeg, self.clock or 0) or any(cells[width:]):
+        if filled_width(cells) == width + 1 and self._ends_in_marker(cells[: width + 1], following):
+            if not self._has_unnamed_column:
+                self.notes.append(f"From line {number} it has a column without a heading, which is read as markers.")
+            self._has_unnamed_column = True
+        elif len(cells) <= max(*self.eeg, self.clock or 0) or any(cells[width:]):
             cause = "decimal commas need another separator" if len(cells) > width else "the file is truncated"
             raise UserError(
                 f"{self.where} {number}: {len(cells)} values for {width} columns. "
                 f"Perhaps {cause}; copy or export it again."
             )
+
+    def _ends_in_marker(self, cells: Sequence[str], following: Sequence[Line]) -> bool:
+        """Whether a cell beyond the headings is a marker, rather than a sample that a stray separator has moved."""
+        *_, last_named, extra = cells
+        if not is_number(extra) or ("." in last_named and "." not in extra):
+            return True
+        # Otherwise it must be a column that goes on, and mostly holds the same whole number.
+        rows = [split(text, self.layout.delimiter) for _, text in following]
+        extras = [row[len(cells) - 1] for row in rows if filled_width(row) == len(cells)]
+        goes_on = self._has_unnamed_column or (0 < len(extras) == len(rows) and len(set(extras)) <= 2)
+        return to_number(extra).is_integer() and goes_on
 
     def _number(self, number: int, cells: Sequence[str], column: int) -> float:
         cell = cells[column]

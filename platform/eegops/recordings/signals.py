@@ -25,6 +25,9 @@ _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _EYE_OR_EXTERNAL = re.compile(r"E[12]-[AM][12]|EXG[1-8]|[.\s-]*", re.IGNORECASE)
 _EAR_OR_REFERENCE = re.compile(r"([AM][12]|REF)(\W+([AM][12]|REF|LE|AVG?))?", re.IGNORECASE)
 _NEARLY_AN_ELECTRODE = re.compile(rf"(?:{SITE_ROWS})(?:[ _-]?(?:\d{{1,3}}|Z))?|0[12Z]", re.IGNORECASE)
+_AGAINST_ANOTHER = re.compile(rf"(CM[SF]?|DRL|[AM][12])-({SITE_ROWS}|LE|REF)(\d|Z)?|CM[SF]?", re.IGNORECASE)
+_CAP_SITE = re.compile(r"\d{1,3}|\d{1,2}[LRZ][A-Z]?|[LRZ][A-Z]?\d{1,2}[A-Z]?", re.IGNORECASE)
+"""Bare numbers, and the names of equidistant caps, such as ``1LA`` and ``RR3``."""
 
 
 def is_other_signal(name: str) -> bool:
@@ -56,6 +59,31 @@ def sort_signals(offered: Mapping[int, str], *, typed: Collection[str]) -> tuple
     misspelt = [i for i in offered if i not in eeg and _seems_misspelt(offered[i], i, sites)]
     misspelt = misspelt if len(misspelt) < len(sites) else []
     return {i: standard[i] for i in sorted(eeg + misspelt)}, misspelt, [i for i in rest if i not in misspelt]
+
+
+def with_cap(found: Mapping[int, str], offered: Mapping[int, str], unknown: Collection[int]) -> dict[int, str]:
+    """Add the channels that belong to a cap with names of its own. ``unknown`` are voltages under unknown names."""
+    names = list(offered.values())
+    if is_biosemi(names):  # its connectors E1 to E32 look like another maker's numbered channels
+        cap = [i for i, name in offered.items() if re.fullmatch(r"E\d{1,2}", name)]
+    elif found:
+        cap = [i for i in unknown if _CAP_SITE.fullmatch(offered[i])]
+        cap = cap if len(cap) > len(found) else []
+    else:
+        cap = list(unknown)
+    standard = dict(zip(offered, standard_names(names), strict=True))
+    added = {i: numbered(f"Ch{offered[i]}") or standard[i] for i in cap}
+    return dict(sorted({**added, **found}.items()))
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Whether a signal that ``sort_signals`` does not know numbers or flags a device's packets."""
+    return name.casefold() in ("sequence", "flags", "flag")
+
+
+def is_reference(name: str) -> bool:
+    """Whether a standard name is that of a common-mode sensor, or of an ear against the reference electrode."""
+    return _AGAINST_ANOTHER.fullmatch(name) is not None
 
 
 def _seems_misspelt(name: str, position: int, sites: list[int]) -> bool:

@@ -24,7 +24,7 @@ _IN_MEMORY_BYTES = 2**26
 def read_table(path: Path, hints: Hints) -> Recording:
     """Read a table's EEG, its timing and its annotations, in one pass over the rows.
 
-    The annotations are the runs of ``hints.label_column`` if that is set, and else OpenViBE's events.
+    The events are the runs of ``hints.label_column`` if that is set, and else those of every column of markers.
     """
     notes = list[str]()
     lines, counted = sample_lines(path, hints, notes)
@@ -38,17 +38,21 @@ def read_table(path: Path, hints: Hints) -> Recording:
     columns = clocks.timing_columns(layout, choice.positions, hints.model_copy(update={"exclude": exclude}))
     timing = {column: list[Values]() for column in columns.positions}
     event_columns = [] if labels or columns.clock is None else table_events.event_columns(layout)
-    parser = RowParser(f"{path}, {counted}", layout, choice.positions, [*timing, *labels, *event_columns], columns)
-    samples, runs, events = _Spool(len(scales)), table_events.LabelRuns(), list[tuple[str, ...]]()
+    sources = table_events.marker_columns(layout, {*choice.positions, *timing, *event_columns})
+    sources = {labels[0]: layout.columns[labels[0]]} if labels else sources
+    runs = {column: table_events.LabelRuns() for column in sources}
+    parser = RowParser(f"{path}, {counted}", layout, choice.positions, columns, [*runs], event_columns)
+    samples, events = _Spool(len(scales)), list[tuple[str, ...]]()
     is_empty = np.ones(len(scales), bool)
     for block in parser.blocks(chain((line for line in head if line[0] >= layout.first_line), lines)):
         samples.append(block.eeg * scales)
         is_empty &= np.isnan(block.eeg).all(axis=0)
         for column, parts in timing.items():
             parts.append(block.numbers(column))
-        runs.extend(block.cells[labels[0]] if labels else ())
+        for column, own in runs.items():
+            own.extend(block.cells[column])
         events += (cells for cells in zip(*(block.cells[i] for i in event_columns), strict=True) if cells[0])
-    notes += [*layout.warnings, *choice.warnings]
+    notes += [*layout.warnings, *choice.warnings, *parser.notes]
     if parser.summaries:
         notes.append(f"Rows that start with {', '.join(parser.summaries[:5])} are no samples, and are left out.")
     if empty := " ".join(compress(choice.names, is_empty)):
@@ -59,7 +63,9 @@ def read_table(path: Path, hints: Hints) -> Recording:
         values = {column: np.concatenate(parts) for column, parts in timing.items()}
         sfreq, stretches = clocks.find_timing(layout, hints.sfreq, columns, values, notes)
         stretches = stretches or [Stretch(0, samples.length, 0.0)]
-        annotations: list[Annotation] = runs.annotations(stretches, sfreq)
+        annotations: list[Annotation] = []
+        for column, own in runs.items():
+            annotations += (own.labels if labels else own.markers)(sources[column], stretches, sfreq)
         start_s = 0.0 if columns.clock is None else float(values[columns.clock][0])
         for codes, dates, durations in events:
             annotations += table_events.openvibe_events(codes, dates, durations, start_s)

@@ -26,7 +26,6 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _QUOTED = re.compile(r'"[^"]*"')
 _SNIFFED_LINES = 50
 _GZIP_START = b"\x1f\x8b"
-_CHECKED_EVERY = 2**20
 _WINDOWS_FALLBACK = "eegops-windows-1252"
 
 Line = tuple[int, str]
@@ -54,6 +53,8 @@ def _open(path: Path, limit: int) -> Iterator[TextIO]:
     """Open text, gzipped or not: UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, else Windows-1252."""
     try:
         limits.check_size(path, path.stat().st_size, limit)
+        if _is_gzipped(path):
+            limits.check_gzip(path)
         with gzip.GzipFile(path) if _is_gzipped(path) else path.open("rb") as file:
             start = file.read(4)
             file.seek(0)
@@ -94,18 +95,16 @@ def read_lines(path: Path, longest: int | None = None) -> Iterator[Line]:
 
     A line of ``longest`` characters is refused; by default that is the limit for a row of samples.
     """
-    longest, size, checked = longest or limits.LINE_CHARACTERS, 0, 0
+    longest = longest or limits.LINE_CHARACTERS
     with _open(path, limits.FILE_BYTES) as file:
         for number, line in enumerate(iter(partial(file.readline, longest), ""), 1):
-            if "\0" in line:
-                raise _not_text(path)
+            if "\0" in line:  # a crash can leave zeros after the last row
+                line = line.rstrip("\0")
+                rest = iter(partial(file.read, longest), "")
+                if number == 1 or "\0" in line or any(block.strip("\0") for block in rest):
+                    raise _not_text(path)
             if len(line) == longest:
                 raise UserError(f"{path}, line {number}: over {longest:,} characters. Save it with a row a sample.")
-            size += len(line)
-            if size > checked:  # gzip does not state a size that can be trusted
-                limits.check_unpacked(path, size)
-                limits.check_size(path, size, limits.FILE_BYTES)
-                checked = size + min(size, _CHECKED_EVERY)
             if line.strip().strip("\x1a"):
                 yield number, line.rstrip("\n")
 

@@ -1,10 +1,11 @@
 """Formats that are read through MNE."""
 
+import logging
 import re
 import tempfile
 import warnings
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -21,15 +22,33 @@ from eegops.recordings.scaling import scaled
 from eegops.recordings.text import read_text
 from eegops.recordings.units import given_scale, typical_swing_uv
 from eegops.runtime.flags import LARGEST_SWING_UV
-from eegops.runtime.recording import Annotation, Recording
+from eegops.runtime.recording import Recording
+
+_CLIPPED = re.compile(r"(Omitted|Limited) (\d+) annotation")
+
+
+class _Notice(UserWarning):
+    """What a function that opens a file has to tell the user."""
+
+
+def _tell(text: str) -> None:
+    warnings.warn(text, _Notice, stacklevel=2)
 
 
 @contextmanager
-def _quiet_mne() -> Iterator[Any]:
+def _listening_to_mne() -> Iterator[list[warnings.WarningMessage]]:
+    """Collect MNE's warnings, and show none. It raises them only at a log level that would print them too."""
     import mne
 
-    with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
-        yield mne
+    def silence(_: logging.LogRecord) -> bool:
+        return False
+
+    mne.utils.logger.addFilter(silence)
+    try:
+        with mne.use_log_level("warning"), warnings.catch_warnings(record=True, action="always") as heard:
+            yield heard
+    finally:
+        mne.utils.logger.removeFilter(silence)
 
 
 @dataclass(frozen=True)
@@ -48,19 +67,28 @@ class MneReader:
     """What MNE takes the stored numbers for. ``unsure``: microvolts in some files, and wrongly volts in others."""
     beside: tuple[str, ...] = ()
     """The suffixes of the files with the same stem that belong to the recording."""
+    reports_clipping: bool = True
+    """Whether to tell the user of the events that MNE drops or shortens because they reach outside the signal."""
 
     def __call__(self, path: Path, hints: Hints) -> Recording:
+        return self.read(path, hints)
+
+    def read(self, path: Path, hints: Hints, not_eeg: Collection[str] = ()) -> Recording:
         """The EEG channels, left on disk until they are asked for wherever MNE can do that."""
-        with _quiet_mne():
-            opened = self.open(path)
+        with _listening_to_mne() as heard:
+            opened = self._open(path)
             names, types = opened.ch_names, opened.get_channel_types()
             limits.check_channels(len(names))
             others = [name for name, kind in zip(names, types, strict=True) if kind != "eeg"]
             placed = [ch["ch_name"] for ch in opened.info["chs"] if np.nan_to_num(ch["loc"][:3]).any()]
             typed = [name for name in (names if self.typed else placed) if name not in others]
             stated_types = {"eeg": (*hints.eeg, *typed), "exclude": (*hints.exclude, *others)}
-            recording = from_mne(opened, choose_channels(names, hints.model_copy(update=stated_types)))
-        notes = []
+            choice = choose_channels(names, hints.model_copy(update=stated_types), in_volts=names, not_eeg=not_eeg)
+            recording = from_mne(opened, choice)
+        notes = [str(warning.message) for warning in heard if warning.category is _Notice]
+        clipped = {match[0]: int(match[2]) for warning in heard if (match := _CLIPPED.match(str(warning.message)))}
+        if clipped and self.reports_clipping:
+            notes.append(f"{sum(clipped.values())} events reach outside the signal, and are dropped or shortened.")
         if recording.bad_channels:
             notes.append(f"The file marks these channels as bad: {' '.join(recording.bad_channels)}.")
         given = given_scale(hints.unit)
@@ -70,23 +98,24 @@ class MneReader:
         stated = 1e6 if self.unit == "V" else 1.0
         return scaled(recording, (given or stated) / stated, *notes)
 
-    def open(self, path: Path) -> Any:
+    def _open(self, path: Path) -> Any:
         """Open the file as a ``Raw`` or ``Epochs``."""
+        import mne
+
         if missing := [package for package in self.needs if find_spec(package) is None]:
             raise UserError(f"MNE needs an optional package for this format. Run: pip install {' '.join(missing)}")
-        with _quiet_mne() as mne:
-            opener = getattr(mne.io, self.opener) if isinstance(self.opener, str) else self.opener
-            if not self.suffixes or path.suffix in self.suffixes:
-                return opener(path)
-            folder = tempfile.TemporaryDirectory()
-            link = Path(folder.name, path.stem + self.suffixes[0])
-            link.symlink_to(path.resolve())
-            for sibling in path.parent.iterdir():
-                if not (link.parent / sibling.name).exists():
-                    (link.parent / sibling.name).symlink_to(sibling.resolve())
-            opened = opener(link)
-            weakref.finalize(opened, folder.cleanup)
-            return opened
+        opener = getattr(mne.io, self.opener) if isinstance(self.opener, str) else self.opener
+        if not self.suffixes or path.suffix in self.suffixes:
+            return opener(path)
+        folder = tempfile.TemporaryDirectory()
+        link = Path(folder.name, path.stem + self.suffixes[0])
+        link.symlink_to(path.resolve())
+        for sibling in path.parent.iterdir():
+            if not (link.parent / sibling.name).exists():
+                (link.parent / sibling.name).symlink_to(sibling.resolve())
+        opened = opener(link)
+        weakref.finalize(opened, folder.cleanup)
+        return opened
 
     def files(self, path: Path) -> list[Path]:
         """The files that may belong to the recording. Some may not exist."""
@@ -95,19 +124,12 @@ class MneReader:
         if ".vmrk" in self.beside:
             named = re.findall(r"^(?:Data|Marker)File=(.+?)\s*$", read_text(path), re.MULTILINE)
             return [*found, *(path.parent / name for name in named)]
-        opened = self.open(path)  # kept alive, with any folder of links that it was opened through
+        with _listening_to_mne():
+            opened = self._open(path)  # kept alive, with any folder of links that it was opened through
         for name in map(Path, filter(None, getattr(opened, "filenames", ()))):
             beside = path.with_name(name.name)
             found.append(beside if beside.exists() and beside.samefile(name) else name.resolve())
         return found
-
-    def trigger_events(self, path: Path) -> list[Annotation]:
-        """The events on the file's trigger channel, with their codes as text."""
-        with _quiet_mne() as mne:
-            raw = self.open(path)
-            has_triggers = isinstance(raw, mne.io.BaseRaw) and "stim" in raw.get_channel_types()
-            events: Sequence[Any] = mne.find_events(raw, shortest_event=1) if has_triggers else []
-            return [Annotation((at - raw.first_samp) / raw.info["sfreq"], 0.0, str(code)) for at, _, code in events]
 
 
 def open_fif(path: Path) -> Any:
@@ -117,13 +139,35 @@ def open_fif(path: Path) -> Any:
     return mne.read_epochs(path) if mne.what(path) == "epochs" else mne.io.read_raw_fif(path)
 
 
-def open_eeglab(path: Path) -> Any:
+def open_brainvision(path: Path) -> Any:
+    """The three files are often renamed, while the header goes on naming the old ones."""
     import mne
 
-    try:
-        return mne.io.read_raw_eeglab(path)
-    except TypeError:  # MNE's way to say that the file holds epochs
-        return mne.read_epochs_eeglab(path)
+    overrides = {}
+    for key, suffix, option in (("DataFile", ".eeg", "data_fname"), ("MarkerFile", ".vmrk", "marker_fname")):
+        if not (named := re.search(rf"^{key}=(.+?)\s*$", read_text(path), re.MULTILINE)):
+            continue
+        stated = path.parent / named[1]
+        beside = [path.with_suffix(ending) for ending in (suffix, suffix.upper(), stated.suffix)]
+        own = next((file for file in beside if file != path and file.is_file()), None)
+        if stated.is_file():
+            if own and not own.samefile(stated):
+                _tell(f"Its {key} is {named[1]}, which is read, and not {own.name}. If that is wrong, correct it.")
+        elif own:
+            overrides[option] = own.name
+            _tell(f"Its {key} is not there, so the {suffix} file with the header's own name is read.")
+        elif suffix == ".eeg":
+            raise UserError(f"its DataFile is {named[1]}, which is not beside it. Put it there, or correct DataFile.")
+        else:
+            _tell("Its MarkerFile is not there, so it has no markers.")
+    return mne.io.read_raw_brainvision(path, overrides=overrides or None)
+
+
+def open_nedf(path: Path) -> Any:
+    """It is loaded whole, since MNE fails to read a part that starts inside one of the file's blocks."""
+    import mne
+
+    return mne.io.read_raw_nedf(path, preload=True)
 
 
 def open_neuroscan(path: Path) -> Any:

@@ -11,6 +11,8 @@ from eegops.runtime.recording import Recording
 _MICROVOLTS = {"uv": 1.0, "microvolt": 1.0, "mv": 1e3, "millivolt": 1e3, "v": 1e6, "volt": 1e6, "nv": 1e-3}
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[]\s*([^()\[\]]+?)\s*[)\]]|[_ ]([uµμmn]?[Vs]))", re.IGNORECASE)
 _PROBES = 16
+_LARGEST_UV = 1e10
+"""Beyond any amplifier's range, and any count of a 32-bit converter."""
 
 
 def microvolts_in(unit: str) -> float | None:
@@ -48,6 +50,21 @@ def check_amplitudes(recording: Recording) -> None:
     if not SMALLEST_SWING_UV <= swing <= LARGEST_SWING_UV:
         raise UserError(
             f"the signal spans {swing:.2g} µV in a typical second, too {'little' if swing < 1 else 'much'} "
-            "for EEG in microvolts. Give its true unit (uV, mV or V) with --unit or in the manifest's "
+            "for EEG in microvolts. Give its true unit (uV, mV, V or nV) with --unit or in the manifest's "
             "column unit."
         )
+
+
+def check_samples(recording: Recording) -> None:
+    """Refuse a recording with a sample that no amplifier can have measured. This reads all of it."""
+    for start, stop, onset_s in recording.stretches:
+        done = 0
+        for chunk in recording.chunks(start, stop):
+            if (impossible := np.abs(chunk) > _LARGEST_UV).any():
+                sample, row = np.argwhere(impossible.T)[0]
+                raise UserError(
+                    f"{recording.channels[row]} holds {chunk[row, sample]:.3g} µV at "
+                    f"{onset_s + (done + sample) / recording.sfreq:.3f} s, which no amplifier measures. "
+                    "Replace that sample by NaN, or export the file again."
+                )
+            done += chunk.shape[1]

@@ -1,10 +1,11 @@
-"""XDF files, as Lab Streaming Layer records them: one EEG stream, with the marker streams as annotations."""
+"""XDF files, as Lab Streaming Layer records them: one EEG stream, and the events of each marker stream."""
 
 import logging
 import re
 import tempfile
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,12 +16,16 @@ from eegops.errors import UserError
 from eegops.recordings import limits
 from eegops.recordings.hints import Hints, choose_channels
 from eegops.recordings.scaling import in_microvolts
+from eegops.recordings.table_events import LabelRuns
+from eegops.recordings.triggers import find_runs, names_markers, trigger_events
 from eegops.runtime.recording import Annotation, Recording, Samples, Stretch
 from eegops.runtime.timing import LOWEST_SFREQ, read_timing
 
 Stream = dict[str, Any]
 _MARKERS = re.compile(r"marker|event|trigger|stim", re.IGNORECASE)
 _SAMPLES_CHUNK = 3
+_BLOCK_SAMPLES = 2**16
+_FEWEST_REGULAR = 20
 _LISTED = "{stream_id}: {name} ({type}, {channel_count} channels, {nominal_srate:g} Hz)"
 
 
@@ -58,7 +63,15 @@ def read_xdf(path: Path, hints: Hints) -> Recording:
     if abs(measured - sfreq) > 0.05 * sfreq:
         warnings.append(f"The stream states {sfreq:g} Hz, which is used, and its clock gives {measured:g}.")
     timeline = _Timeline(eeg["time_stamps"], stretches, sfreq)
-    notes = [Annotation(timeline.at(stamp), 0.0, text) for one in loaded.values() for stamp, text in _markers(one)]
+    notes = list[Annotation]()
+    for stream in markers:
+        is_unique = stream["name"] and [other["name"] for other in markers].count(stream["name"]) == 1
+        source = stream["name"] if is_unique else f"{stream['name'] or 'stream'} {stream['stream_id']}"
+        notes += _markers(loaded[stream["stream_id"]], stream["nominal_srate"], source, timeline)
+    for i, (name, kind) in enumerate(zip(names, types, strict=True)):
+        if i not in choice.positions and (names_markers(name) or _MARKERS.search(kind)):
+            blocks = (samples[start : start + _BLOCK_SAMPLES, i] for start in range(0, len(samples), _BLOCK_SAMPLES))
+            notes += trigger_events(find_runs(blocks), name, timeline.stretches, sfreq)
     notes.sort(key=lambda note: note.onset_s)
     recording = Recording(choice.names, sfreq, timeline.stretches, read, tuple(notes), choice.dropped, tuple(warnings))
     return in_microvolts(recording, [units[i] for i in choice.positions], hints.unit)
@@ -82,8 +95,7 @@ def _count_samples(path: Path) -> Counter[int]:
 
 
 def _holds_markers(stream: Stream) -> bool:
-    irregular_text = stream["channel_format"] == "string" and not stream["nominal_srate"]
-    return irregular_text or _MARKERS.search(stream["type"] or "") is not None
+    return stream["channel_format"] == "string" or _MARKERS.search(stream["type"] or "") is not None
 
 
 def _choose_stream(streams: Sequence[Stream], wanted: str | None) -> Stream:
@@ -139,14 +151,27 @@ def _describe_channels(loaded: Stream, stream: Stream) -> tuple[list[str], list[
     return names, [field(one, "type").lower() for one in channels], [field(one, "unit") for one in channels]
 
 
-def _markers(stream: Stream) -> Iterator[tuple[float, str]]:
-    """Each marker's timestamp and text. A regularly sampled stream marks where it changes to a value other than 0."""
-    regular, previous = float(stream["info"]["nominal_srate"][0]) > 0, None
-    for stamp, values in zip(stream["time_stamps"], stream["time_series"], strict=False):
-        text = "/".join(filter(None, (one.strip() if isinstance(one, str) else f"{one:.12g}" for one in values)))
-        if text and not (regular and (text == previous or set(text) <= set("0/"))):
-            yield float(stamp), text
-        previous = text
+def _markers(stream: Stream, stated_sfreq: float, source: str, timeline: "_Timeline") -> list[Annotation]:
+    """A stream's events. Each sample is one, unless the stream is sampled regularly, as a trigger channel is.
+
+    Many programs state a rate for a stream that has a sample only when something happens.
+    """
+    stamps = stream["time_stamps"]
+    texts = [
+        "/".join(filter(None, (one.strip() if isinstance(one, str) else f"{one:.12g}" for one in values)))
+        for values in stream["time_series"]
+    ]
+    if not stated_sfreq or len(stamps) < _FEWEST_REGULAR or len(stamps) < stated_sfreq * np.ptp(stamps) / 4:
+        timed = zip(stamps.tolist(), texts, strict=False)
+        return [Annotation(timeline.at(stamp), 0.0, text, source) for stamp, text in timed if text]
+    runs, events = LabelRuns(), []
+    runs.extend(["" if set(text) <= set("0/") else text for text in texts])
+    for event in runs.markers(source, [Stretch(0, len(texts), 0.0)], stated_sfreq):  # timed by its own samples
+        first, length = round(event.onset_s * stated_sfreq), round(event.duration_s * stated_sfreq)
+        onset_s = timeline.at(float(stamps[first]))
+        end_s = timeline.at(float(stamps[first + length - 1]) + 1 / stated_sfreq) if length else onset_s
+        events.append(event._replace(onset_s=onset_s, duration_s=end_s - onset_s))
+    return events
 
 
 class _Timeline:
@@ -170,5 +195,7 @@ class _Timeline:
         self.stretches = tuple(Stretch(part.start, part.stop, position / sfreq) for part, position in onsets)
 
     def at(self, stamp: float) -> float:
+        nearest = max(0, bisect_right(self.stamps, stamp) - 1)
+        stamps, positions = self.stamps[nearest : nearest + 2], self.positions[nearest : nearest + 2]
         outside_s = stamp - min(max(stamp, self.stamps[0]), self.stamps[-1])
-        return round(float(np.interp(stamp, self.stamps, self.positions)) + outside_s * self.sfreq) / self.sfreq
+        return round(float(np.interp(stamp, stamps, positions)) + outside_s * self.sfreq) / self.sfreq

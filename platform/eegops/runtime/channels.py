@@ -44,8 +44,8 @@ def standard_name(name: str) -> str:
 
 
 def channel_key(name: str) -> str:
-    """A text that is equal for all spellings of one channel. ``E3`` and ``Ch3`` are the same channel."""
-    return (numbered(name) or standard_name(name)).casefold()
+    """A text that is equal for all spellings of one channel. ``E3``, ``Ch3`` and ``3`` are the same channel."""
+    return (numbered(name) or numbered(f"Ch{name}") or standard_name(name)).casefold()
 
 
 def is_biosemi(names: Sequence[str]) -> bool:

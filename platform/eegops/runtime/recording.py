@@ -1,5 +1,7 @@
 """``Recording``: EEG that is read on demand, piece by piece, so that it need not fit in memory."""
 
+import math
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -12,6 +14,8 @@ from .errors import UserError
 
 Samples = NDArray[np.float64]
 _CHUNK_VALUES = 2**22
+ANNOTATIONS = "annotations"
+"""The source of the events that a file stores as such."""
 
 
 class Stretch(NamedTuple):
@@ -23,9 +27,15 @@ class Stretch(NamedTuple):
 
 
 class Annotation(NamedTuple):
+    """One event, on the EEG's clock. Without a duration it is a marker."""
+
     onset_s: float
     duration_s: float
     text: str
+    source: str = ANNOTATIONS
+    """Where it was found: the file's annotations, or the name of a trigger channel, column, stream or side file."""
+    lead_s: float = 0.0
+    """Of an epoch, the time from its first sample to the event that it is locked to."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +48,16 @@ class Recording:
     read: Callable[[int, int], Samples]
     """``read(start, stop)`` returns those samples as ``[channels, stop - start]``."""
     annotations: tuple[Annotation, ...] = ()
+    """The events of every source."""
     dropped: tuple[str, ...] = ()
     """The file's columns or signals that were not read as EEG."""
     warnings: tuple[str, ...] = ()
     bad_channels: tuple[str, ...] = ()
     """Those of ``channels`` that the file marks as bad."""
+    boundaries_s: tuple[float, ...] = ()
+    """Where two runs were joined, so that the time between two neighbouring samples is unknown."""
+    recorded_until_s: float = 0.0
+    """When it ended, if that is after its last stretch because its end is marked as bad."""
 
     @classmethod
     def of(
@@ -55,6 +70,12 @@ class Recording:
     @property
     def n_samples(self) -> int:
         return self.stretches[-1].stop
+
+    @property
+    def duration_s(self) -> float:
+        """The time from its start to its end, with gaps and bad spans."""
+        ends_s = (onset_s + (stop - start) / self.sfreq for start, stop, onset_s in self.stretches[-1:])
+        return max([self.recorded_until_s, *ends_s])
 
     @property
     def data_uv(self) -> Samples:
@@ -76,12 +97,18 @@ class Recording:
     def within(self, onset_s: float, end_s: float) -> list[Stretch]:
         """The parts of the stretches between two times."""
         parts = []
-        for start, stop, first_s in self.stretches:
+        for start, stop, first_s in self.stretches_near(onset_s, end_s):
             skipped = max(0, round((onset_s - first_s) * self.sfreq))
-            last = min(stop, start + np.ceil((end_s - first_s) * self.sfreq - 1e-6))
-            if start + skipped < last:
-                parts.append(Stretch(start + skipped, int(last), first_s + skipped / self.sfreq))
+            taken = math.ceil(min(stop - start, (end_s - first_s) * self.sfreq - 1e-6))
+            if skipped < taken:
+                parts.append(Stretch(start + skipped, start + taken, first_s + skipped / self.sfreq))
         return parts
+
+    def stretches_near(self, onset_s: float, end_s: float) -> tuple[Stretch, ...]:
+        """The whole stretches that may have samples between two times."""
+        first = bisect_right(self.stretches, onset_s, key=lambda stretch: stretch.onset_s)
+        last = bisect_right(self.stretches, end_s, key=lambda stretch: stretch.onset_s)
+        return self.stretches[max(0, first - 1) : last]
 
 
 def as_samples(data_uv: ArrayLike, channels: Sequence[str]) -> Samples:

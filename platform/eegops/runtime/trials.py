@@ -7,30 +7,48 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import UserError
-from .recording import Recording
+from .recording import ANNOTATIONS, Annotation, Recording
 from .windowing import Windows, cut_windows
 
 Events = ArrayLike | str | Sequence[str]
 """Times in seconds from the recording's start, or the texts of the annotations that mark them."""
+_EMOTIV_MARKER = re.compile(r"(?P<name>.+),(?P<value>-?\d+),-?\d+,\d+")
+_BRAINVISION_MARKER = re.compile(r"(?:Stimulus|Response|Comment)/(.+)")
 
 
 def event_times(recording: Recording, events: Events) -> NDArray[np.float64]:
     """The events as times in seconds, in order."""
     given = np.atleast_1d(np.asarray(events))
     if given.dtype.kind == "U":
-        wanted = {_marker_key(text) for text in given}
-        if not (found := [note.onset_s for note in recording.annotations if _marker_key(note.text) in wanted]):
+        wanted = {marker_key(text) for text in given}
+        if not (found := [note for note in recording.annotations if wanted & marker_keys(note.text)]):
             texts = ", ".join(sorted({note.text for note in recording.annotations})[:20])
             raise UserError(
                 f"no annotation is called {' or '.join(given)}. Give the events' times in seconds"
                 + (f", or choose from: {texts}." if texts else ": the recording has no annotations.")
             )
-        return np.sort(found)
+        return _times_of_one_source(found, recording.sfreq)
     if given.ndim != 1 or given.dtype.kind not in "fiu" or not len(given) or not np.isfinite(given).all():
         raise UserError("the events are not a list of times. Give one or more, in seconds from the recording's start.")
     if (np.diff(times := given.astype(np.float64)) < 0).any():
         raise UserError("the events are not in order of time. Sort them.")
     return times
+
+
+def _times_of_one_source(events: Sequence[Annotation], sfreq: float) -> NDArray[np.float64]:
+    """The events' times. A file's own annotations come first, and other sources must agree with each other."""
+    times: dict[str, list[float]] = {}
+    for event in sorted(events):
+        times.setdefault(event.source, []).append(event.onset_s + event.lead_s)
+    first = times.get(ANNOTATIONS) or next(iter(times.values()))
+    if ANNOTATIONS not in times and not all(are_same_times(first, other, sfreq) for other in times.values()):
+        raise UserError(f"{' and '.join(times)} hold such events at different times. Give the times in seconds.")
+    return np.array(first)
+
+
+def are_same_times(first_s: Sequence[float], second_s: Sequence[float], sfreq: float) -> bool:
+    """Whether two sorted lists of times are the same events, stored twice."""
+    return len(first_s) == len(second_s) and bool(np.allclose(first_s, second_s, rtol=0, atol=max(0.02, 2 / sfreq)))
 
 
 def trial_windows(
@@ -51,6 +69,29 @@ def trial_windows(
         )
 
 
-def _marker_key(text: str) -> str:
-    """Normalise a marker's text, so that ``251.0`` equals ``251`` and BrainVision's padding and case are ignored."""
-    return re.sub(r"\s+|\.0$", "", text).casefold()
+def marker_key(text: str) -> str:
+    """A text that is equal for markers or labels that differ only in case or spacing, or as ``1`` and ``1.0`` do."""
+    return re.sub(r"^(-?\d+)[.,]0$", r"\1", "".join(text.casefold().split()))
+
+
+def marker_keys(text: str) -> set[str]:
+    """The keys of all names that a marker answers to.
+
+    Emotiv's ``task,1,-1,9`` is also ``task,1`` and ``task``, and BrainVision's ``Stimulus/S  1`` is also ``S 1``.
+    """
+    names = [text, short_marker(text), marker_name(text)]
+    if brainvision := _BRAINVISION_MARKER.fullmatch(text):
+        names.append(brainvision[1])
+    return set(map(marker_key, names))
+
+
+def marker_name(text: str) -> str:
+    """The text without the three numbers that Emotiv adds to a marker's name."""
+    emotiv = _EMOTIV_MARKER.fullmatch(text)
+    return emotiv["name"] if emotiv else text
+
+
+def short_marker(text: str) -> str:
+    """The text without the key and the running number that Emotiv adds to a marker's name and value."""
+    emotiv = _EMOTIV_MARKER.fullmatch(text)
+    return f"{emotiv['name']},{emotiv['value']}" if emotiv else text

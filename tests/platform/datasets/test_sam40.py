@@ -40,7 +40,7 @@ def add(source, root):
 
 
 def test_the_filtered_half_is_read_and_relaxing_is_rest(download, tmp_path):
-    assert add(download, tmp_path) == ["2 of sam40's 40 subjects are here."]
+    assert add(download, tmp_path).notices == ["2 of sam40's 40 subjects are here."]
     prepare(Experiment(dataset="sam40"), tmp_path / "data", tmp_path / "store")
     store = Store(tmp_path / "store")
     assert set(store.subjects) == {"02", "40"}

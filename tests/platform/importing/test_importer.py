@@ -14,10 +14,11 @@ from eegops.importing.importer import import_dataset
 from support import snapshot, write_eegmat, write_stew
 
 
-def add(name, source, root):
+def add(name, source, root, **options):
     progress = Progress(disable=True)
     target = root / "data" / name
-    import_dataset(get_dataset(name), source and str(source), target, downloads=root / "down", progress=progress)
+    options = {"downloads": root / "down", "progress": progress, "pinned": set(target.rglob("*"))} | options
+    import_dataset(get_dataset(name), source and str(source), target, **options)
     return target
 
 

@@ -224,10 +224,9 @@ def test_version_1_keeps_the_channels_that_it_was_added_with(tmp_path):
     np.testing.assert_allclose(prepared(tmp_path).windows[0], noise(0)[[1, 3], :256], atol=0.01)
 
 
-def test_an_archive_that_unpacks_past_the_limit_is_refused_before_anything_is_written(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "GIB", 2**20)
+def test_an_archive_that_unpacks_past_the_limit_is_refused_before_anything_is_written(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("sub01_lo.txt", bytes(2**22))
+        archive.writestr("sub01_lo.txt", bytes(limits.ANY_RATIO_BYTES + 1))
     with pytest.raises(UserError, match="unpacks to more than"):
         collect(tmp_path / "a.zip", lambda member: member.name, tmp_path / "out")
     assert not (tmp_path / "out").exists()

@@ -124,7 +124,7 @@ def test_a_vector_gives_labels_and_another_shows_a_pause(tmp_path, save):
     save(path := tmp_path / "a.bin", {"data": DATA, "time": np.arange(256) / 128 + 9 * is_late, "y": 1 + is_late})
     recording = read_recording(path, Hints(label_column="y"))
     assert recording.stretches == ((0, 128, 0), (128, 256, 10))
-    assert recording.annotations == ((0, 1, "1"), (10, 1, "2"))
+    assert [note[:3] for note in recording.annotations] == [(0, 1, "1"), (10, 1, "2")]
 
 
 @ANY_SAVE

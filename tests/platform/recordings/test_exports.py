@@ -91,7 +91,10 @@ def test_openbci_in_a_language_with_decimal_commas(tmp_path):
 def test_openvibes_stimulations_are_annotations(tmp_path):
     lines = EXPORTS["openvibe"].lines()
     lines[129] = lines[129].removesuffix(",,,") + ",769:32779,1.0:1.002,0:2.5"
-    assert read_recording(saved(tmp_path, lines)).annotations == ((1, 0, "769"), (1.002, 2.5, "32779"))
+    assert [note[:3] for note in read_recording(saved(tmp_path, lines)).annotations] == [
+        (1, 0, "769"),
+        (1.002, 2.5, "32779"),
+    ]
 
 
 def test_numbered_channels_take_the_users_names(tmp_path):

@@ -122,7 +122,7 @@ def test_annotations_after_a_pause_in_an_edf_file_keep_their_samples(tmp_path):
     (tmp_path / "a.edf").write_bytes(content)
     recording = read_recording(tmp_path / "a.edf")
     assert recording.stretches == ((0, 500, 0), (500, 1000, 8))
-    assert recording.annotations == ((1, 1, "rest"), (8.5, 1, "task"))
+    assert [note[:3] for note in recording.annotations] == [(1, 1, "rest"), (8.5, 1, "task")]
     assert recording.within(8.5, 9.5) == [(625, 875, 8.5)]
 
 

@@ -126,7 +126,7 @@ def test_a_column_labels_the_rows_on_both_sides_of_a_pause(tmp_path, values, cla
     times = np.arange(256) / 128 + 10 * (np.arange(256) >= 100)
     TABLE.assign(time=times, State=labels).to_csv(path := tmp_path / "a.csv", index=False)
     recording = read_recording(path, Hints(label_column="state"))
-    assert recording.annotations == ((0, 0.5, classes[0]), (11, 1, classes[1]))
+    assert [note[:3] for note in recording.annotations] == [(0, 0.5, classes[0]), (11, 1, classes[1])]
     assert recording.within(11, 12) == [(128, 256, 11)]
     with pytest.raises(UserError, match=r"no column 'stat'.*state"):
         read_recording(path, Hints(label_column="stat"))

@@ -36,7 +36,7 @@ def test_a_table_reads_the_same_however_it_was_saved(
     [
         ("F3,F4\n1,2\n3,4", None, "--sfreq"),
         ("F3,F4\n1,2\n3,x", 128, "line 3: 'x' under F4"),
-        ("F3,F4\n1,2\n3,4\n5", 128, "line 4: 1 values for 2 columns"),
+        ("F3,F4\n1,2\n3,4\n5\n6,7", 128, "line 4: 1 values for 2 columns"),
         ("a,b\n1,2", 128, "names no EEG channel"),
         ("", 128, "no rows of numbers"),
         ("time,F3\n0,1\n0.01,2\n0.02,3", 128, "timestamps give 100 Hz"),

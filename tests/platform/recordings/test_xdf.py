@@ -56,7 +56,7 @@ def test_markers_of_any_computer_land_on_the_eeg_among_other_streams(tmp_path, c
     motion = stream(3, "Gyro", "GYRO", 52, TIMES[::5], DATA[:3, ::5].T)
     recording = read_recording(saved(tmp_path, markers([101, 105], clock_offset_s=clock_offset_s), eeg(), motion))
     assert (recording.channels, recording.sfreq, recording.warnings) == (NAMES, 256, ())
-    assert recording.annotations == ((1, 0, "rest"), (5, 0, "tâche"))
+    assert [note[:3] for note in recording.annotations] == [(1, 0, "rest"), (5, 0, "tâche")]
     np.testing.assert_array_equal(recording.data_uv, DATA)
 
 

@@ -1,0 +1,90 @@
+"""`data add`, `data scan` and `inspect` in a real workspace."""
+
+import json
+import shutil
+
+import pytest
+import yaml
+from edfio import EdfAnnotation
+
+from eegops.datasets.restrictions import is_held_out
+from studies import CHANNELS, noise
+from support import call, snapshot, write_edf, write_stew
+
+pytestmark = pytest.mark.slow
+MARKERS = [EdfAnnotation(2, None, "rest"), EdfAnnotation(10, None, "<b>task")]
+
+
+def write_people(folder, people, name="list.csv"):
+    folder.mkdir(parents=True, exist_ok=True)
+    for n in people:
+        write_edf(folder / f"p{n}.edf", noise(n), CHANNELS, 128, annotations=MARKERS)
+    rows = [f"p{n}.edf,p{n},{marker.text}" for n in people for marker in MARKERS]
+    (folder / name).write_text("\n".join(["path,subject,annotation", *rows]))
+    return folder / name
+
+
+def params(workspace):
+    return yaml.safe_load((workspace / "params.yaml").read_text())
+
+
+def test_a_study_grows_shrinks_and_never_costs_the_user_a_file(new_workspace, tmp_path):
+    workspace = new_workspace()
+    own = workspace / "data/Default"
+    first = write_people(own, range(3))
+    (own / "notes.txt").write_text("mine")
+    originals = snapshot(own)
+    call(workspace, "data", "add", "Default", "--manifest", "data/Default/list.csv")
+    assert originals.items() <= snapshot(own).items()
+
+    more = write_people(tmp_path / "a b%20?{x}'\"[1]", range(3, 5))
+    assert "new subjects p3, p4" in call(workspace, "data", "add", "Default", "--manifest", more, "--append").stderr
+    before = snapshot(own), (workspace / "data.dvc").read_text()
+    assert "Nothing is new" in call(workspace, "data", "add", "Default", "--manifest", more, "--append").stdout
+    assert (snapshot(own), (workspace / "data.dvc").read_text()) == before
+
+    replaced = call(workspace, "data", "add", "Default", "--manifest", more).stderr
+    assert "the subjects p0, p1, p2. To get them back, add their files again with --append" in replaced
+    assert originals.items() <= snapshot(own).items()
+    call(workspace, "data", "add", "Default", "--manifest", first, "--append")
+    assert len({row["subject"] for row in json.loads((own / "dataset.json").read_text())["recordings"]}) == 5
+
+    (workspace / "data/linked").symlink_to(more.parent)
+    linked = snapshot(more.parent)
+    refused = call(workspace, "data", "add", "linked", "--manifest", "data/linked/list.csv", check=False)
+    assert (refused.returncode, snapshot(more.parent)) == (1, linked)
+    assert "is a link" in refused.stderr
+
+
+def test_a_draft_is_tried_without_adding_and_then_added_as_trials_that_are_held_out(new_workspace, tmp_path):
+    workspace = new_workspace()
+    write_people(tmp_path / "in", range(3)).unlink()
+    (manifest := tmp_path / "draft.csv").write_text(call(workspace, "data", "scan", tmp_path / "in").stdout)
+    before = snapshot(workspace / "data"), params(workspace), (workspace / "data.dvc").read_text()
+    tried = call(workspace, "data", "add", "lab", "--manifest", manifest, "--dry-run")
+    assert ["all", "15", "12"] in [line.split() for line in tried.stdout.splitlines()]
+    assert "6 rows are marked as guesses" in tried.stderr
+    assert (snapshot(workspace / "data"), params(workspace), (workspace / "data.dvc").read_text()) == before
+    page = (workspace / "reports/lab-timeline.html").read_text()
+    assert ("&lt;b&gt;task" in page, "<b>task" in page) == (True, False)
+
+    call(workspace, "data", "add", "lab", "--manifest", manifest, "--trial", "-0.25,1", "--holdout")
+    settings = params(workspace)["experiments"]["lab"]
+    assert (settings["labelling"], settings["start_s"], settings["window_s"]) == ("trial", -0.25, 1.25)
+    assert (is_held_out(workspace / "data/lab"), "lab" in params(workspace)["pipeline"]["experiments"]) == (True, False)
+    assert "was held out" in call(workspace, "data", "add", "lab", "--manifest", manifest).stderr
+
+    events = json.loads(call(workspace, "inspect", tmp_path / "in/p0.edf", "--json").stdout)["events"]
+    assert events == {"annotations": {"<b>task": 1, "rest": 1}}
+    assert call(workspace, "inspect", tmp_path / "in/p0.edf", "--plot", manifest, check=False).returncode == 1
+
+
+def test_a_published_dataset_replaces_only_what_eegops_put_there(new_workspace, tmp_path):
+    workspace = new_workspace()
+    shutil.copytree(write_stew(tmp_path / "one", subjects=(1,)), workspace / "data/stew")
+    other = write_stew(tmp_path / "two", subjects=(2,))
+    assert "did not put there" in call(workspace, "data", "add", "stew", other, check=False).stderr
+    call(workspace, "data", "add", "stew", other, "--append")
+    (workspace / "data/stew/notes.txt").write_text("mine")
+    assert "the subjects 01" in call(workspace, "data", "add", "stew", other).stderr
+    assert {path.name for path in (workspace / "data/stew").iterdir()} == {*map(str, snapshot(other)), "notes.txt"}
