@@ -3,9 +3,10 @@
 import hashlib
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -14,9 +15,6 @@ from eegops.config.experiment import Experiment
 from eegops.config.protocols import HELD_OUT, SESSIONS
 from eegops.config.recipe import Recipe
 from eegops.errors import UserError, check_format_version
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 FORMAT_VERSION = 2
 """Version 2 added the score per person and the test against chance, and may lack an interval."""
@@ -236,13 +234,17 @@ def p_text(p_value: float) -> str:
     return "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
 
 
-@dataclass(frozen=True)
-class ScoredRun:
-    """A finished run with its per-subject scores, which paired tests need."""
+def p_statement(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
 
-    record: RunRecord
-    subjects: "pd.Series[float]"
-    """Each subject's balanced accuracy."""
+
+def notices_of(runs: Sequence[tuple[str, RunRecord]]) -> list[str]:
+    """The notices of some named runs, each once. One that is not true of all of them says which it is about."""
+    names: dict[str, list[str]] = {}
+    for name, record in runs:
+        for notice in record.notices:
+            names.setdefault(notice, []).append(name)
+    return [notice if len(own) == len(runs) else f"{', '.join(own)}: {notice}" for notice, own in names.items()]
 
 
 def flat_settings(request: RunRequest) -> dict[str, str]:

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from eegops.config.protocols import HELD_OUT, LEAKY, protocol_label
+from eegops.config.protocols import LEAKY, protocol_label, warning
 
 if TYPE_CHECKING:
     from eegops.promotion.promote import PromotionResult
@@ -54,6 +54,12 @@ def score_text(score: float | None) -> str:
     return "" if score is None else f"{score:.3f}"
 
 
+def lost_share(scores: Mapping[str, float]) -> float | None:
+    """The share of labelled signal that gave no window, if any was lost. Older runs counted only rejected windows."""
+    share = scores.get("lost_share", scores.get("rejected_share", 0.0))
+    return share if round(share, 3) else None
+
+
 def print_scores_as_json(records: "list[RunRecord]") -> None:
     rows = [
         {
@@ -63,52 +69,70 @@ def print_scores_as_json(records: "list[RunRecord]") -> None:
             "leaky": record.spec.evaluation.protocol in LEAKY,
             "balanced_accuracy": record.scores["balanced_accuracy"],
             "ci95": record.ci95,
+            "balanced_accuracy_per_person": record.balanced_accuracy_per_person,
+            "ci95_per_person": record.ci95_per_person,
+            "p_value": record.p_value,
+            "subject": record.spec.subject,
             "n_subjects": record.n_subjects,
             "run_id": record.run_id,
             "variation": record.spec.variation,
             "seed": record.spec.evaluation.seed,
             "scores": record.scores,
+            "notices": record.notices,
         }
         for record in records
     ]
     print(json.dumps(rows, indent=2))
+    _print_run_notices(records)
 
 
 def print_scores(records: "list[RunRecord]") -> None:
+    from eegops.records import interval_text, p_text
+
     if not records:
         return
     spec = records[0].spec
-    others = {
+    pooled = {
+        "balanced_accuracy": "pooled",
         "f1": "F1",
         "auc": "AUC",
         "balanced_accuracy_smoothed": "smoothed",
         "balanced_accuracy_calibrated": "calibrated",
         "balanced_accuracy_calibrated_task": "on rest\nand task",
-        "rejected_share": "rejected",
     }
     rows = [
         [
             record.spec.name,
-            score_text(record.scores["balanced_accuracy"]),
-            "{:.3f} to {:.3f}".format(*record.ci95),
-            *(score_text(record.scores.get(name) or None) for name in others),
+            score_text(record.main_score.value),
+            interval_text(record.main_score.ci95),
+            "" if record.p_value is None else p_text(record.p_value),
+            *(score_text(record.scores.get(name)) for name in pooled),
+            score_text(lost_share(record.scores)),
         ]
-        for record in sorted(records, key=lambda record: -record.scores["balanced_accuracy"])
+        for record in sorted(records, key=lambda record: -record.main_score.value)
     ]
-    protocol = protocol_label(spec.evaluation.protocol)
-    results.print(f"\n{spec.experiment}: {records[0].n_subjects} subjects, protocol {protocol}", style="bold")
-    print_table(["model", "balanced\naccuracy", "95% interval", *others.values()], rows)
-    if spec.evaluation.protocol not in HELD_OUT:
-        results.print("The same people are in training and test, so these scores will not hold on a new person.")
+    people = f"the personal model of subject {spec.subject}" if spec.subject else f"{records[0].n_subjects} subjects"
+    results.print(f"\n{spec.experiment}: {people}, protocol {protocol_label(spec.evaluation.protocol)}", style="bold")
+    print_table(["model", "balanced\naccuracy\nper person", "95% interval", "p", *pooled.values(), "signal\nlost"], rows)
+    if text := warning(spec.evaluation.protocol):
+        results.print(text)
+    _print_run_notices(records)
+
+
+def _print_run_notices(records: "list[RunRecord]") -> None:
+    from eegops.records import notices_of
+
+    print_notices(notices_of([(record.spec.name, record) for record in records]))
 
 
 def print_promotion(promoted: "PromotionResult") -> None:
+    from eegops.records import interval_text
     from eegops.reports.html import figure_text
 
     report = promoted.report
-    score, (low, high) = report.scores["balanced_accuracy"], report.ci95
+    score = f"{report.scores['balanced_accuracy']:.3f} ({interval_text(report.ci95)})"
     lines: dict[str, str | None] = {
-        "score": f"balanced accuracy {score:.3f} ({low:.3f} to {high:.3f}), protocol {report.protocol}",
+        "score": f"balanced accuracy {score}, protocol {report.protocol}",
         "parity": f"within {max(report.parity.max_difference.values()):.1e} of the trained probabilities",
         **report.checks,
     }

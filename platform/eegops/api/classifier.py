@@ -14,9 +14,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from eegops.api.inputs import read_windows
 from eegops.api.labelled import label_windows
+from eegops.api.progress import progress_bar
 from eegops.api.recipes import Model, check_window, make_recipe, model_name
-from eegops.api.surroundings import own_torch_state, progress_bar
 from eegops.api.task import Task
+from eegops.api.torch_state import own_torch_state
 from eegops.api.trained import TrainedModel
 from eegops.config.evaluation import Evaluation
 from eegops.config.schema import Compute
@@ -69,7 +70,13 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     Examples
     --------
-    >>> model = eegops.EEGClassifier("flagship", sfreq=128, channels=names).fit(X, y, groups=subjects)
+    >>> import eegops
+    >>> import numpy as np
+    >>> X = np.random.default_rng(0).normal(0, 10, (160, 4, 128))  # 160 windows of 1 s, in µV
+    >>> y, subjects = np.tile(["rest", "task"], 80), np.repeat(np.arange(8), 20)
+    >>> X[y == "task", 0] += 20 * np.sin(np.arange(128) / 2)  # a rhythm of 10 Hz at Fz
+    >>> model = eegops.EEGClassifier("flagship", sfreq=128, channels=["Fz", "Pz", "O1", "O2"])
+    >>> model = model.fit(X, y, groups=subjects)
     >>> model.classes_.tolist(), model.predict_proba(X[:5]).shape
     (['rest', 'task'], (5, 2))
     """
@@ -119,7 +126,10 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
         Examples
         --------
-        >>> eegops.EEGClassifier("covariance").fit(epochs, groups=subjects).sfreq_
+        >>> import mne
+        >>> info = mne.create_info(["Fz", "Pz", "O1", "O2"], 128, "eeg")
+        >>> epochs = mne.EpochsArray(X * 1e-6, info, verbose="error")
+        >>> eegops.EEGClassifier("covariance").fit(epochs, y, groups=subjects).sfreq_
         128.0
         """
         task = make_task(self, X, y, groups)
@@ -158,8 +168,8 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
                 f"the windows of X have {length} samples, and the model was fitted on {expected.window_samples}. "
                 "Cut windows of that length, at the same rate."
             )
-        for doubt in self._trained.doubts(given):
-            warnings.warn(doubt, stacklevel=2)
+        for warning in self._trained.signal_warnings(given):
+            warnings.warn(warning, stacklevel=2)
         with own_torch_state(self.threads):
             probabilities = self._trained.probabilities(given.windows_uv).astype(np.float64)
         return np.asarray(probabilities / probabilities.sum(axis=1, keepdims=True))
@@ -180,7 +190,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         Examples
         --------
         >>> model.predict(X[:2]).tolist()
-        ['rest', 'rest']
+        ['rest', 'task']
         """
         best = self.predict_proba(X).argmax(axis=1)
         return np.asarray(self.classes_[best])
@@ -219,6 +229,16 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def set_params(self, **params: Any) -> Self:
         """Set parameters as scikit-learn does. ``options__NAME`` and ``training__NAME`` set one entry of these.
 
+        Parameters
+        ----------
+        **params
+            The new values, by name.
+
+        Returns
+        -------
+        EEGClassifier
+            This model.
+
         Examples
         --------
         >>> eegops.EEGClassifier("eegnet").set_params(training__epochs=5).training
@@ -238,7 +258,12 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
 
 def make_task(
-    model: EEGClassifier, X: Any, y: ArrayLike | None, groups: ArrayLike | None, **evaluation_settings: Any
+    model: EEGClassifier,
+    X: Any,
+    y: ArrayLike | None,
+    groups: ArrayLike | None,
+    sessions: ArrayLike | None = None,
+    **evaluation_settings: Any,
 ) -> Task:
     """Check a model's parameters and the data, before any work."""
     name, recipe = model_name(model.recipe), make_recipe(model.recipe, model.options, model.training)
@@ -249,7 +274,8 @@ def make_task(
     evaluation = validate(Evaluation, {"seed": int(model.random_state), **evaluation_settings})
     compute = validate(Compute, {"device": model.device, "threads": model.threads})
     given = read_windows(X, model.channels, model.sfreq)
-    labelled = label_windows(given, y, groups, reject_uv=recipe.cleaning.reject_uv if recipe.cleaning else None)
+    reject_uv = recipe.cleaning.reject_uv if recipe.cleaning else None
+    labelled = label_windows(given, y, groups, sessions, reject_uv=reject_uv)
     check_window(name, recipe, labelled.data.description)
     return Task(name, recipe, labelled, evaluation, choose_device(compute), compute.threads)
 

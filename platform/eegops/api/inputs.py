@@ -40,9 +40,7 @@ def read_windows(given: Any, channels: Sequence[str] | None, sfreq: float | None
             "X is a continuous Raw. Cut it first, as in mne.make_fixed_length_epochs(raw, 2.0), "
             "or give it to the predict of an exported Bundle."
         )
-    # scikit-learn's splitters turn Epochs into a list of Epochs with one window each.
-    parts = given if isinstance(given, list | tuple) else [given]
-    if len(parts) and all(hasattr(part, "event_id") for part in parts):
+    if parts := as_epochs(given):
         return _from_epochs(parts, names, sfreq)
     if sfreq is None:
         raise UserError("an array does not say its sampling rate. Give sfreq in Hz, or pass mne.Epochs.")
@@ -58,6 +56,12 @@ def read_windows(given: Any, channels: Sequence[str] | None, sfreq: float | None
         )
     advice = "An array must be in µV: multiply volts by 1e6, or pass the mne.Epochs themselves."
     return GivenWindows(windows, names, float(sfreq), _checked_swings(windows, advice))
+
+
+def as_epochs(given: Any) -> Sequence[Any]:
+    """The ``mne.Epochs`` that ``given`` is, or none. scikit-learn's splitters make a list with one window in each."""
+    parts = given if isinstance(given, list | tuple) else [given]
+    return parts if all(hasattr(part, "event_id") for part in parts) else []
 
 
 def _names(channels: Sequence[str]) -> tuple[str, ...]:
@@ -100,15 +104,23 @@ def _from_epochs(parts: Sequence[Any], names: tuple[str, ...] | None, sfreq: flo
     volts, events = [], []
     for part, own in zip(parts, eeg, strict=True):
         picks = np.array(list(own.values()))[find_channels(list(own), names)].tolist()
-        volts.append(part.get_data(picks=picks, verbose="error").astype(np.float64, copy=False))
+        projected = _with_projectors_applied(part)
+        volts.append(projected.get_data(picks=picks, verbose="error").astype(np.float64, copy=False))
         event_names = {code: name for name, code in part.event_id.items()}
-        events += [event_names[code] for code in part.events[:, 2]]  # only now, since reading drops bad windows
+        events += [event_names[code] for code in projected.events[:, 2]]  # only now, since reading drops bad windows
     if len({part.shape[2] for part in volts}) > 1:
         raise UserError("the Epochs differ in the length of their windows. Crop them to one length.")
     windows = _as_array(np.concatenate([(1e6 * part).astype(np.float32) for part in volts]))
     swings = _checked_swings(windows, "MNE's objects must hold volts: multiply µV by 1e-6 before making them.")
     marked = tuple(name for name in names if channel_key(name) in bad)
     return GivenWindows(windows, names, float(sfreq), swings, np.array(events), marked)
+
+
+def _with_projectors_applied(epochs: Any) -> Any:
+    """Projectors, such as an average reference, are part of what the signal means. The caller's Epochs stay as is."""
+    if all(projector["active"] for projector in epochs.info["projs"]):
+        return epochs
+    return epochs.copy().load_data().apply_proj(verbose="error")
 
 
 def _eeg_channels(epochs: Any) -> dict[str, str]:

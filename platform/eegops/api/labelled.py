@@ -26,9 +26,14 @@ class Labelled:
 
 
 def label_windows(
-    given: GivenWindows, y: ArrayLike | None, groups: ArrayLike | None, *, reject_uv: float | None
+    given: GivenWindows,
+    y: ArrayLike | None,
+    groups: ArrayLike | None,
+    sessions: ArrayLike | None = None,
+    *,
+    reject_uv: float | None = None,
 ) -> Labelled:
-    """Arrays do not say when a window was recorded, so each subject's count as one recording, in their order."""
+    """Arrays do not say when a window was recorded, so those of a session count as one recording, in order."""
     n_windows = len(given.windows_uv)
     if (y := given.events if y is None else y) is None:
         raise UserError("y is missing. Give the class of each window.")
@@ -36,17 +41,15 @@ def label_windows(
     if y.dtype.kind == "f" and type_of_target(y) == "continuous":
         raise UserError("y holds continuous values, and the models classify. Divide the values into classes.")
     classes, labels = _distinct("y", y)
-    names, subjects = _distinct(
-        "groups", np.full(n_windows, "unknown") if groups is None else _one_for_each_window("groups", groups, n_windows)
-    )
+    owners, recordings = _recordings(groups, sessions, n_windows)
     if len(classes) < 2:
         raise UserError(f"y holds only the class {classes[0]}. Give windows of two classes or more.")
     kept = given.swings_uv.max(axis=1) <= (reject_uv or np.inf)
     if absent := [str(name) for i, name in enumerate(classes) if (labels[kept] == i).sum() < 2]:
         fix = "Raise cleaning.reject_uv" if not kept.all() else "Give more, or leave the class out"
         raise UserError(f"class {', '.join(absent[:5])} has fewer than two usable windows. {fix}.")
-    rejected = np.zeros((len(names), len(classes)), np.int64)
-    np.add.at(rejected, (subjects[~kept], labels[~kept]), 1)
+    rejected = np.zeros((len(owners), len(classes)), np.int64)
+    np.add.at(rejected, (recordings[~kept], labels[~kept]), 1)
     description = Description(
         credit="",
         channels=given.channels,
@@ -57,19 +60,35 @@ def label_windows(
         notices=(),
         recordings=tuple(
             StoredRecording(
-                name=str(name),
-                subject=str(name),
+                name=f"{subject}, session {session}" if session else subject,
+                subject=subject,
+                session=session,
                 recorded_sfreq=given.sfreq,
                 rejected={str(label): int(n) for label, n in zip(classes, counts, strict=True) if n},
             )
-            for name, counts in zip(names, rejected, strict=True)
+            for (subject, session), counts in zip(owners, rejected, strict=True)
         ),
     )
-    starts = pd.Series(subjects).groupby(subjects).cumcount().to_numpy() * description.window_samples
+    starts = pd.Series(recordings).groupby(recordings).cumcount().to_numpy() * description.window_samples
     at_rest = np.array([name.casefold() == _REST for name in description.classes])[labels]
-    index = np.column_stack([subjects, starts, labels, at_rest]).astype(np.int64)[kept]
+    index = np.column_stack([recordings, starts, labels, at_rest]).astype(np.int64)[kept]
     windows = given.windows_uv if kept.all() else given.windows_uv[kept]
     return Labelled(LabelledWindows(windows, index, description), classes, np.flatnonzero(kept))
+
+
+def _recordings(
+    groups: ArrayLike | None, sessions: ArrayLike | None, n_windows: int
+) -> tuple[list[tuple[str, str]], Indices]:
+    """The subject and session of each recording, and each window's recording."""
+
+    def numbered(name: str, given: ArrayLike | None, default: str) -> tuple[NDArray[Any], Indices]:
+        values = np.full(n_windows, default) if given is None else _one_for_each_window(name, given, n_windows)
+        return _distinct(name, values)
+
+    subject_names, subject = numbered("groups", groups, "unknown")
+    session_names, session = numbered("sessions", sessions, "")
+    pairs, recordings = np.unique(np.column_stack([subject, session]), axis=0, return_inverse=True)
+    return [(str(subject_names[i]), str(session_names[j])) for i, j in pairs], recordings.ravel()
 
 
 def _one_for_each_window(name: str, given: ArrayLike, n_windows: int) -> NDArray[Any]:

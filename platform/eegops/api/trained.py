@@ -84,7 +84,7 @@ class TrainedModel:
         batches = (np.array(windows_uv[first : first + _BATCH]) for first in range(0, len(windows_uv), _BATCH))
         return np.concatenate([window_probabilities(self.network, batch) for batch in batches])
 
-    def doubts(self, given: GivenWindows) -> list[str]:
+    def signal_warnings(self, given: GivenWindows) -> list[str]:
         """Warnings about windows that a bundle would flag. Up to 200 are looked at, and a few odd ones are normal."""
         windows = given.windows_uv[spread(len(given.windows_uv), _N_SCREENED)]
         flags = Counter(Screen.from_manifest(self.manifest).check(windows).flags.tolist())

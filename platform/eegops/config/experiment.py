@@ -52,6 +52,9 @@ class Exclusions(Section):
     recordings: dict[str, Reason] = Field(default_factory=dict)
     """By their paths under the dataset's folder, or by their file names."""
 
+    def __hash__(self) -> int:
+        return hash(json.dumps(self.model_dump(), sort_keys=True))
+
     def people_and_recordings(self) -> str:
         """How many are left out, with a hash that tells one choice from another without naming anyone."""
         names = json.dumps([sorted(self.subjects), sorted(self.recordings)])

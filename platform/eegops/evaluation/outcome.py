@@ -22,6 +22,8 @@ class Outcome:
     sessions: NDArray[np.str_] | None = None
     blocks: Indices | None = None
     """Each window's unbroken run of one class in one recording. Testing a single person takes these two."""
+    decisions: Indices | None = None
+    """The predicted classes, from a model that may not choose its most probable one."""
 
     @classmethod
     def of(cls, data: LabelledWindows, indices: Indices, probabilities: NDArray[np.float32]) -> "Outcome":
@@ -42,7 +44,7 @@ class Outcome:
 
     @property
     def predicted(self) -> Indices:
-        return np.asarray(self.probabilities.argmax(axis=1))
+        return np.asarray(self.probabilities.argmax(axis=1)) if self.decisions is None else self.decisions
 
     @property
     def balanced_accuracy(self) -> float:

@@ -36,10 +36,9 @@ class PersonScores:
 
     @classmethod
     def mean_of(cls, runs: Sequence[Self]) -> Self:
-        """The mean of several runs on the same data, such as one for each seed, over the people that all scored."""
-        shared = set.intersection(*(set(run.names) for run in runs))
-        first = runs[0].among(shared)
-        return cls(first.names, np.mean([run.among(shared).recalls for run in runs], axis=0), first.within_people)
+        """The mean of several runs on the same data, such as one a seed, as far as each scored a person."""
+        recalls = pd.concat([pd.DataFrame(run.recalls, run.names) for run in runs]).groupby(level=0).mean()
+        return cls(recalls.index.to_numpy(str), recalls.to_numpy(), runs[0].within_people)
 
     @property
     def counted(self) -> NDArray[np.bool_]:
@@ -101,3 +100,10 @@ def paired_difference(model: PersonScores, reference: PersonScores) -> PairedDif
     found = change.estimate(chance=0.0)
     n_people = int(change.counted.sum())
     return PairedDifference(first.score, second.score, found.value, found.interval(-1.0), found.p_of_zero(), n_people)
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """Adjust p values by Holm's method, which controls the family-wise error rate."""
+    order = np.argsort(p_values)
+    adjusted = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1)).clip(max=1)
+    return [float(p) for p in adjusted[np.argsort(order)]]

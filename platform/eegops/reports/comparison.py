@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from eegops.config.protocols import HELD_OUT, protocol_label
-from eegops.evaluation.leaderboard import Leaderboard
+from eegops.config.protocols import protocol_label, warning
 from eegops.files import write_text
-from eegops.records import RunRecord
+from eegops.records import MainScore, RunRecord, interval_text, p_text
 from eegops.reports.html import inline, render
+from eegops.reports.leaderboard import Leaderboard
 from eegops.reports.plots import new_figure
 from eegops.reports.tables import to_csv
 
@@ -24,16 +24,18 @@ def comparison_page(experiment: str, boards: Sequence[Leaderboard]) -> str:
         experiment=experiment,
         boards=[(board, inline(_scores(board))) for board in boards],
         protocol_label=protocol_label,
-        held_out=HELD_OUT,
+        warning=warning,
+        interval_text=interval_text,
+        p_text=p_text,
     )
 
 
 def write_sweep(folder: Path, records: Sequence[RunRecord]) -> None:
     spec = records[0].spec
-    rows = [(record.spec.name, record.scores["balanced_accuracy"], record.ci95) for record in records]
-    meaning = "Balanced accuracy, with its 95% interval"
+    rows = [(record.spec.name, record.main_score) for record in records]
+    meaning = "Balanced accuracy per person, with its 95% interval"
     if len(rows) > _SWEEP_ROWS:
-        rows = sorted(rows, key=lambda row: -row[1])[:_SWEEP_ROWS]
+        rows = sorted(rows, key=lambda row: -row[1].value)[:_SWEEP_ROWS]
         meaning += f": the best {_SWEEP_ROWS} of {len(records)}, which are all in sweep.csv"
     figure = _intervals(rows, meaning)
     figure.suptitle(f"{spec.experiment}, protocol {protocol_label(spec.evaluation.protocol)}", fontsize="medium")
@@ -43,19 +45,22 @@ def write_sweep(folder: Path, records: Sequence[RunRecord]) -> None:
 
 
 def _scores(board: Leaderboard) -> Figure:
-    rows = [(model.name, model.score, model.ci95) for model in board.models]
-    figure = _intervals(rows, "Balanced accuracy with its 95% interval; each grey dot is a subject")
+    rows = [(model.name, model.main_score) for model in board.models]
+    figure = _intervals(rows, "Balanced accuracy per person, with its 95% interval; each grey dot is a person")
     for row, model in enumerate(board.models):
-        jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(model.subjects))
-        figure.axes[0].scatter(model.subjects, row + jitter, s=9, color="#aab3be", zorder=1)
+        people = model.people.by_person()
+        jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(people))
+        figure.axes[0].scatter(people, row + jitter, s=9, color="#aab3be", zorder=1)
     return figure
 
 
-def _intervals(rows: Sequence[tuple[str, float, tuple[float, float]]], meaning: str) -> Figure:
+def _intervals(rows: Sequence[tuple[str, MainScore]], meaning: str) -> Figure:
     figure, axes = new_figure(9, 0.36 * len(rows) + 1.2)
-    names, scores, bounds = zip(*rows, strict=True)
-    axes.hlines(range(len(rows)), *np.transpose(bounds), linewidth=2.5)
-    axes.plot(scores, range(len(rows)), "o")
+    names, scores = zip(*rows, strict=True)
+    for row, score in enumerate(scores):
+        if score.ci95:
+            axes.hlines(row, *score.ci95, linewidth=2.5)
+    axes.plot([score.value for score in scores], range(len(rows)), "o")
     axes.set_yticks(range(len(rows)), names)
     figure.supxlabel(meaning, fontsize="medium")
     axes.set(ylim=(len(rows) - 0.5, -0.5))

@@ -10,10 +10,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-SEEN_PEOPLE = "The same people are in training and test, so these scores will not hold on a new person."
-
-ScoreRow = tuple[str, float, tuple[float, float], Sequence[float]]
-"""A model's name, its balanced accuracy, the 95% interval, and each subject's score if those are known."""
+ScoreRow = tuple[str, float, tuple[float, float] | None, Sequence[float]]
+"""A model's name, its score per person, the 95% interval if there is one, and each person's score if known."""
 
 
 def html_table(table: "pd.DataFrame") -> str:
@@ -30,12 +28,15 @@ def plot_intervals(rows: Sequence[ScoreRow], title: str, *, chance: float | None
     for place, (_, score, interval, subjects) in enumerate(rows):
         jitter = np.random.default_rng(0).uniform(-0.28, 0.28, len(subjects))
         ax.scatter(subjects, place + jitter, s=12, color="#9aa4b1")
-        ax.plot(interval, [place, place], color="C0", linewidth=2.5)
+        if interval:
+            ax.plot(interval, [place, place], color="C0", linewidth=2.5)
         ax.plot(score, place, "o", color="C0")
-    meaning = "Balanced accuracy with its 95% interval" + "; grey dots: subjects" * any(len(row[3]) for row in rows)
+    meaning = "Balanced accuracy per person, with its 95% interval"
+    if any(len(people) for *_, people in rows):
+        meaning += "; grey dots: people"
     if chance:
         ax.axvline(chance, linestyle=":", color="black")
-        meaning += "; dotted line: chance"
+        meaning += "; dotted: chance"
     ax.set_yticks(range(len(rows)), [row[0] for row in rows])
     ax.set(xlabel=meaning, ylim=(len(rows) - 0.5, -0.5))
     ax.set_title(title, fontsize="medium")

@@ -21,6 +21,7 @@ from eegops.runs.jobs import PROBABILITIES_FILE, Job
 from eegops.runs.significance import is_cheap, recipe_predictor, refitter
 from eegops.runtime.decisions import Probabilities
 from eegops.targets.operations import count_costs
+from eegops.training.fronts import compute_features
 from eegops.training.networks import count_parameters, load_network
 from eegops.training.stress_sample import estimate_table, validated_lost_channels
 from eegops_models.contract import Network
@@ -85,7 +86,8 @@ def _test_against_chance(
 ) -> ChanceTest:
     spec, refit = job.spec, None
     if spec.evaluation.protocol in (*HELD_OUT, SESSIONS) and is_cheap(network, len(store), len(tests)):
-        predictor = recipe_predictor(spec.recipe, store, spec.evaluation, spec.device, network)
+        features = partial(compute_features, spec.recipe, store, spec.device)
+        predictor = recipe_predictor(spec.recipe, features, spec.evaluation.seed, network)
         refit = refitter(store, np.concatenate(tests), partial(make_folds, evaluation=spec.evaluation), predictor)
     return protocol_test(outcome, spec.evaluation, refit)
 

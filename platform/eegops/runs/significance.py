@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 
-from eegops.config.evaluation import Evaluation
 from eegops.config.recipe import Recipe
 from eegops.errors import UserError
 from eegops.evaluation.significance import Refit
@@ -13,7 +12,6 @@ from eegops.evaluation.splits import Fold
 from eegops.preparation.windows import Indices, LabelledWindows
 from eegops.training.features import Features
 from eegops.training.folds import RecipeFitter
-from eegops.training.fronts import compute_features
 from eegops.training.loop import predict
 from eegops_models.contract import Estimator, Network
 from eegops_models.linear import LinearEstimator
@@ -54,14 +52,14 @@ def refitter(data: LabelledWindows, scored: Indices, split: Split, fit_and_predi
 
 
 def recipe_predictor(
-    recipe: Recipe, data: LabelledWindows, evaluation: Evaluation, device: str, network: Network
+    recipe: Recipe, features_of_windows: Callable[[], Sequence[Features]], seed: int, network: Network
 ) -> FitAndPredict:
-    """Fit a recipe as training does. ``network`` is any of its networks. Features are computed when first needed."""
-    computed = cache(lambda: compute_features(recipe, data, device))
+    """Fit a recipe as training does. ``network`` is any of its networks. Features are asked for when first needed."""
+    computed = cache(features_of_windows)
 
     def fit_and_predict(permuted: LabelledWindows, fold: Fold, number: int) -> Indices:
-        features = [Features(own.values, permuted.labels, device) for own in computed()]
-        fitter = RecipeFitter(recipe, permuted, features, evaluation.seed)
+        features = [Features(own.values, permuted.labels, own.device) for own in computed()]
+        fitter = RecipeFitter(recipe, permuted, features, seed)
         if isinstance(network, Estimator):  # its last fit is on both sides, and a temperature changes no label
             fitted = fitter.fit(np.union1d(fold.train, fold.validation), None, number=number)
         else:

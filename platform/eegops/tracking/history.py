@@ -9,7 +9,8 @@ from mlflow.exceptions import MlflowException
 from eegops.errors import UserError
 from eegops.evaluation.conclusions import protocol_test, score_notices
 from eegops.evaluation.outcome import Outcome
-from eegops.records import PER_PERSON, PREDICTIONS_FILE, RECORD_FILE, RunRecord, RunRequest, ScoredRun, read_record
+from eegops.evaluation.people import PersonScores
+from eegops.records import PER_PERSON, PREDICTIONS_FILE, RECORD_FILE, RunRecord, RunRequest, read_record
 from eegops.tracking.connection import Tracking
 from eegops.tracking.registry import fetch_result
 
@@ -80,16 +81,16 @@ def record_if_kept(tracking: Tracking, run_id: str) -> RunRecord | None:
         return None
 
 
-def finished_results(tracking: Tracking, experiment: str) -> list[ScoredRun]:
-    results = []
-    for run_id in _search(tracking, experiment, _FINISHED):
-        if not (record := record_if_kept(tracking, run_id)):
-            continue
-        with tempfile.TemporaryDirectory() as temporary:
-            path = fetch_result(tracking, run_id, "subjects.csv", Path(temporary))
-            table = pd.read_csv(path, dtype={"subject": str}, keep_default_na=False).set_index("subject")
-        results.append(ScoredRun(record, table["balanced_accuracy"]))
-    return results
+def finished_records(tracking: Tracking, experiment: str) -> list[RunRecord]:
+    """The records of an experiment's finished runs, oldest first."""
+    records = (record_if_kept(tracking, run_id) for run_id in _search(tracking, experiment, _FINISHED))
+    return [record for record in records if record]
+
+
+def finished_results(tracking: Tracking, experiment: str) -> list[tuple[RunRecord, PersonScores]]:
+    """The same, each with its people's scores."""
+    records = finished_records(tracking, experiment)
+    return [(record, fetch_outcome(tracking, record.run_id).person_scores()) for record in records]
 
 
 def find_record(tracking: Tracking, request: RunRequest, raw_data_hash: str) -> RunRecord | None:

@@ -1,12 +1,10 @@
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics
 
 from eegops.evaluation.metrics import Outcome, pooled_interval, score, subject_table
-from eegops.evaluation.statistics import holm, paired_test
 
 
 def outcome_of(subjects, labels, predicted):
@@ -38,11 +36,3 @@ def test_the_interval_is_over_subjects_not_windows():
     low, high = pooled_interval(outcome)
     assert 0.2 < low < 14 / 40
     assert 26 / 40 < high < 0.8
-
-
-def test_paired_tests_and_holms_correction_worked_out_on_paper():
-    """Six differences with one sign: two of the 64 patterns of signs are as extreme."""
-    first = pd.Series([0.61, 0.72, 0.83, 0.94, 0.65, 0.76, 0.1], list("abcdefg"))
-    second = pd.Series([0.7, 0.6, 0.9, 0.8, 0.7, 0.6], list("fedcba"))
-    assert paired_test(first, second) == pytest.approx((0.035, 2 / 64))
-    assert holm([0.04, 0.01, 0.03]) == pytest.approx([0.06, 0.03, 0.06])

@@ -57,3 +57,4 @@ def test_an_unknown_name_among_known_ones_gets_a_warning(simulated_data):
 def test_settings_that_are_not_set_stay_out_of_a_record():
     released = {"dataset", "labelling", "window_s", "sfreq", "cleaning", "start_s", "reaction_limits_s", "subjects"}
     assert set(Experiment(dataset="stew").model_dump(exclude={"models"})) == released
+    assert len({experiment_with(), experiment_with(), experiment_with("exclude.subjects.02=ill")}) == 2
