@@ -113,7 +113,9 @@ def print_scores(records: "list[RunRecord]") -> None:
     ]
     people = f"the personal model of subject {spec.subject}" if spec.subject else f"{records[0].n_subjects} subjects"
     results.print(f"\n{spec.experiment}: {people}, protocol {protocol_label(spec.evaluation.protocol)}", style="bold")
-    print_table(["model", "balanced\naccuracy\nper person", "95% interval", "p", *pooled.values(), "signal\nlost"], rows)
+    print_table(
+        ["model", "balanced\naccuracy\nper person", "95% interval", "p", *pooled.values(), "signal\nlost"], rows
+    )
     if text := warning(spec.evaluation.protocol):
         results.print(text)
     _print_run_notices(records)

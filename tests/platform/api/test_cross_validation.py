@@ -67,7 +67,9 @@ def test_a_pyriemann_pipeline_scores_as_under_scikit_learn(eeg):
     result = cross_validate(pipeline, X, eeg.y, eeg.subjects, cv=GroupKFold(3))
     expected = cross_val_predict(pipeline, X, eeg.y, groups=eeg.subjects, cv=GroupKFold(3))
     assert result.to_frame("window")["predicted"].tolist() == expected.tolist()
-    each = [balanced_accuracy_score(eeg.y[own], expected[own]) for own in eeg.subjects == np.unique(eeg.subjects)[:, None]]
+    each = [
+        balanced_accuracy_score(eeg.y[own], expected[own]) for own in eeg.subjects == np.unique(eeg.subjects)[:, None]
+    ]
     assert result.balanced_accuracy_per_person == pytest.approx(np.mean(each))
     from_epochs = cross_validate(pipeline, eeg.epochs, groups=eeg.subjects, cv=GroupKFold(3))
     assert from_epochs.balanced_accuracy == result.balanced_accuracy

@@ -53,7 +53,9 @@ def test_a_difference_is_that_of_the_two_scores_and_agrees_with_its_p(n_people, 
     generator, people = np.random.default_rng(seed), np.repeat(np.arange(n_people), 20)
     labels = np.tile(np.arange(20) < 5, n_people).astype(int)
     answers = [np.where(generator.random(len(labels)) < right, labels, 1 - labels) for right in (0.8, 0.7)]
-    each = [[balanced_accuracy_score(labels[people == p], own[people == p]) for p in range(n_people)] for own in answers]
+    each = [
+        [balanced_accuracy_score(labels[people == p], own[people == p]) for p in range(n_people)] for own in answers
+    ]
     found = paired_difference(*(outcome_of(people, labels, own).person_scores() for own in answers))
     assert (found.score, found.reference_score) == pytest.approx(np.mean(each, axis=1))
     assert found.difference == pytest.approx(found.score - found.reference_score)

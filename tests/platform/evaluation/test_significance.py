@@ -30,7 +30,9 @@ def test_too_few_people_are_told_how_many_it_takes(n_classes, within_people, nee
         assert test.passed or test.p_value >= 0.05
 
 
-@pytest.mark.parametrize(("n_sessions", "n_blocks", "passes"), [(3, 2, False), (6, 2, True), (3, 4, True), (2, 6, True)])
+@pytest.mark.parametrize(
+    ("n_sessions", "n_blocks", "passes"), [(3, 2, False), (6, 2, True), (3, 4, True), (2, 6, True)]
+)
 def test_one_person_is_tested_over_blocks_inside_sessions(n_sessions, n_blocks, passes):
     blocks = np.repeat(np.arange(n_sessions * n_blocks), 10)
     test = corrected_test(perfect(np.zeros_like(blocks), blocks % 2, (blocks // n_blocks).astype(str), blocks))
