@@ -43,7 +43,7 @@ class CExport:
 
 
 def export_c(
-    folder: Path, network: Network | SpikingExport, windows_uv: NDArray[np.float32], *, emulate: bool
+    folder: Path, network: Network | SpikingExport, windows_uv: NDArray[np.float32], *, emulate: bool, version: int = 0
 ) -> CExport:
     """Write the C library into the bundle in ``folder``, and run it wherever the tools for that are installed.
 
@@ -57,6 +57,8 @@ def export_c(
         Real windows in µV, on which the library must give the bundle's answers. Six faulty ones are added.
     emulate : bool
         Whether also to build it for a Cortex-M4F, and to run and measure it in QEMU.
+    version : int
+        The model's version in the registry, which the library's symbols carry beside its name.
 
     Returns
     -------
@@ -70,7 +72,7 @@ def export_c(
     """
     bundle, model = Bundle(folder), network.export() if isinstance(network, SpikingNetwork) else network
     try:
-        library = write_c_library(folder / C_FOLDER, model, bundle.manifest)
+        library = write_c_library(folder / C_FOLDER, model, bundle.manifest, version=version)
     except NotCovered as reason:
         return _refused(str(reason))
     reference = Reference(bundle.screen, model if isinstance(model, SpikingExport) else bundle.predict_windows)

@@ -32,7 +32,9 @@ class CLibrary:
     """The size of its large buffers: a lower bound on its RAM."""
 
 
-def write_c_library(folder: Path, network: Network | SpikingExport, manifest: Mapping[str, Any]) -> CLibrary:
+def write_c_library(
+    folder: Path, network: Network | SpikingExport, manifest: Mapping[str, Any], *, version: int = 0
+) -> CLibrary:
     """Create ``folder`` with the C library of a trained network. No compiler is needed.
 
     Parameters
@@ -43,6 +45,8 @@ def write_c_library(folder: Path, network: Network | SpikingExport, manifest: Ma
         A trained dense network, or what a spiking one exports.
     manifest : mapping
         The content of its ``bundle.json``, which gives the names and the rules of the flags.
+    version : int
+        The model's version in the registry, or 0 if it has none.
 
     Raises
     ------
@@ -51,7 +55,9 @@ def write_c_library(folder: Path, network: Network | SpikingExport, manifest: Ma
     """
     if needs_whole_recording(manifest["cleaning"]):
         raise NotCovered("The model cleans whole recordings before it cuts windows, and the C code does not.")
-    source, dense = CSource(), not isinstance(network, SpikingExport)
+    lineage = manifest.get("lineage") or {}
+    name = lineage.get("registered_name") or lineage.get("experiment") or "model"
+    source, dense = CSource(name, version), not isinstance(network, SpikingExport)
     source.macros |= {
         "CHANNELS": len(manifest["channels"]),
         "SFREQ": f"{manifest['sfreq']:.15g}",

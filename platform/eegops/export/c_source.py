@@ -1,7 +1,6 @@
 """Collecting a model's constants, tables and generated code, and writing them as the files of a C library."""
 
 import re
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ SOURCES = Path(__file__).with_name("c")
 LIBRARY = ("eegops.c", "eegops_model.c")
 """The files that a program compiles."""
 
+_PUBLIC_CONSTANTS = ("channel_names", "class_names", "model_name", "model_version")
 _STATIC_FUNCTION = re.compile(r"^static [\w *]*?(\w+)\(", re.MULTILINE)
 
 
@@ -22,6 +22,11 @@ class NotCovered(Exception):
 
 class CSource:
     """The parts of one model's C library.
+
+    Parameters
+    ----------
+    name, version
+        The model's name and version in the registry. Every symbol carries them.
 
     Attributes
     ----------
@@ -35,17 +40,21 @@ class CSource:
         The size of the state's working memory.
     """
 
-    def __init__(self) -> None:
-        self.macros: dict[str, object] = {}
+    def __init__(self, name: str, version: int) -> None:
+        self.prefix = "_".join(["eegops", *re.findall(r"[a-z0-9]+", ascii(name).lower()), f"v{version}"])
+        self.macros: dict[str, object] = {"MODEL_NAME": _string(name), "MODEL_VERSION": version}
         self.code: list[str] = []
         self.table_bytes = self.work_floats = 0
-        self._definitions: dict[str, str] = {}
+        self._definitions = {
+            "const char *const eegops_model_name": "EEGOPS_MODEL_NAME",
+            "const int32_t eegops_model_version": "EEGOPS_MODEL_VERSION",
+        }
         self._flat_tables: dict[tuple[str, bytes], str] = {}
         self.include("common.c")
 
     def include(self, *names: str, only_if: str = "") -> None:
         """Append files of the folder ``c`` to the code, unless they are in it already, under an optional ``#if``."""
-        texts = [(SOURCES / name).read_text(encoding="ascii") for name in names]
+        texts = list(map(_source, names))
         new = [text for text in texts if text not in self.code]
         self.code += [f"#if {only_if}\n", *new, "#endif\n"] if only_if else new
 
@@ -77,29 +86,67 @@ class CSource:
         self._definitions[f"const char *const eegops_{name}[{len(texts)}]"] = f"{{{', '.join(map(_string, texts))}}}"
 
     def write(self, folder: Path) -> None:
-        """Create ``folder`` with the two sources, the two headers and the example."""
-        header = [
+        """Create ``folder`` with the two sources, the three headers and the example."""
+        model_header, short_symbols = self._model_header(), _source("short_symbols.h")
+        tables = [f"{declaration} = {value};\n" for declaration, value in self._definitions.items()]
+        tables += [short_symbols + "".join(f"SHORT_SYMBOL(eegops_{name})\n" for name in _PUBLIC_CONSTANTS)]
+        code = _without_unused_functions("\n".join(self.code))
+        files = {
+            "eegops.h": _source("eegops.h"),
+            "eegops.c": f"{code}\n{short_symbols}{_source('short_symbols.c')}",
+            "eegops_model.h": self._only_one_model() + model_header,
+            "eegops_model.c": "\n".join(['#include "eegops_model.h"\n', *tables]),
+            f"{self.prefix}.h": self._with_long_names(model_header),
+            "example.c": _source("example.c"),
+        }
+        folder.mkdir()
+        for name, text in files.items():
+            (folder / name).write_text(text, encoding="ascii")
+
+    def _model_header(self) -> str:
+        constants = [re.findall(r"eegops_(\w+)", declaration)[0] for declaration in self._definitions]
+        lines = [
             "/* The trained model's sizes and constants, written by eegops. */",
             "#ifndef EEGOPS_MODEL_H\n#define EEGOPS_MODEL_H\n\n#include <stdint.h>\n",
             *(f"#define EEGOPS_{name} {value}" for name, value in self.macros.items()),
-            f"#define EEGOPS_WORK_FLOATS {self.work_floats}",
+            f"#define EEGOPS_WORK_FLOATS {self.work_floats}\n",
+            f"#define EEGOPS_SYMBOL(name) {self.prefix}_##name",
+            *(f"#define eegops_{name} EEGOPS_SYMBOL({name})" for name in constants),
             '\n#ifdef __cplusplus\nextern "C" {\n#endif',
             *(f"extern {declaration};" for declaration in self._definitions),
             "#ifdef __cplusplus\n}\n#endif\n#endif\n",
         ]
-        tables = ['#include "eegops_model.h"', *(f"{name} = {value};" for name, value in self._definitions.items())]
-        code = _without_unused_functions("\n".join(self.code))
-        folder.mkdir()
-        for name in ("eegops.h", "example.c"):
-            shutil.copyfile(SOURCES / name, folder / name)
-        (folder / "eegops.c").write_text(code, encoding="ascii")
-        (folder / "eegops_model.h").write_text("\n".join(header), encoding="ascii")
-        (folder / "eegops_model.c").write_text("\n\n".join(tables) + "\n", encoding="ascii")
+        return "\n".join(lines)
+
+    def _only_one_model(self) -> str:
+        """Without this, the include guard would silently give a second model's short names to the first."""
+        own = f"{self.prefix.upper()}_HAS_SHORT_NAMES"
+        return (
+            f"#if defined(EEGOPS_MODEL_H) && !defined({own})\n"
+            f'#error "This file already has the eegops.h of another model. Include {self.prefix}.h instead."\n'
+            f"#endif\n#define {own}\n\n"
+        )
+
+    def _with_long_names(self, model_header: str) -> str:
+        """Both headers as one, in which every name carries the prefix, so that it can stand beside another model's."""
+
+        def lengthen(match: re.Match[str]) -> str:
+            if match["short"] is None:
+                return match[0]
+            return self.prefix.upper() if match["short"].isupper() else self.prefix
+
+        kept = rf'"[^"\n]*"|{self.prefix}_##|EEGOPS_INTEGERS_ONLY'
+        interface = _source("eegops.h").replace('#include "eegops_model.h"\n\n', "")
+        return re.sub(rf"{kept}|\b(?P<short>eegops|EEGOPS)(?=_)", lengthen, f"{model_header}\n{interface}")
 
 
 def float_literal(value: Any) -> str:
     """The shortest C literal that gives exactly this float32."""
     return f"{np.float32(value)!s}f"
+
+
+def _source(name: str) -> str:
+    return (SOURCES / name).read_text(encoding="ascii")
 
 
 def _initialiser(values: NDArray[Any]) -> str:

@@ -125,15 +125,17 @@ def _memory(costs: Costs, file: ShippedFile | None, library: Library | None) -> 
         }
     if library:
         return {
-            "flash_bytes": estimated(library.tables.size_bytes, "the C library's tables, without its code", least=True),
-            "ram_bytes": estimated(library.buffer_bytes, "the C library's large buffers", least=True),
+            "flash_bytes": estimated(
+                library.tables.size_bytes, "the C library's tables, without its code", lower_bound=True
+            ),
+            "ram_bytes": estimated(library.buffer_bytes, "the C library's large buffers", lower_bound=True),
         }
     if not file:
         return {}
     held = "two numbers a neuron" if costs.spiking else "twice the largest intermediate tensor"
     return {
         "flash_bytes": counted(file.size_bytes, f"{file.name}, without a runtime"),
-        "ram_bytes": estimated(costs.working_bytes, held, least=True),
+        "ram_bytes": estimated(costs.working_bytes, held, lower_bound=True),
     }
 
 
@@ -173,5 +175,5 @@ def _energy(
         found["energy_spikes_only_uj"] = spikes and estimated(spikes.value, f"{spikes.source}. {_PAPERS_MEASURE}")
     if (energy := found["energy_uj"]) and energy.value:
         source = f"a window every {model.window_s:g} s; the model alone, without idle power, amplifier or radio"
-        found["power_uw"] = estimated(energy.value / model.window_s, source, least=energy.lower_bound)
+        found["power_uw"] = estimated(energy.value / model.window_s, source, lower_bound=energy.lower_bound)
     return {name: figure for name, figure in found.items() if figure}

@@ -90,6 +90,8 @@ class EnergyConstants:
         terms = [f"{counts[name]:,.0f} {name.replace('_', ' ')} × {c['pj']:g} pJ" for name, c in used.items()]
         sources = "; ".join(dict.fromkeys(constant["source"] for constant in used.values()))
         microjoules = sum(counts[name] * constant["pj"] for name, constant in used.items()) / 1e6
-        least = all(constant.get("arithmetic_only") for constant in used.values())
-        caveat = "for the arithmetic alone on a 45 nm chip. A CPU takes roughly a thousand times more. " * least
-        return estimated(microjoules, f"{caveat}{' + '.join(terms)}; {sources}", least=least)
+        source = f"{' + '.join(terms)}; {sources}"
+        if all(constant.get("arithmetic_only") for constant in used.values()):
+            caveat = "for the arithmetic alone on a 45 nm chip. A CPU takes roughly a thousand times more."
+            return estimated(microjoules, f"{caveat} {source}", lower_bound=True)
+        return estimated(microjoules, source)

@@ -18,6 +18,7 @@ def counted(value: float, source: str) -> Quantity:
     return Quantity(value=value, basis="counted", source=source)
 
 
-def estimated(value: float, source: str, *, least: bool = False) -> Quantity:
-    """Make an estimated quantity. With ``least``, it is marked as a lower bound."""
-    return Quantity(value=value, basis="estimated", source="a lower bound: " * least + source, lower_bound=least)
+def estimated(value: float, source: str, *, lower_bound: bool = False) -> Quantity:
+    """Make an estimated quantity. The source of a ``lower_bound`` says that it is one."""
+    source = f"a lower bound: {source}" if lower_bound else source
+    return Quantity(value=value, basis="estimated", source=source, lower_bound=lower_bound)

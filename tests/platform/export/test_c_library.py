@@ -1,6 +1,8 @@
 """C libraries for many shapes of signal, against PyTorch, the integer reference and the runtime's flags."""
 
+import ctypes
 import subprocess
+import sys
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -301,3 +303,70 @@ def test_what_the_c_code_cannot_compute_is_refused_and_nothing_is_written(change
     with pytest.raises(NotCovered, match=reason):
         case.write(tmp_path)
     assert not any(tmp_path.iterdir())
+
+
+ONE_OF_SEVERAL = """
+#include <stdio.h>
+#include "eegops.h"
+void FUNCTION(void) {
+    static eegops_state state;
+    printf("%s %d %d\\n", eegops_model_name, EEGOPS_MODEL_VERSION, EEGOPS_CHANNELS);
+    eegops_reset(&state);
+}
+"""
+BOTH_IN_ONE_FILE = """
+#include <stdio.h>
+#include "first/c/eegops_stew_v3.h"
+#include "second/c/eegops_lab_07_v12.h"
+void first(void), second(void);
+static eegops_stew_v3_state a;
+static eegops_lab_07_v12_state b;
+int main(void) {
+    eegops_stew_v3_result of_a;
+    eegops_lab_07_v12_result of_b;
+    int32_t sample[EEGOPS_STEW_V3_CHANNELS];
+    FILE *samples = fopen("samples.bin", "rb");
+    first(), second();
+    while (fread(sample, sizeof sample, 1, samples)) {
+        if (eegops_stew_v3_push(&a, sample, &of_a))
+            printf("%d %ld\\n", eegops_stew_v3_model_version, (long)of_a.scores[1]);
+        if (eegops_lab_07_v12_push(&b, sample, &of_b))
+            printf("%d %ld\\n", EEGOPS_LAB_07_V12_MODEL_VERSION, (long)of_b.scores[1]);
+    }
+    return 0;
+}
+"""
+
+
+def test_two_models_link_into_one_program_and_each_gives_its_own_answers(tmp_path):
+    cases = {"first": make_case("covariance"), "second": make_case("snn-bands", n_channels=4, n_classes=3)}
+    window = np.round(cases["first"].windows[:1] * 64) / 64
+    (window[0].T * 64).astype(np.int32).tofile(tmp_path / "samples.bin")
+    sources, expected = ["main.c"], []
+    for (folder, case), name, version in zip(cases.items(), ("stew", "Lab-07"), (3, 12), strict=True):
+        (tmp_path / folder).mkdir()
+        manifest = case.manifest | {"lineage": {"experiment": name}}
+        library = write_c_library(tmp_path / folder / "c", case.model, manifest, version=version)
+        (library.folder / "own.c").write_text(ONE_OF_SEVERAL.replace("FUNCTION", folder))
+        sources += [f"{folder}/c/{file}" for file in (*LIBRARY, "own.c")]
+        alone = run_on_host(library, window[:, : len(manifest["channels"])], COMPILER)
+        expected.append((version, alone.scores[0, 1]))
+    (tmp_path / "main.c").write_text(BOTH_IN_ONE_FILE)
+    run(tmp_path, COMPILER, "-std=c99", "-Wall", "-Wextra", *PICKY, *sources, "-o", "both")
+    lines = run(tmp_path, tmp_path / "both").stdout.splitlines()
+    assert lines[:2] == ["stew 3 6", "Lab-07 12 4"]
+    np.testing.assert_allclose(np.loadtxt(lines[2:]), expected, rtol=1e-4)
+
+    (tmp_path / "mixed.c").write_text('#include "first/c/eegops.h"\n#include "second/c/eegops.h"\n')
+    mixed = subprocess.run([COMPILER, "-c", "mixed.c"], cwd=tmp_path, capture_output=True, text=True)
+    assert "Include eegops_lab_07_v12.h instead" in mixed.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only ELF has the short symbols")
+def test_a_binding_from_another_language_finds_the_short_symbols(tmp_path):
+    folder = make_case("covariance").write(tmp_path).folder
+    run(folder, COMPILER, "-shared", "-fPIC", *LIBRARY, "-o", "model.so")
+    library = ctypes.CDLL(str(folder / "model.so"))
+    for name in ("reset", "push", "push_uv", "class_names", "channel_names", "flag_names"):
+        short, long = (ctypes.cast(library[f"eegops_{n}"], ctypes.c_void_p) for n in (name, f"model_v0_{name}"))
+        assert short.value == long.value

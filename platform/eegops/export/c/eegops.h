@@ -1,12 +1,19 @@
 /* An EEG classifier that takes one sample at a time and gives one decision a window.
  * C99, no heap, no other library. A dense model computes in float. A spiking network computes in integers,
  * and uses float only for the flag unfamiliar. */
+#include "eegops_model.h"
+
 #ifndef EEGOPS_H
 #define EEGOPS_H
 
 #include <stdint.h>
 
-#include "eegops_model.h"
+/* The library's symbols carry the model's name and version, so that several models link into one program. The
+ * short names below stand for them. EEGOPS_MODEL_NAME and EEGOPS_MODEL_VERSION say which model this is. */
+#define eegops_reset EEGOPS_SYMBOL(reset)
+#define eegops_start_trial EEGOPS_SYMBOL(start_trial)
+#define eegops_push_uv EEGOPS_SYMBOL(push_uv)
+#define eegops_flag_names EEGOPS_SYMBOL(flag_names)
 
 /* Define this in every file of a program to build a spiking library without the flag unfamiliar, and so without
  * float. The state shrinks, so the new name keeps mixed builds from linking. */
@@ -15,7 +22,9 @@
 #elif defined(EEGOPS_INTEGERS_ONLY)
 #undef EEGOPS_UNFAMILIAR
 #define EEGOPS_UNFAMILIAR 0
-#define eegops_push eegops_push_integers_only
+#define eegops_push EEGOPS_SYMBOL(push_integers_only)
+#else
+#define eegops_push EEGOPS_SYMBOL(push)
 #endif
 
 #define EEGOPS_KEEPS_WINDOW (EEGOPS_DENSE || EEGOPS_UNFAMILIAR || EEGOPS_INVARIANT_ENCODER)
