@@ -22,7 +22,7 @@ from eegops import EEGClassifier
 from eegops.config.evaluation import Evaluation
 from eegops.evaluation.disturbances import disturb
 from eegops.evaluation.guard import checked_folds
-from eegops.evaluation.training_profile import TrainingProfile
+from eegops.export.training_profile import TrainingProfile
 from eegops.monitoring.monitor import judge
 from eegops.preparation.store import Store
 from eegops.preparation.windows import Indices

@@ -11,12 +11,15 @@ from scipy import signal
 from sklearn.metrics import balanced_accuracy_score
 
 from eegops.runtime import Bundle
+from eegops.tracking.follow_up import forget_in_evaluations
+from eegops.tracking.training_people import fetch_people, forget_subject, trained_on
+from eegops_flows.workspace.layout import WorkspaceFolder
 from support import call, refusal, tracking_of, trained, wait_for, write_edf
 
-pytestmark = pytest.mark.usefixtures("shared_prefect")
+pytestmark = pytest.mark.slow
 CHANNELS, SFREQ, SECONDS = ("Fp1", "T7", "O1", "O2"), 100, 60
 ALPHA_UV = {"high": 0, "low": 25, "middle": 8}
-MODEL = "models:/lab/1"
+MODEL, NAME = "models:/lab/1", "Quentin"
 
 
 def recording(person, label):
@@ -29,22 +32,22 @@ def recording(person, label):
     return eeg
 
 
-def add_study(workspace, name, people, change=lambda eeg: eeg, sfreq=SFREQ):
+def add_study(workspace, name, people, change=lambda eeg: eeg, sfreq=SFREQ, prefix=""):
     """Every study numbers its subjects from 1, whoever they are."""
-    (folder := workspace.parent / name).mkdir()
+    (folder := workspace.parent / f"{name}-{people[0]}").mkdir()
     rows = ["path,subject,label"]
     for subject, person in enumerate(people, 1):
         for label in ALPHA_UV:
             write_edf(folder / f"{subject}-{label}.edf", change(recording(person, label)), CHANNELS, sfreq)
-            rows.append(f"{subject}-{label}.edf,{subject},{label}")
+            rows.append(f"{subject}-{label}.edf,{prefix}{subject},{label}")
     (folder / "list.csv").write_text("\n".join(rows))
     call(workspace, "data", "add", name, "--manifest", folder / "list.csv")
 
 
 @pytest.fixture(scope="module")
-def workspace(new_workspace, shared_prefect):
+def workspace(new_workspace):
     folder = new_workspace()
-    add_study(folder, "lab", range(8))
+    add_study(folder, "lab", range(8), prefix=NAME)
     trained(folder, "lab", "--model", "covariance", "--set", f"sfreq={SFREQ}")
     return folder
 
@@ -74,9 +77,10 @@ def test_an_audit_finds_the_band_and_the_region_that_hold_the_class(workspace):
 
 
 def test_new_people_with_old_names_are_scored_and_the_score_is_logged_against_the_version(workspace):
-    add_study(workspace, "clinic", people := range(20, 23))
+    add_study(workspace, "clinic", people := range(20, 23), prefix=NAME)
     score = json.loads(call(workspace, "evaluate", MODEL, "clinic", "--json").stdout)
     assert (score["n_subjects"], score["overlap_checked"], score["flags"]) == (3, True, {})
+    assert "3 of these subjects have the name of a training subject in lab" in score["notes"][0]
     assert score["ci95"][0] <= score["balanced_accuracy"] <= score["ci95"][1]
 
     call(workspace, "promote", "lab", "--out", "best")
@@ -86,6 +90,46 @@ def test_new_people_with_old_names_are_scored_and_the_score_is_logged_against_th
     assert score["balanced_accuracy"] == pytest.approx(expected, abs=0.005)
     tags = tracking_of(workspace).get_model_version("lab", "1").tags
     assert float(tags["evaluation.clinic.balanced_accuracy"]) == score["balanced_accuracy"]
+
+
+def test_a_bundle_holds_nothing_about_single_people_and_is_checked_through_the_registry(workspace, new_workspace):
+    if not (workspace / "best").exists():
+        call(workspace, "promote", "lab", "--out", "best")
+    people = fetch_people(WorkspaceFolder(workspace).tracking(), runs(workspace, "model")[0].info.run_id)
+    private = [NAME, "-middle.edf", workspace.parent.name, *(own.checksum for _, own in people.fingerprints)]
+    for path in filter(Path.is_file, (workspace / "best").rglob("*")):
+        assert [text for text in private if text.encode() in path.read_bytes()] == [], path
+    assert max(map(len, lists_of_text(Bundle(workspace / "best").manifest))) < len(people.subjects)
+    assert "trained on 8 of these people" in refusal(workspace, "evaluate", "best", "lab")
+
+    add_study(elsewhere := new_workspace(), "clinic", range(20, 22))
+    score = json.loads(call(elsewhere, "evaluate", workspace / "best", "clinic", "--json").stdout)
+    assert (score["overlap_checked"], score["ci95"]) == (False, None)
+    assert "not checked that these people are new" in score["notes"][0]
+    assert "its run is not in this registry" in score["notes"][0]
+
+
+def lists_of_text(content):
+    if isinstance(content, dict):
+        return [found for value in content.values() for found in lists_of_text(value)]
+    return [content] if isinstance(content, list) and all(isinstance(item, str) for item in content) else []
+
+
+def test_other_recordings_of_a_training_person_are_refused_within_the_study(workspace, tmp_path):
+    later = shutil.copytree(workspace, tmp_path / "later", symlinks=True)
+    add_study(later, "lab", range(50, 61), prefix=NAME)
+    message = " ".join(refusal(later, "evaluate", MODEL, "lab").split())
+    assert "trained on 8 of these people of lab (24 of the 33 recordings)" in message
+    new = f"subjects=[{NAME}9, {NAME}10, {NAME}11]"
+    assert json.loads(call(later, "evaluate", MODEL, "lab", "--set", new, "--json").stdout)["n_subjects"] == 3
+
+    tracking, run_id = WorkspaceFolder(later).tracking(), runs(later, "model")[0].info.run_id
+    (evaluation,) = forget_in_evaluations(tracking, "lab", f"{NAME}10")
+    stored = Path(tracking.client.download_artifacts(evaluation, "evaluation.json", str(tmp_path))).read_text()
+    assert [row["subject"] for row in json.loads(stored)["subjects"]] == [f"{NAME}11", f"{NAME}9"]
+    assert f"{NAME}10" not in stored + str(tracking.client.get_run(evaluation).data.tags)
+    assert [forget_subject(tracking, run_id, f"{NAME}2") for _ in range(2)] == [True, False]
+    assert trained_on(tracking, run_id) == {f"{NAME}{number}" for number in (1, 3, 4, 5, 6, 7, 8)}
 
 
 def filtered_and_resampled(eeg):
@@ -105,6 +149,8 @@ def test_training_recordings_are_refused_under_any_name(workspace, name, change,
 
 @pytest.fixture
 def inbox(tmp_path):
+    (tmp_path := tmp_path / """in box%20?{x}'"[1]""").mkdir()
+    (tmp_path / ".DS_Store").write_bytes(b"\0\0\0\1Bud1")
     write_edf(tmp_path / "clean.edf", recording(40, "middle"), CHANNELS, SFREQ)
     noisy = recording(41, "middle")
     noisy[1] += np.random.default_rng(0).normal(0, 80, noisy.shape[1])
@@ -118,13 +164,16 @@ def test_each_recording_gets_a_verdict_and_mlflow_a_step(workspace, inbox):
     assert [verdict["verdict"] for verdict in verdicts] == ["ok", "unreadable", "alarm"]
     assert verdicts[2]["causes"][0] == "T7 is noisy"
     assert "T7 is noisy" in (workspace / "reports/monitor-lab-1.html").read_text()
+    before = (inbox / "noisy.edf").read_bytes()
+    assert "is not replaced" in refusal(workspace, "monitor", MODEL, inbox, "--out", inbox / "noisy.edf")
+    assert (inbox / "noisy.edf").read_bytes() == before
     call(workspace, "monitor", MODEL, inbox / "clean.edf")
     (logged,) = runs(workspace, "monitor")
     history = sorted(tracking_of(workspace).get_metric_history(logged.info.run_id, "alarm"), key=lambda m: m.step)
     assert [point.value for point in history][-4:] == [0, 1, 1, 0]
 
 
-def test_the_flow_emits_an_event_for_an_alarm_and_skips_what_it_has_seen(workspace, inbox, shared_prefect, monkeypatch):
+def test_the_flow_emits_one_event_a_batch_and_skips_what_it_has_seen(workspace, inbox, shared_prefect, monkeypatch):
     from eegops_flows.monitor_flow import monitor  # Prefect reads its server's address when it is imported
 
     monkeypatch.chdir(workspace)
@@ -138,10 +187,30 @@ def test_the_flow_emits_an_event_for_an_alarm_and_skips_what_it_has_seen(workspa
         query = {"filter": {"event": {"name": ["eegops.monitor.alarm"]}}}
         return requests.post(f"{shared_prefect}/events/filter", json=query, timeout=30).json()["events"]
 
-    assert run_flow() == ["clean.edf", "noisy.edf"]
+    write_edf(inbox / "quiet.edf", recording(43, "middle") / 20, CHANNELS, SFREQ)
+    assert run_flow() == ["clean.edf", "noisy.edf", "quiet.edf"]
     (event,) = wait_for(alarms, seconds=60)
     assert event["payload"]["causes"][0] == "T7 is noisy"
+    assert [Path(alarm["recording"]).name for alarm in event["payload"]["alarms"]] == ["noisy.edf", "quiet.edf"]
     shutil.move(inbox / "noisy.edf", inbox / "renamed.edf")
     write_edf(inbox / "later.edf", recording(42, "middle"), CHANNELS, SFREQ)
     assert run_flow() == ["later.edf"]
     assert len(alarms()) == 1
+
+
+def test_a_failed_run_of_the_flow_shows_the_task_that_failed(workspace, shared_prefect, monkeypatch):
+    from eegops_flows.monitor_flow import monitor
+
+    monkeypatch.chdir(workspace)
+    run_id = monitor(MODEL, "no {such} folder", return_state=True).state_details.flow_run_id
+
+    def tasks():
+        query = {"flow_runs": {"id": {"any_": [str(run_id)]}}}
+        found = requests.post(f"{shared_prefect}/task_runs/filter", json=query, timeout=30).json()
+        states = {task["name"]: task["state_type"] for task in found}
+        return sorted(states.values()) == ["COMPLETED", "FAILED"] and states
+
+    assert wait_for(tasks, seconds=60)["judge the recordings in no {such} folder"] == "FAILED"
+    run = requests.get(f"{shared_prefect}/flow_runs/{run_id}", timeout=30).json()
+    assert run["name"] == f"monitor no {{such}} folder with {MODEL}"
+    assert "is not a folder" in run["state"]["message"]

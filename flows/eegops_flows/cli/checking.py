@@ -74,12 +74,13 @@ def evaluate(model: str, experiment: str, /, *, settings: Settings = None, json:
 
     Args:
         model: A bundle's folder, or a registry address such as models:/stew@champion.
-        experiment: An experiment in params.yaml with the model's classes, and none of its training recordings.
+        experiment: An experiment in params.yaml with the model's classes, and none of its training people.
         settings: KEY=VALUE in place of a setting of the experiment, such as subjects=[33-48]; may be repeated.
         json: Print the scores as JSON.
     """
     workspace = find_workspace()
     with redirect_stdout(sys.stderr):
+        from eegops.records import interval_text
         from eegops_flows.steps.evaluation import evaluate_model
 
         score = evaluate_model(workspace, model, experiment, notes, settings or ())
@@ -90,8 +91,10 @@ def evaluate(model: str, experiment: str, /, *, settings: Settings = None, json:
     flags = ", ".join(f"{count:,} {flag}" for flag, count in score.flags.items())
     people = f"{score.n_subjects} people" if score.n_subjects > 1 else "one person"
     lowest = min(score.subjects, key=lambda own: own.balanced_accuracy)
+    pooled = f"{score.balanced_accuracy:.3f} ({interval_text(score.ci95)})"
     facts = {
-        "balanced accuracy": f"{score.balanced_accuracy:.3f} ({_interval(score.ci95)}); chance is {score.chance:.3f}",
+        "balanced accuracy": f"{pooled}; chance is {score.chance:.3f}",
+        "per person": f"{score.balanced_accuracy_per_person:.3f} ({interval_text(score.ci95_per_person)})",
         "scored on": f"{score.n_windows:,} windows of {people}",
         "flagged": f"{score.flagged_share:.1%}, counted as coin tosses ({flags})" if flags else "none",
         "without those": flags and score_text(score.balanced_accuracy_unflagged),
@@ -112,44 +115,56 @@ def monitor(
     out: Path | None = None,
     json: bool = False,
 ) -> None:
-    """Compare new recordings with a model's training data, and give each a verdict. No labels are needed.
+    """Compare new recordings or a service's streams with a model's training data. No labels are needed.
 
     Args:
         model: A bundle's folder, or a registry address such as models:/stew@champion.
-        paths: Recordings, or folders that hold them.
+        paths: Recordings, folders that hold them, or the folder that `eegops serve --log` writes.
         out: The page. By default, monitor-MODEL.html in the workspace's reports, or else in the current folder.
         json: Print the verdicts as JSON.
     """
-    from eegops.files import write_text
+    from eegops.monitoring.page import check_page_replaceable, write_page
+    from eegops.monitoring.service_log import log_files, read_log
     from eegops.tracking.location import shared_uri
     from eegops_flows.steps.finished_model import FinishedModel
     from eegops_flows.steps.monitoring import Monitor, recordings_at
     from eegops_flows.workspace.layout import registry_of_here
 
     hints, workspace = reading_hints(sfreq, channels, unit, variable, orientation), None
-    if not (files := recordings_at(paths, hints)):
+    files, logs = recordings_at(paths, hints), [file for path in paths for file in log_files(path)]
+    log = read_log(logs)
+    print_notices(log.notes)
+    if not (files or log.summaries):
+        if logs:
+            raise UserError(f"{logs[0]} holds no summary of a signal yet. Send the service more, and try again.")
         where = f"{', '.join(map(str, paths))} holds no recording" if paths else "no recording is named"
-        raise UserError(f"{where}. Give recordings, or folders that hold them.")
+        raise UserError(f"{where}. Give recordings, folders that hold them, or a service's log.")
+    if not files and any(value is not None for value in (sfreq, channels, unit, variable, orientation)):
+        raise UserError("the options for reading files do nothing to a service's log. Leave them out.")
     with suppress(UserError):
         workspace = find_workspace()
+    name = re.sub(r"\W+", "-", model.removeprefix("models:") if ":/" in model else Path(model).resolve().name)
+    page = out or (workspace.reports if workspace else Path()) / f"monitor-{name.strip('-')}.html"
+    check_page_replaceable(page)
     with ExitStack() as stack, redirect_stdout(sys.stderr):
         tracking = stack.enter_context(registry_of_here()) if workspace or shared_uri() else None
         judge = Monitor.of(FinishedModel.load(model, workspace, tracking))
         print_notices(judge.notes)
         with notes.status(f"Checking {len(files)} recordings"):
             verdicts = [judge.judge(file, hints) for file in files]
-        unreadable = [own for own in verdicts if own.verdict == "unreadable"]
-        if len(unreadable) == len(verdicts):
-            raise UserError(f"{unreadable[0].recording}: {unreadable[0].causes[0]}")
-        name = re.sub(r"\W+", "-", model.removeprefix("models:") if ":/" in model else Path(model).resolve().name)
-        page = out or (workspace.reports if workspace else Path()) / f"monitor-{name.strip('-')}.html"
-        write_text(page, html := judge.page(verdicts))
+        from_log, skipped = judge.judge_log(list(log.summaries.values()))
+        verdicts += from_log
+        if not verdicts:
+            raise UserError(skipped[0].removeprefix("Warning: "))
+        print_notices(skipped)
+        if all(own.verdict == "unreadable" for own in verdicts):
+            raise UserError(f"{verdicts[0].recording}: {verdicts[0].causes[0]}")
+        write_page(page, html := judge.page(verdicts))
         logged = judge.log(verdicts, html)
     if json:
         print(json_module.dumps([verdict.brief() for verdict in verdicts], indent=2))
-    for verdict in () if json else verdicts:
-        said = "; ".join(verdict.causes + [f"({note})" for note in verdict.notes])
-        results.print(f"{verdict.verdict:<6} {verdict.recording}{': ' * bool(said)}{said}")
+    else:
+        results.print("\n".join(verdict.line() for verdict in verdicts))
     notes.print(f"{sum(own.alarm for own in verdicts)} of {len(verdicts)} raise an alarm. The page is {short(page)}")
     if workspace and logged:
         print_link(workspace, logged[0], run_id=logged[1])

@@ -1,6 +1,6 @@
-"""Remembering which of a folder's recordings have been judged, by their content."""
+"""Remembering which of a folder's recordings and logged summaries have been judged, by their content."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from eegops.runtime.bundle import sha256
 from eegops_flows.workspace.layout import WorkspaceFolder
 
 FORMAT_VERSION = 1
+_MOST_LOG_VERDICTS = 1000
 
 
 class WatchedFolder(BaseModel):
@@ -24,6 +25,10 @@ class WatchedFolder(BaseModel):
     """By the hash of the recording's files, oldest first."""
     hashes: dict[str, str] = {}
     """By the names, sizes and times of a recording's files, which saves reading them again."""
+    log_lines: set[str] = set()
+    """The hashes of the summaries that were in a service's log at the last run."""
+    log_verdicts: list[Verdict] = []
+    """The latest verdicts on that log, oldest first."""
 
     def content_hash(self, path: Path) -> str:
         """It changes when a file grows, so a recording that was still being written is judged again."""
@@ -46,6 +51,11 @@ class WatchedFolder(BaseModel):
             for key, old in self.verdicts.items()
             if (old.recording, old.verdict) != (verdict.recording, "unreadable")
         } | {content_hash: verdict}
+
+    def add_log(self, lines: Iterable[str], verdicts: Sequence[Verdict]) -> None:
+        """Lines that the service has deleted are forgotten, so this memory is bounded as the log is."""
+        self.log_lines = set(lines)
+        self.log_verdicts = [*self.log_verdicts, *verdicts][-_MOST_LOG_VERDICTS:]
 
 
 @contextmanager

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Self
 
 from eegops.errors import UserError
-from eegops.evaluation.training_profile import TrainingProfile
+from eegops.export.training_profile import TrainingProfile
 from eegops.files import write_json, write_text
 from eegops.monitoring.monitor import judge_file
 from eegops.monitoring.page import monitoring_page
+from eegops.monitoring.service_log import LOG_SUFFIX, Summary, judge_log
 from eegops.monitoring.verdict import Verdict
 from eegops.recordings.folders import find_recordings
 from eegops.recordings.hints import Hints
@@ -22,14 +23,17 @@ _UNREGISTERED = "monitoring"
 
 
 def recordings_at(paths: Sequence[Path], hints: Hints) -> list[Path]:
-    """The files that are named, and the recordings in the folders that are named. Each is listed once."""
+    """The files that are named, and the recordings in the folders that are named. Each is listed once.
+
+    A service's log is no recording.
+    """
     if missing := [path for path in paths if not path.exists()]:
         raise UserError(f"{missing[0]} does not exist. Give recordings, or folders that hold them.")
     found: dict[Path, Path] = {}
     for path in paths:
         for each in find_recordings(path, hints) if path.is_dir() and not is_recording_folder(path) else [path]:
             found.setdefault(each.absolute(), each)
-    return list(found.values())
+    return [path for path in found.values() if path.suffix != LOG_SUFFIX]
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,9 @@ class Monitor:
 
     def judge(self, path: Path, hints: Hints) -> Verdict:
         return judge_file(self.model.bundle, self.profile, path, hints, name=str(path))
+
+    def judge_log(self, summaries: Sequence[Summary]) -> tuple[list[Verdict], list[str]]:
+        return judge_log(self.model.bundle, self.profile, summaries)
 
     def page(self, verdicts: Sequence[Verdict]) -> str:
         return monitoring_page(self.model.name, verdicts, self.profile, self.notes)

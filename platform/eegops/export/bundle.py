@@ -8,15 +8,16 @@ import numpy as np
 from safetensors.numpy import save
 
 from eegops.config.experiment import Cleaning
-from eegops.datasets.catalogue import get_dataset
-from eegops.evaluation.training_profile import MANIFEST_KEY, fit_profile
+from eegops.datasets.catalogue import has_trials
 from eegops.export.manifest import write_manifest
 from eegops.export.onnx_graph import whole_graph
+from eegops.export.training_profile import fit_profile
 from eegops.files import write_bytes
 from eegops.preparation.windows import LabelledWindows
 from eegops.records import RunRecord
 from eegops.runtime import unfamiliar
 from eegops.runtime.bundle import ONNX_FILE, WEIGHTS_FILE
+from eegops.runtime.signal_health import PROFILE_KEY
 from eegops_models.contract import Network, SpikingNetwork
 
 
@@ -34,8 +35,12 @@ def write_bundle(folder: Path, network: Network, data: LabelledWindows, record: 
         **spec.lineage.model_dump(),
     }
     expected = expected_input(data, experiment.cleaning, max_lost_channels=record.max_lost_channels)
-    if get_dataset(experiment.dataset).has_trials:
+    if has_trials(experiment.dataset, experiment.labelling):
         expected["trial_start_s"] = experiment.start_s
+    if spec.subject is not None:
+        lineage["registered_name"] = spec.registered_name
+        expected["subject"] = spec.subject
+        expected["note"] = f"This is the personal model of subject {spec.subject}. Its score holds for nobody else."
     write_manifest(folder, expected | {"typical_rest": record.typical_rest, "lineage": lineage} | exported)
 
 
@@ -50,7 +55,7 @@ def expected_input(data: LabelledWindows, cleaning: Cleaning, *, max_lost_channe
         "cleaning": cleaning.model_dump(),
         "recorded_sfreqs": sorted({recording.recorded_sfreq for recording in description.recordings}),
         "unfamiliar": unfamiliar.fit(data.windows, data.subjects, sfreq=description.sfreq).to_json(),
-        MANIFEST_KEY: fit_profile(data).model_dump(),
+        PROFILE_KEY: fit_profile(data).model_dump(),
     }
 
 

@@ -1,25 +1,21 @@
-"""Recognising the same signal in another file, even if it was converted, rescaled or cropped."""
+"""Recognising the same signal in another file of an import, even if it was processed or cropped."""
 
-from collections import Counter
-
-from eegops.recordings.fingerprints import FEWEST_SHARED, fingerprint
+from eegops.recordings.fingerprints import fingerprint
+from eegops.recordings.shared_signal import SignalIndex
 from eegops.runtime.recording import Recording
-
-_KEPT = 512
 
 
 class DuplicateFinder:
-    """Remembers each recording of an import by its hash and its fingerprints."""
+    """Remembers each recording of an import by its fingerprint."""
 
     def __init__(self) -> None:
-        self._first_with: dict[str, str] = {}
+        self._index = SignalIndex()
+        self._names: list[str] = []
 
     def twin_of(self, name: str, recording: Recording) -> str | None:
-        """Read and remember a recording, and return the name of an earlier one with the same signal, if any."""
-        whole, marks = fingerprint(recording.chunks(0, recording.n_samples), _KEPT)
-        shared = Counter(self._first_with[mark] for mark in marks if mark in self._first_with)
-        twins = [other for other, count in shared.most_common(1) if count >= FEWEST_SHARED]
-        exact = self._first_with.get(whole)
-        for mark in (*marks, whole):
-            self._first_with.setdefault(mark, name)
-        return exact or next(iter(twins), None)
+        """Read and remember a recording, and return the name of an earlier one that shares signal with it, if any."""
+        own = fingerprint(recording)
+        twins = self._index.sharing(own)
+        self._index.add(own)
+        self._names.append(name)
+        return self._names[twins[0]] if twins else None

@@ -1,23 +1,17 @@
 """What is wrong with a new recording, or different from training, in the words of the person who made it."""
 
-import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.evaluation.signal_summary import MAINS_HZ, SignalSummary, Values, summarise
-from eegops.evaluation.training_profile import TrainingProfile, profile_measures
-from eegops.runtime.flags import flat_electrodes
+from eegops.export.training_profile import TrainingProfile, profile_measures
+from eegops.runtime.signal_health import FAULTY_SHARES, SignalHealth, common_hum_uv, humming_electrodes
+from eegops.runtime.signal_summary import MAINS_HZ, Values
 
 UNLIKE = "unlike the training data"
-_NOISY_DB = (15.0, 10.0)
-"""Over the median electrode, in each of ``NOISE_BANDS_HZ``."""
-_VERY_NOISY_DB = 16.0
-_NOISY_SHARE, _VERY_NOISY_SHARE, _FLAT_SHARE, _NOTED_SHARE = 0.9, 0.4, 0.25, 0.1
-_HUM_UV, _ELECTRODE_HUM_UV, _HUM_RATIO = 5.0, 20.0, 3.0
+_NOTED_SHARE = 0.1
 _LOW_PASS_DB, _HIGH_PASS_DB, _CUT_OFF_DB = 9.0, 12.0, 6.0
 _GAIN_DB = 5.0
 _REFERENCE_SHIFT = 0.3
@@ -34,7 +28,6 @@ class Findings:
     """The state of each electrode with a fault."""
     distance: float | None = None
     """From the training recordings, where 1 is the limit."""
-    summary: SignalSummary | None = None
 
     def blame(self, names: Sequence[str], state: str, detail: str = "") -> None:
         if names:
@@ -42,42 +35,21 @@ class Findings:
             self.causes.append(f"{_subject(names)} {state}{detail}")
 
 
-def examine(
-    windows_uv: NDArray[np.float32],
-    channels: Sequence[str],
-    sfreq: float,
-    profile: TrainingProfile | None,
-    *,
-    ignored: Collection[str] = (),
-) -> Findings:
-    """Judge a recording by windows ``[windows, channels, samples]`` that are spread over it.
-
-    The ``ignored`` electrodes are known to be flat. Without a profile, only faults that need no comparison are found.
-    """
+def examine(health: SignalHealth, channels: Sequence[str], profile: TrainingProfile | None) -> Findings:
+    """Judge the measures of a signal. Without a profile, only faults that need no comparison are found."""
     names, found = np.array(channels), Findings()
-    judged = ~np.isin(names, list(ignored))
-    missing = np.asarray(~np.isfinite(windows_uv).all(axis=2))
-    _by_share(found, names, missing.mean(axis=0) * judged, "without values", _FLAT_SHARE)
-    windows_uv = np.where(missing[..., None], np.float32(0), windows_uv)
-    _by_share(found, names, (flat_electrodes(windows_uv) & ~missing).mean(axis=0) * judged, "flat", _FLAT_SHARE)
-    if flat_electrodes(windows_uv).all():
+    for (state, limit), shares in zip(FAULTY_SHARES.items(), health.fault_shares, strict=True):
+        _by_share(found, names, shares, state, limit)
+    _hum(found, names, health.hum_uv, profile.hum_uv if profile else 0.0)
+    if profile is None or not np.isfinite(health.spectrum_db).all():
         return found
-    measured = partial(summarise, sfreq=sfreq, step_uv=profile.step_uv if profile else 0.0)
-    found.summary = summary = measured(windows_uv)
-    usual_db = np.array(profile.typical["excess"].centre, float).reshape(len(names), -1) if profile else 0.0
-    excess_db = summary.excess_db - np.nan_to_num(usual_db).clip(0)
-    noisy, loud = (excess_db > _NOISY_DB).any(axis=2), (excess_db[..., -1] > _VERY_NOISY_DB).mean(axis=0)
-    _by_share(found, names, np.where(loud >= _VERY_NOISY_SHARE, 1, noisy.mean(axis=0)), "noisy", _NOISY_SHARE)
-    _hum(found, names, summary.hum_uv, profile.hum_uv * _HUM_RATIO if profile else 0.0)
-    if profile is None:
-        return found
-    if windows_uv[:, 0].size / sfreq < _SHORTEST_S:
+    if health.seconds < _SHORTEST_S:
         found.notes.append(f"shorter than {_SHORTEST_S:g} s, so not compared with the training data")
         return found
-    if (faulty := noisy | np.isin(names, list(found.electrodes))).any():  # they would make the rest look foreign
-        found.summary = summary = measured(np.where(faulty[..., None], np.float32(0), windows_uv))
-    found.distance = profile.distance(summary)
-    found.causes += _differences(summary, profile, unlike=found.distance > 1) + [UNLIKE] * (found.distance > 1)
+    found.distance = profile.distance(health)
+    found.causes += _differences(health, profile, unlike=found.distance > 1)
+    if found.distance > 1:
+        found.causes.append(UNLIKE)
     return found
 
 
@@ -98,17 +70,14 @@ def _subject(names: Sequence[str]) -> str:
 
 
 def _hum(found: Findings, names: NDArray[np.str_], hum_uv: Values, usual_uv: float) -> None:
-    with warnings.catch_warnings(action="ignore"):
-        typical = np.nan_to_num(np.nanmedian(hum_uv, axis=0))
-    hz, line = MAINS_HZ[typical.argmax()], np.nan_to_num(hum_uv)
-    if typical.max() > max(_HUM_UV, usual_uv):
-        found.causes.append(f"{hz} Hz mains hum of about {typical.max():.0f} µV RMS")
-    else:
-        humming = (line.max(axis=1) > max(_ELECTRODE_HUM_UV, usual_uv)) & ~np.isin(names, list(found.electrodes))
-        found.blame(names[humming].tolist(), "picking up mains hum", f" at {MAINS_HZ[line.max(axis=0).argmax()]} Hz")
+    if (common_uv := common_hum_uv(hum_uv, usual_uv)).any():
+        found.causes.append(f"{MAINS_HZ[common_uv.argmax()]} Hz mains hum of about {common_uv.max():.0f} µV RMS")
+    humming = humming_electrodes(hum_uv, usual_uv) & ~np.isin(names, list(found.electrodes))
+    hz = MAINS_HZ[np.nan_to_num(hum_uv).max(axis=0).argmax()]
+    found.blame(names[humming].tolist(), "picking up mains hum", f" at {hz} Hz")
 
 
-def _differences(summary: SignalSummary, profile: TrainingProfile, *, unlike: bool) -> list[str]:
+def _differences(summary: SignalHealth, profile: TrainingProfile, *, unlike: bool) -> list[str]:
     """The differences from training that have a name: filters, gain and reference."""
     measures, causes = profile_measures(summary, profile.highest_hz), []
 

@@ -8,17 +8,18 @@ from numpy.typing import NDArray
 
 from eegops.config.experiment import Experiment
 from eegops.datasets.base import Entry, Listing
-from eegops.datasets.catalogue import get_dataset
+from eegops.datasets.catalogue import get_dataset, has_trials
 from eegops.errors import UserError, about
-from eegops.evaluation.metrics import Outcome
-from eegops.evaluation.training_profile import TrainingProfile
+from eegops.evaluation.outcome import Outcome
+from eegops.preparation.identity import TrainingPeople
 from eegops.preparation.listing import list_recordings
 from eegops.preparation.windows import Description, Indices, LabelledWindows, StoredRecording
 from eegops.runtime.bundle import Bundle, as_served, match_channels
+from eegops.runtime.channels import channel_key
 from eegops.runtime.recording import Recording
-from eegops.runtime.windowing import cut_windows
+from eegops.runtime.windowing import Windows, cut_windows
 
-_MOST_NAMED = 3
+_MOST_FILES_NAMED = 3
 
 
 def windows_of_model(bundle: Bundle, experiment: Experiment) -> Experiment:
@@ -30,34 +31,37 @@ def windows_of_model(bundle: Bundle, experiment: Experiment) -> Experiment:
 
 
 def classify_experiment(
-    bundle: Bundle, experiment: Experiment, data: Path, trained_on: TrainingProfile | None
+    bundle: Bundle, experiment: Experiment, data: Path, trained_on: TrainingPeople | None
 ) -> tuple[Outcome, NDArray[np.str_]]:
     """What the model says about each labelled window, and the windows' flags.
 
-    Raises ``UserError`` if any recording is among those of ``trained_on``.
+    Raises ``UserError`` if a recording shares signal with those of ``trained_on``, or is of one of those people.
+    A personal model may be scored on other recordings of its own person.
     """
-    dataset, listing = (
-        get_dataset(experiment.dataset, data),
-        list_recordings(windows_of_model(bundle, experiment), data),
-    )
-    if bundle.trial_start_s is not None and not dataset.has_trials:
+    dataset = get_dataset(experiment.dataset, data)
+    listing = list_recordings(windows_of_model(bundle, experiment), data)
+    if bundle.trial_start_s is not None and not has_trials(experiment.dataset, experiment.labelling):
         raise UserError(
             f"this model was trained on trials, and {dataset.name} has none. Give an experiment with trials."
         )
-    columns, parts, seen = _class_columns(bundle, listing), [], list[Entry]()
+    columns, owner = _class_columns(bundle, listing), bundle.manifest.get("subject")
+    left_out = _channels_left_out(bundle, experiment)
+    parts, by_name, by_signal = [], list[Entry](), list[Entry]()
     for entry in listing.entries:
+        if trained_on and entry.subject != owner and trained_on.has_name(entry.subject, experiment.dataset):
+            by_name.append(entry)
+            continue
         recording = dataset.read(entry)
         with about(entry.path):
-            windows, labels = _labelled_windows(bundle, recording, entry, columns)
-            if not len(labels):
-                continue
-            if trained_on and trained_on.holds(_as_prepared(bundle, windows)):
-                seen.append(entry)
-            elif not seen:
-                said = bundle.classify_windows(windows)
+            served = as_served(bundle, recording, match_channels(bundle, recording, left_out))
+            windows, labels = _labelled_windows(bundle, served, entry, columns)
+            if trained_on and _was_trained_on(bundle, windows, trained_on):
+                by_signal.append(entry)
+            elif len(labels) and not (by_name or by_signal):
+                said = bundle.classify_windows(windows.data_uv)
                 parts.append((np.full(len(labels), entry.subject), labels, said.probabilities, said.flags))
-    if seen:
-        raise _trained_on(seen, listing)
+    if by_name or by_signal:
+        raise _refusal(by_name, by_signal, listing, experiment.dataset, owner)
     if not parts:
         raise UserError(f"no recording of {dataset.name} is as long as the model's window. Add longer ones.")
     subjects, labels, probabilities, flags = map(np.concatenate, zip(*parts, strict=True))
@@ -78,28 +82,37 @@ def _class_columns(bundle: Bundle, listing: Listing) -> dict[str, int]:
     return columns
 
 
+def _channels_left_out(bundle: Bundle, experiment: Experiment) -> list[str]:
+    """The model's channels that the experiment's settings leave out. They are treated as lost electrodes."""
+    chosen = set(map(channel_key, experiment.channels or bundle.channels))
+    chosen -= set(map(channel_key, experiment.exclude.channels))
+    return [name for name in bundle.channels if channel_key(name) not in chosen]
+
+
 def _labelled_windows(
     bundle: Bundle, recording: Recording, entry: Entry, columns: dict[str, int]
-) -> tuple[NDArray[np.float32], Indices]:
+) -> tuple[Windows, Indices]:
     """The windows of the entry's spans, cut as preparation cuts them, in order of time."""
-    recording = as_served(bundle, recording, match_channels(bundle, recording))
-    windows, labels = [np.empty((0, len(bundle.channels), bundle.window_samples), np.float32)], list[int]()
+    cuts = [Windows(np.empty(0), np.empty((0, len(bundle.channels), bundle.window_samples), np.float32))]
+    labels: list[int] = []
     for span in sorted(entry.spans, key=lambda span: span.onset_s):
         stretches = recording.within(span.onset_s, span.end_s + 0.5 / recording.sfreq)
         for cut in cut_windows(recording, stretches, sfreq=bundle.sfreq, window_samples=bundle.window_samples):
-            windows.append(cut.data_uv)
+            cuts.append(cut)
             labels += [columns[span.label]] * len(cut.data_uv)
-    return np.concatenate(windows), np.array(labels, np.int64)
+    onsets_s, data_uv = map(np.concatenate, zip(*cuts, strict=True))
+    return Windows(onsets_s, data_uv), np.array(labels, np.int64)
 
 
-def _as_prepared(bundle: Bundle, windows_uv: NDArray[np.float32]) -> LabelledWindows:
-    """The windows that preparation would have kept, which may be none."""
+def _was_trained_on(bundle: Bundle, windows: Windows, people: TrainingPeople) -> bool:
+    """Whether the windows that preparation would have kept of a recording share signal with a training recording."""
     with np.errstate(invalid="ignore"):
-        kept = windows_uv[
-            np.ptp(windows_uv, axis=2).max(axis=1) <= (bundle.screen.reject_uv or np.finfo(np.float32).max)
-        ]
-    index = np.zeros((len(kept), 4), np.int64)
-    index[:, 1] = np.arange(len(kept)) * bundle.window_samples
+        swings_uv = np.ptp(windows.data_uv, axis=2).max(axis=1)
+    kept = swings_uv <= (bundle.screen.reject_uv or np.finfo(np.float32).max)
+    if not (people.knows_signal and kept.any()):
+        return False
+    index = np.zeros((kept.sum(), 4), np.int64)
+    index[:, 1] = np.round(windows.onset_s[kept] * bundle.sfreq + 1e-3)
     description = Description(
         credit="",
         channels=bundle.channels,
@@ -109,16 +122,27 @@ def _as_prepared(bundle: Bundle, windows_uv: NDArray[np.float32]) -> LabelledWin
         notices=(),
         recordings=(StoredRecording(name="", subject="", recorded_sfreq=bundle.sfreq),),
     )
-    return LabelledWindows(kept, index, description)
+    return bool(people.owners_of(LabelledWindows(windows.data_uv[kept], index, description), np.arange(len(index))))
 
 
-def _trained_on(seen: Sequence[Entry], listing: Listing) -> UserError:
-    names = ", ".join(entry.path.name for entry in seen[:_MOST_NAMED]) + ", …" * (len(seen) > _MOST_NAMED)
-    subjects = sorted({entry.subject for entry in seen})
-    fix = f"Leave out subjects {' '.join(subjects)}, with `subjects` in the experiment's settings"
-    if set(subjects) == {entry.subject for entry in listing.entries}:
+def _refusal(
+    by_name: Sequence[Entry], by_signal: Sequence[Entry], listing: Listing, dataset: str, owner: str | None
+) -> UserError:
+    causes, n_recordings = [], len(listing.entries)
+    if by_name:
+        n_people = len({entry.subject for entry in by_name})
+        causes.append(f"{n_people} of these people of {dataset} ({len(by_name)} of the {n_recordings} recordings)")
+    if by_signal:
+        files = [entry.path.name for entry in by_signal]
+        named = files if len(files) <= _MOST_FILES_NAMED else [*files[:_MOST_FILES_NAMED], "…"]
+        causes.append(f"{len(files)} of these {n_recordings} recordings ({', '.join(named)})")
+    subjects = sorted({entry.subject for entry in (*by_name, *by_signal)})
+    if subjects == [owner]:
+        fix = "Leave them out, with `exclude.recordings` in the experiment's settings"
+    elif set(subjects) == {entry.subject for entry in listing.entries}:
         fix = "Give an experiment with other people"
+    else:
+        fix = f"Leave out subjects {' '.join(subjects)}, with `subjects` in the experiment's settings"
     return UserError(
-        f"the model was trained on {len(seen)} of these {len(listing.entries)} recordings ({names}), "
-        f"so a score on them would not hold for new people. {fix}."
+        f"the model was trained on {', and on '.join(causes)}, so a score on them would not hold for new people. {fix}."
     )

@@ -1,6 +1,8 @@
 """The monitor step: a verdict on each new recording, from its signal and from what the model makes of it."""
 
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -8,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegops.errors import UserError, about, describe
-from eegops.evaluation.training_profile import TrainingProfile
+from eegops.export.training_profile import TrainingProfile
 from eegops.monitoring.drift import Findings, examine
 from eegops.monitoring.verdict import Verdict
 from eegops.recordings.hints import Hints
@@ -17,12 +19,23 @@ from eegops.runtime.bundle import Bundle, as_served
 from eegops.runtime.electrodes import map_channels
 from eegops.runtime.flags import ADVICE, UNFAMILIAR
 from eegops.runtime.recording import Recording
+from eegops.runtime.signal_health import SignalHealth, measure_health
 from eegops.runtime.windowing import cut_windows
 
 _SAMPLE_VALUES, _FEWEST_SAMPLED = 2**22, 60
 _FLAGGED_SHARE = 0.25
 _ALARMING_SHARES = {"artefact": 0.8, UNFAMILIAR: 0.4}
 """Blinks make artefacts of many windows in a sound recording."""
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What was measured on a signal, and what the model made of it."""
+
+    health: SignalHealth
+    flags: Counter[str]
+    """The number of windows with each flag, and under "" of those with none."""
+    labels: Counter[str]
 
 
 def judge_file(bundle: Bundle, profile: TrainingProfile | None, path: Path, hints: Hints, *, name: str) -> Verdict:
@@ -49,34 +62,48 @@ def judge(bundle: Bundle, profile: TrainingProfile | None, recording: Recording,
     found.blame(absent, "absent")
     found.blame(marked, "marked as bad")
     flags, labels, sample = _screen(bundle, as_served(bundle, recording, channel_map))
-    n_windows, flagged = flags.total(), flags.total() - flags[""]
-    if scale := next((flag for flag in ("too-small", "too-large") if flags[flag] > n_windows / 2), None):
-        found.causes.append(f"the signal {ADVICE[scale].partition('. ')[0]}: give its unit with --unit")
+    ignored = [bundle.channels.index(channel) for channel in (*absent, *bundle.manifest["flat_channels"])]
+    with np.errstate(all="ignore"):  # a signal in the wrong unit may overflow
+        health = measure_health(sample, bundle.sfreq, profile.model_dump() if profile else None, ignored=ignored)
+    return give_verdict(Observation(health, flags, labels), bundle.channels, bundle.classes, profile, found, name=name)
+
+
+def give_verdict(
+    seen: Observation,
+    channels: Sequence[str],
+    classes: Sequence[str],
+    profile: TrainingProfile | None,
+    known: Findings,
+    *,
+    name: str,
+    unit_advice: str = "give its unit with --unit",
+) -> Verdict:
+    """The verdict on a file's signal or on a service's. ``known`` is what was found before it was measured."""
+    flags, labels, n_windows = seen.flags, seen.labels, seen.flags.total()
+    scale = next((flag for flag in ("too-small", "too-large") if flags[flag] > n_windows / 2), None)
+    if scale:
+        found = Findings([f"the signal {ADVICE[scale].partition('. ')[0]}: {unit_advice}"])
     else:
-        signal = examine(
-            sample, bundle.channels, bundle.sfreq, profile, ignored=absent + bundle.manifest["flat_channels"]
-        )
-        signal.causes[:0], signal.electrodes = found.causes, signal.electrodes | found.electrodes
-        found = signal
+        found = examine(seen.health, channels, profile)
         found.causes += [
             f"{count / n_windows:.0%} of the windows are flagged {flag}, and get no label"
             for flag, count in flags.most_common()
             if flag and count > _ALARMING_SHARES.get(flag, _FLAGGED_SHARE) * n_windows
         ]
-    summary = found.summary if found.summary and np.isfinite(found.summary.spectrum_db).all() else None
+    has_spectrum = not scale and np.isfinite(seen.health.spectrum_db).all()
     return Verdict(
         recording=name,
-        verdict="alarm" if found.causes else "ok",
-        causes=found.causes,
-        notes=found.notes,
-        electrodes=found.electrodes,
+        verdict="alarm" if known.causes or found.causes else "ok",
+        causes=known.causes + found.causes,
+        notes=known.notes + found.notes,
+        electrodes=found.electrodes | known.electrodes,
         distance=found.distance,
         n_windows=n_windows,
-        flagged_share=flagged / n_windows,
-        class_shares={name: labels[name] / labels.total() for name in bundle.classes} if labels else {},
+        flagged_share=(n_windows - flags[""]) / n_windows,
+        class_shares={label: labels[label] / labels.total() for label in classes} if labels else {},
         checked_at=_now(),
-        frequencies_hz=summary.frequencies_hz.round(3).tolist() if summary else [],
-        spectrum_db=summary.spectrum_db.round(1).tolist() if summary else [],
+        frequencies_hz=seen.health.frequencies_hz.round(3).tolist() if has_spectrum else [],
+        spectrum_db=seen.health.spectrum_db.round(1).tolist() if has_spectrum else [],
     )
 
 

@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from eegops.evaluation.metrics import Outcome, balanced_accuracy, confidence_error
+from eegops.evaluation.intervals import estimate
+from eegops.evaluation.metrics import confidence_error
+from eegops.evaluation.outcome import Outcome, balanced_accuracy
+from eegops.evaluation.people import PersonScores
 
-FORMAT_VERSION = 1
-_RESAMPLES = 2000
+FORMAT_VERSION = 2
+"""Version 2 adds ``dataset`` and the score per person, and its ``ci95`` may be None."""
 
 
 class SubjectScore(BaseModel):
@@ -26,8 +29,12 @@ class NewPeopleScore(BaseModel):
     format_version: int = FORMAT_VERSION
     model: str
     experiment: str
+    dataset: str
     balanced_accuracy: float
-    ci95: tuple[float, float]
+    ci95: tuple[float, float] | None
+    """None if the people are too few for an interval."""
+    balanced_accuracy_per_person: float
+    ci95_per_person: tuple[float, float] | None
     n_subjects: int
     n_windows: int
     flagged_share: float
@@ -43,18 +50,21 @@ class NewPeopleScore(BaseModel):
     run_id: str | None = None
 
 
-def score_new_people(outcome: Outcome, flags: NDArray[np.str_], *, seed: int = 0) -> dict[str, Any]:
-    """The scores among the fields of ``NewPeopleScore``. The interval comes from resampling people."""
+def score_new_people(outcome: Outcome, flags: NDArray[np.str_]) -> dict[str, Any]:
+    """The scores among the fields of ``NewPeopleScore``. The intervals are over people."""
     flagged, n_classes = flags != "", len(outcome.classes)
     answers = np.where(flagged[:, None], 1 / n_classes, np.eye(n_classes)[outcome.predicted])
     names, rows = np.unique(outcome.subjects, return_inverse=True)
-    counts = np.zeros((len(names), n_classes, n_classes))
+    counts: NDArray[Any] = np.zeros((len(names), n_classes, n_classes))
     np.add.at(counts, (rows, outcome.labels), answers)
-    draws = np.random.default_rng(seed).multinomial(len(names), np.full(len(names), 1 / len(names)), _RESAMPLES)
+    pooled = estimate(np.diagonal(counts, axis1=1, axis2=2), counts.sum(axis=2), chance=1 / n_classes)
+    per_person = PersonScores.from_confusions(names, counts)
     judged = Outcome(outcome.classes, *(a[~flagged] for a in (outcome.subjects, outcome.labels, outcome.probabilities)))
     return {
         "balanced_accuracy": float(balanced_accuracy(counts.sum(axis=0))),
-        "ci95": tuple(np.percentile(balanced_accuracy(np.tensordot(draws, counts, 1)), [2.5, 97.5]).tolist()),
+        "ci95": pooled.interval(),
+        "balanced_accuracy_per_person": per_person.score,
+        "ci95_per_person": per_person.ci95,
         "n_subjects": len(names),
         "n_windows": len(flags),
         "flagged_share": float(flagged.mean()),

@@ -1,17 +1,22 @@
 """The monitoring page."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from eegops.evaluation.training_profile import TrainingProfile
+from eegops.errors import UserError
+from eegops.export.training_profile import TrainingProfile
+from eegops.files import write_text
 from eegops.monitoring.verdict import Verdict
 from eegops.reports.html import inline, render
 from eegops.reports.plots import new_figure
 
+_TITLE = b"<title>New recordings for "
+"""It tells a page that eegops wrote from any other file."""
 _MOST_SPECTRA = 60
 _COLOURS = {False: "C0", True: "C3"}
 _MARKERS = {False: "o", True: "X"}
@@ -25,13 +30,30 @@ def monitoring_page(
         model=model,
         verdicts=verdicts,
         notes=notes,
-        course=inline(_course(verdicts)),
+        history=inline(_history(verdicts)),
         spectra=inline(_spectra([own for own in verdicts if own.spectrum_db][-_MOST_SPECTRA:], profile)),
         most_spectra=_MOST_SPECTRA,
     )
 
 
-def _course(verdicts: Sequence[Verdict]) -> Figure:
+def check_page_replaceable(path: Path) -> None:
+    """Raise unless ``path`` is missing, empty, or an earlier monitoring page."""
+    if not path.exists():
+        return
+    if path.is_file():
+        with path.open("rb") as file:
+            start = file.read(1024)
+        if not start or _TITLE in start:
+            return
+    raise UserError(f"{path} is not a page of `eegops monitor`, so it is not replaced. Move it, or give another --out.")
+
+
+def write_page(path: Path, html: str) -> None:
+    check_page_replaceable(path)
+    write_text(path.resolve(), html)
+
+
+def _history(verdicts: Sequence[Verdict]) -> Figure:
     figure, (distances, flagged) = new_figure(10, 3.2, 2)
     for axes, name in ((distances, "distance"), (flagged, "flagged_share")):
         for alarm, colour in _COLOURS.items():

@@ -34,3 +34,8 @@ class Verdict(BaseModel):
     def brief(self) -> dict[str, object]:
         """As JSON, without the spectrum."""
         return self.model_dump(mode="json", exclude={"frequencies_hz", "spectrum_db"})
+
+    def line(self) -> str:
+        """As a line for the terminal."""
+        said = "; ".join(self.causes + [f"({note})" for note in self.notes])
+        return f"{self.verdict:<6} {self.recording}" + (f": {said}" if said else "")

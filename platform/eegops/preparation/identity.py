@@ -1,46 +1,146 @@
-"""Knowing a prepared recording by its signal, whatever its file and its subject are called."""
+"""The people that a model was trained on, known by their names and by the fingerprints of their recordings.
 
-from collections.abc import Sequence
+This is personal data. It is kept as ``people.npz`` among the artifacts of the model's run, and never in a bundle.
+"""
+
+import io
+import json
+import zipfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
 
-from eegops.preparation.windows import LabelledWindows
-from eegops.recordings.fingerprints import FEWEST_SHARED, fingerprint
-from eegops.runtime.channels import channel_key, find_channels
+from eegops.errors import UserError, check_format_version
+from eegops.files import write_bytes
+from eegops.preparation.windows import Indices, LabelledWindows
+from eegops.recordings.fingerprints import Fingerprint, fingerprint
+from eegops.recordings.shared_signal import SignalIndex
+from eegops.runtime.recording import Recording, Samples, Stretch
 
-_KEPT = 64
-_CHUNK_VALUES = 2**22
-
-
-class RecordingIdentity(BaseModel):
-    """Hashes of one recording's windows: about 1 kB, from which the signal cannot be recovered."""
-
-    model_config = ConfigDict(frozen=True)
-
-    sha256: str
-    """Equal for equal windows, whatever their labels and the order of their channels."""
-    fingerprints: tuple[str, ...]
-    """Shared with a copy that was converted, rescaled, cropped or cut into other windows, at the same rate."""
-
-    def matches(self, other: "RecordingIdentity") -> bool:
-        """Whether both hold the same signal, wholly or for a good part."""
-        return self.sha256 == other.sha256 or len({*self.fingerprints} & {*other.fingerprints}) >= FEWEST_SHARED
+FORMAT_VERSION = 1
+PEOPLE_FILE = "people.npz"
 
 
-def identify_recordings(store: LabelledWindows, channels: Sequence[str] = ()) -> dict[int, RecordingIdentity]:
-    """The identity of each recording that has windows, by its position in ``store.description.recordings``.
+@dataclass(frozen=True)
+class KnownPeople:
+    """The subjects of some data that a model was trained on."""
 
-    It is computed from the windows, so any store has it. Identities compare only if they are of the same
-    ``channels`` (by default, all), rate and cleaning.
-    """
-    names = store.description.channels
-    rows = find_channels(names, sorted(channels or names, key=channel_key))
-    size, identities = max(1, _CHUNK_VALUES // (len(names) * store.description.window_samples)), {}
-    for recording in np.unique(store.recordings).tolist():
-        own = np.flatnonzero(store.recordings == recording)
-        own = own[np.argsort(store.starts[own], kind="stable")]
-        chunks = (np.hstack(list(store.windows[own[i : i + size]][:, rows])) for i in range(0, len(own), size))
-        whole, marks = fingerprint(chunks, _KEPT)
-        identities[recording] = RecordingIdentity(sha256=whole, fingerprints=tuple(marks))
-    return identities
+    by_name: frozenset[str]
+    """Those of the model's own study that it has under the same name."""
+    by_signal: dict[str, str | None]
+    """Those that share signal with a training recording, each with that recording's subject if it is known."""
+    signal_checked: bool
+
+    @property
+    def subjects(self) -> frozenset[str]:
+        return self.by_name.union(self.by_signal)
+
+
+@dataclass(frozen=True)
+class TrainingPeople:
+    dataset: str | None
+    """The study in which the names hold, or None if it is not known."""
+    subjects: frozenset[str]
+    fingerprints: Sequence[tuple[str, Fingerprint]] | None = None
+    """The subject and the fingerprint of each recording, or None if only the names are known."""
+
+    @classmethod
+    def of(cls, data: LabelledWindows, dataset: str) -> Self:
+        """The people behind a model's training windows."""
+        fingerprints = [(str(data.subjects[rows[0]]), fingerprint_windows(data, rows)) for rows in recording_rows(data)]
+        return cls(dataset, frozenset(subject for subject, _ in fingerprints), fingerprints)
+
+    @property
+    def knows_signal(self) -> bool:
+        return self.fingerprints is not None
+
+    def has_name(self, subject: str, dataset: str) -> bool:
+        """A name stands for a person only within one study: most studies have a subject 01."""
+        return dataset == self.dataset and subject in self.subjects
+
+    def recognise(self, data: LabelledWindows, dataset: str) -> KnownPeople:
+        """Which of the subjects in ``data``, which is from the study ``dataset``, are among these people."""
+        by_name = frozenset(name for name in np.unique(data.subjects).tolist() if self.has_name(name, dataset))
+        by_signal: dict[str, str | None] = {}
+        for rows in recording_rows(data) if self.knows_signal else ():
+            subject = str(data.subjects[rows[0]])
+            if subject not in by_name and subject not in by_signal and (owners := self.owners_of(data, rows)):
+                by_signal[subject] = owners[0]
+        return KnownPeople(by_name, by_signal, self.knows_signal)
+
+    def owners_of(self, data: LabelledWindows, rows: Indices) -> list[str | None]:
+        """The subject of each training recording that shares signal with these windows of one recording."""
+        owners = [subject for subject, _ in self.fingerprints or ()]
+        return [owners[number] for number in self._index.sharing(fingerprint_windows(data, rows))]
+
+    def without(self, subject: str) -> Self:
+        """The same people, with no trace of one."""
+        kept = None if self.fingerprints is None else [pair for pair in self.fingerprints if pair[0] != subject]
+        return replace(self, subjects=self.subjects - {subject}, fingerprints=kept)
+
+    @cached_property
+    def _index(self) -> SignalIndex:
+        index = SignalIndex()
+        for _, own in self.fingerprints or ():
+            index.add(own)
+        return index
+
+    def write(self, path: Path) -> None:
+        """Write a JSON header and the marks of all recordings, one after another, as numpy arrays."""
+        assert self.fingerprints is not None
+        recordings = [
+            {"subject": subject, "checksum": own.checksum, "n_marks": len(own.keys)}
+            for subject, own in self.fingerprints
+        ]
+        header = {"format_version": FORMAT_VERSION, "dataset": self.dataset, "recordings": recordings}
+        keys = np.concatenate([np.empty(0, np.uint32), *(own.keys for _, own in self.fingerprints)])
+        times_s = np.concatenate([np.empty(0, np.float32), *(own.times_s for _, own in self.fingerprints)])
+        content = io.BytesIO()
+        np.savez(content, header=np.bytes_(json.dumps(header)), keys=keys, times_s=times_s)
+        write_bytes(path, content.getvalue())
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        try:
+            with np.load(io.BytesIO(path.read_bytes())) as arrays:
+                header = json.loads(arrays["header"].item())
+                check_format_version(header["format_version"], FORMAT_VERSION, f"the run's {PEOPLE_FILE}")
+                keys, times_s = arrays["keys"], arrays["times_s"]
+            fingerprints, start = [], 0
+            for own in header["recordings"]:
+                marks = slice(start, start := start + own["n_marks"])
+                fingerprints.append((own["subject"], Fingerprint(keys[marks], times_s[marks], own["checksum"])))
+            return cls(header["dataset"], frozenset(subject for subject, _ in fingerprints), fingerprints)
+        except UserError:
+            raise
+        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise UserError(f"the run's {PEOPLE_FILE} is damaged. Restore its artifacts, or train again.") from error
+
+
+def recording_rows(data: LabelledWindows) -> Iterator[Indices]:
+    """The rows of each recording's windows, in order of time."""
+    order = np.lexsort((data.starts, data.recordings))
+    return (rows for rows in np.split(order, np.flatnonzero(np.diff(data.recordings[order])) + 1) if len(rows))
+
+
+def fingerprint_windows(data: LabelledWindows, rows: Indices) -> Fingerprint:
+    """The fingerprint of one recording's windows, laid end to end."""
+    description, length = data.description, data.description.window_samples
+    follows_gap = np.diff(data.starts[rows]) != length
+
+    def read(start: int, stop: int) -> Samples:
+        first, last = start // length, -(-stop // length)
+        windows = np.array(data.windows[rows[first:last]], np.float64)
+        # The jump across a gap depends on drift, which a filtered copy lacks, so it is taken out.
+        gaps = follows_gap[first : last - 1]
+        if gaps.any():
+            jumps = (windows[1:, :, 0] - windows[:-1, :, -1]) * gaps[:, None]
+            windows[1:] -= jumps.cumsum(axis=0)[..., None]
+        return np.hstack(list(windows))[:, start - first * length : stop - first * length]
+
+    whole = Stretch(0, len(rows) * length, 0.0)
+    return fingerprint(Recording(description.channels, description.sfreq, (whole,), read))

@@ -1,40 +1,120 @@
-"""Fingerprints of a signal, which survive a change of its unit, its file format, or where it starts and ends."""
+"""The fingerprint of a recording: marks that a filtered, resampled, rescaled, re-referenced or cropped copy has too.
+
+The amplitude of EEG within a band waxes and wanes in a way that never repeats, and filters, rates and units leave
+that alone. Each peak of the amplitude gives a *mark*: its time, and a key whose bits say whether the amplitude rises
+or falls at each step around it. Marks are taken from single electrodes, which are the same whatever other channels a
+file has and whatever they are called, and from differences of two, which are the same under any reference.
+"""
 
 import hashlib
-from collections.abc import Iterable
-from typing import Any
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
+from scipy.ndimage import maximum_filter1d
 
-FEWEST_SHARED = 3
-"""Two signals that share this many fingerprints are the same."""
-_REACH = 16
-_INTERVALS = 12
+from eegops.runtime.channels import channel_key, standard_names
+from eegops.runtime.recording import Recording, Samples
 
-
-def fingerprint(chunks: Iterable[NDArray[Any]], n_kept: int) -> tuple[str, list[str]]:
-    """The SHA-256 of a signal that comes in ``[channels, samples]`` chunks, and at most ``n_kept`` fingerprints.
-
-    A fingerprint is the hash of a run of distances between the signal's steepest steps. The lowest hashes are
-    kept, so two copies keep the same ones from the part that they share.
-    """
-    whole, kept = hashlib.sha256(), list[str]()
-    for chunk in chunks:
-        whole.update(np.ascontiguousarray(chunk.T).data)
-        kept = sorted({*kept, *_of_chunk(chunk)})[:n_kept]
-    return whole.hexdigest(), kept
+_BANDS_HZ = ((6.0, 14.0), (14.0, 26.0))
+_AMPLITUDE_SFREQ = 64
+_KEY_BITS, _STEP_S = 32, 0.1
+_PEAK_REACH_S = 0.75
+_MOST_ELECTRODES, _MOST_FULLY_PAIRED = 16, 5
+_BLOCK_S = 120.0
+_LARGEST_STEP = 1e15  # so that float32 cannot overflow
+_TEN_TWENTY = "fp1 fp2 f7 f3 fz f4 f8 t7 c3 cz c4 t8 p7 p3 pz p4 p8 o1 o2".split()  # noqa: SIM905
 
 
-def _of_chunk(data: NDArray[Any]) -> set[str]:
-    from scipy.ndimage import maximum_filter1d
+@dataclass(frozen=True)
+class Fingerprint:
+    """At most 300 bytes for each second of a recording. It holds no waveform, but it does identify the recording."""
 
-    # Unequal weights break the ties of coarsely rounded samples.
-    steps = np.diff(np.sqrt(np.arange(2, len(data) + 2)) @ np.nan_to_num(data))
-    if len(steps) <= _REACH:
-        return set()
-    distances = np.diff(np.flatnonzero((steps == maximum_filter1d(steps, 2 * _REACH + 1)) & (steps > 0)))
-    runs = (distances[i : i + _INTERVALS].tolist() for i in range(len(distances) - _INTERVALS + 1))
-    # Mains hum would give the same even run in any recording.
-    varied = (run for run in runs if len(set(run)) > 2 * _INTERVALS // 3)
-    return {hashlib.blake2s(repr(run).encode(), digest_size=8).hexdigest() for run in varied}
+    keys: NDArray[np.uint32]
+    times_s: NDArray[np.float32]
+    """Of each key, counted from the first sample and without gaps."""
+    checksum: str
+    """Of the samples. It finds the exact copy of a recording that is too short or too even to have marks."""
+
+
+def fingerprint(recording: Recording) -> Fingerprint:
+    """Read a recording once, two minutes at a time, and return its fingerprint."""
+    rows = _chosen_electrodes(recording.channels)
+    checksum, keys, times_s = hashlib.sha256(), [np.empty(0, np.uint32)], [np.empty(0)]
+    block = round(_BLOCK_S * recording.sfreq)
+    for start in range(0, recording.n_samples, block):
+        chunks = recording.chunks(start, min(start + block, recording.n_samples))
+        eeg = np.hstack([chunk[rows] for chunk in chunks])
+        checksum.update(np.ascontiguousarray(eeg.T).data)
+        for amplitudes, sfreq in _band_amplitudes(eeg, recording.sfreq):
+            own_keys, own_times_s = _marks(amplitudes, sfreq)
+            keys.append(own_keys)
+            times_s.append(own_times_s + start / recording.sfreq)
+    return Fingerprint(*_without_repeats(np.concatenate(keys), np.concatenate(times_s)), checksum.hexdigest())
+
+
+def _chosen_electrodes(channels: Sequence[str]) -> list[int]:
+    """The rows to use, in an order that only their names decide, so that two montages have neighbours in common."""
+    names = [channel_key(name) for name in standard_names(channels)]
+
+    def rank(row: int) -> tuple[bool, bytes]:
+        return names[row] not in _TEN_TWENTY, hashlib.sha256(names[row].encode()).digest()
+
+    return sorted(range(len(names)), key=rank)[:_MOST_ELECTRODES]
+
+
+def _pairs(n_electrodes: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The two rows of each pair whose difference is taken: neighbours, or all pairs if the electrodes are few."""
+    first, second = np.triu_indices(n_electrodes, 1)
+    taken = (second == first + 1) | (n_electrodes <= _MOST_FULLY_PAIRED)
+    return first[taken], second[taken]
+
+
+def _band_amplitudes(eeg: Samples, sfreq: float) -> Iterator[tuple[NDArray[np.float32], float]]:
+    """For each band, the amplitude ``[traces, times]`` of each electrode and each pair, and its rate."""
+    # Filtering the steps between samples, and not the samples, keeps offsets and missing values from ringing.
+    steps = np.nan_to_num(np.diff(eeg, axis=1), posinf=0, neginf=0).clip(-_LARGEST_STEP, _LARGEST_STEP)
+    if steps.shape[1] <= _KEY_BITS * _STEP_S * sfreq:
+        return
+    length = fft.next_fast_len(steps.shape[1], real=True)
+    spectra, frequencies = fft.rfft(steps.astype(np.float32), length), fft.rfftfreq(length, 1 / sfreq)
+    n_times = fft.next_fast_len(round(length / sfreq * _AMPLITUDE_SFREQ))
+    first, second = _pairs(len(eeg))
+    for low, high in _BANDS_HZ:
+        if not (inside := (frequencies > low) & (frequencies < high)).any():
+            continue
+        taper = np.sin(np.pi * (frequencies[inside] - low) / (high - low)) ** 2
+        analytic = fft.ifft(spectra[:, inside] * taper.astype(np.float32), n_times)
+        yield np.abs(np.vstack([analytic, analytic[first] - analytic[second]])), n_times * sfreq / length
+
+
+def _marks(amplitudes: NDArray[np.float32], sfreq: float) -> tuple[NDArray[np.uint32], NDArray[np.float64]]:
+    """The key and the time of each peak that has a whole key's length of signal around it."""
+    offsets = (np.arange(_KEY_BITS + 1) - _KEY_BITS / 2) * _STEP_S * sfreq
+    margin = math.ceil(offsets[-1]) + 2
+    is_peak = amplitudes == maximum_filter1d(amplitudes, 2 * round(_PEAK_REACH_S * sfreq) + 1)
+    is_peak[:, 1:] &= amplitudes[:, 1:] > amplitudes[:, :-1]
+    is_peak[:, :margin] = is_peak[:, -margin:] = False
+    traces, peaks = np.nonzero(is_peak)
+
+    # A parabola through three points places a peak between samples, where a cropped copy has it too.
+    before, at, after = (amplitudes[traces, peaks + step].astype(np.float64) for step in (-1, 0, 1))
+    centres = peaks + 0.5 * (before - after) / (before - 2 * at + after)
+    whole, part = np.divmod(centres[:, None] + offsets, 1)
+    left, right = (amplitudes[traces[:, None], whole.astype(int) + step] for step in (0, 1))
+    rises = np.diff(left + part * (right - left), axis=1) > 0
+    return (rises @ (1 << np.arange(_KEY_BITS))).astype(np.uint32), centres / sfreq
+
+
+def _without_repeats(
+    keys: NDArray[np.uint32], times_s: NDArray[np.float64]
+) -> tuple[NDArray[np.uint32], NDArray[np.float32]]:
+    """Each key once, in order. A key that returns later is dropped: hum and test tones have those in any recording."""
+    order = np.lexsort((times_s, keys))
+    unique, first, counts = np.unique(keys[order], return_index=True, return_counts=True)
+    earliest, latest = times_s[order][first], times_s[order][first + counts - 1]
+    once = latest - earliest < _PEAK_REACH_S
+    return unique[once], earliest[once].astype(np.float32)

@@ -1,14 +1,21 @@
 """Logging what is learnt about a model after training: audits, scores on new people, and monitoring."""
 
+import json
+import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from mlflow.entities import Metric
+from mlflow.entities import Metric, ViewType
 
+from eegops.files import write_json
 from eegops.tracking.connection import Tracking
+from eegops.tracking.history import has_result
+from eegops.tracking.registry import fetch_result
 
-_BATCH = 500
+EVALUATION_FILE = "evaluation.json"
+_WITHDRAWN = "Someone has withdrawn, and their row was removed. The totals still count them."
+_BATCH, _MOST_RESULTS = 500, 50_000
 
 
 def log_result(
@@ -52,6 +59,52 @@ def log_series(
         _log(tracking, run.info.run_id, counted, first_step=first)
         client.set_terminated(run.info.run_id)
     return str(run.info.run_id), first
+
+
+def forget_in_evaluations(
+    tracking: Tracking, dataset: str, subject: str, experiments: Collection[str] = ()
+) -> list[str]:
+    """Remove a subject's row from every stored evaluation on ``dataset``, and return the ids of the changed runs.
+
+    An evaluation of eegops 0.2 names only its experiment. It counts as one on ``dataset`` if that experiment has the
+    dataset's name, or is among ``experiments``.
+    """
+    changed = []
+    for run_id in _evaluations(tracking):
+        with tempfile.TemporaryDirectory() as temporary:
+            path = fetch_result(tracking, run_id, EVALUATION_FILE, Path(temporary))
+            stored = json.loads(path.read_bytes())
+            if "dataset" in stored:
+                is_on_dataset = stored["dataset"] == dataset
+            else:
+                is_on_dataset = stored["experiment"] in (dataset, *experiments)
+            rows = [row for row in stored["subjects"] if row["subject"] != subject]
+            if is_on_dataset and rows != stored["subjects"]:
+                # The notes go too, since a dataset's notices may name a subject or their files.
+                warnings = [note for note in stored["notes"] if note.startswith("Warning: it was not checked")]
+                write_json(path, stored | {"subjects": rows, "notes": [*warnings, _WITHDRAWN]})
+                tracking.client.log_artifact(run_id, str(path))
+                changed.append(run_id)
+        if is_on_dataset:
+            _forget_in_labelling(tracking, run_id, subject)
+    return changed
+
+
+def _forget_in_labelling(tracking: Tracking, run_id: str, subject: str) -> None:
+    """The tag ``labelling`` lists the subjects that an experiment chose or left out, as JSON strings."""
+    run = tracking.client.get_run(run_id)
+    labelling = run.data.tags.get("labelling", "")
+    without = labelling.replace(json.dumps(subject), '"(withdrawn)"')
+    if without != labelling and run.info.lifecycle_stage == "active":  # MLflow refuses to change a deleted run
+        tracking.client.set_tag(run_id, "labelling", without)
+
+
+def _evaluations(tracking: Tracking) -> Iterator[str]:
+    """The runs that hold an evaluation. Deleted ones count, since MLflow keeps their files."""
+    client = tracking.client
+    for experiment in client.search_experiments(ViewType.ALL, max_results=_MOST_RESULTS):
+        runs = client.search_runs([experiment.experiment_id], "tags.level = 'evaluation'", ViewType.ALL, _MOST_RESULTS)
+        yield from (run.info.run_id for run in runs if has_result(tracking, run.info.run_id, EVALUATION_FILE))
 
 
 def _log(tracking: Tracking, run_id: str, points: Sequence[Mapping[str, float]], *, first_step: int) -> None:

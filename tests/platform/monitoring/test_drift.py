@@ -2,64 +2,20 @@ import json
 
 import numpy as np
 import pytest
+from eegops.runtime.signal_health import PROFILE_KEY
+from eegops.runtime.signal_summary import summarise
 from scipy import signal
 
 from eegops.errors import UserError
 from eegops.evaluation.disturbances import disturb
-from eegops.evaluation.signal_summary import summarise
-from eegops.evaluation.training_profile import MANIFEST_KEY, TrainingProfile, fit_profile
-from eegops.monitoring.drift import UNLIKE, examine
-from eegops.preparation.windows import Description, LabelledWindows, StoredRecording
-
-CHANNELS = ("Fp1", "Fp2", "F3", "F4", "T7", "T8", "O1", "O2")
-
-
-def person(seed, sfreq=128, seconds=40, n_channels=8):
-    """Pink sources that spread to their neighbours, and a reference that all electrodes share."""
-    generator, n = np.random.default_rng(seed), round(seconds * sfreq)
-    spectrum = np.fft.rfft(generator.normal(size=(n_channels + 1, n))) / np.sqrt(np.fft.rfftfreq(n, 1 / sfreq) + 0.3)
-    sources, places = 30 * generator.uniform(0.8, 1.2) * np.fft.irfft(spectrum, n), np.arange(n_channels)
-    return (0.6 ** np.abs(places[:, None] - places) @ sources[1:] + sources[0]).astype(np.float32)
-
-
-def cut(recording, length=256):
-    whole = recording[:, : recording.shape[1] // length * length].astype(np.float32)
-    return whole.reshape(len(whole), -1, length).transpose(1, 0, 2)
-
-
-def labelled(recordings, sfreq=128, length=256):
-    windows = [cut(recording, length) for recording in recordings]
-    index = [(r, i * length, i % 2, 0) for r, own in enumerate(windows) for i in range(len(own))]
-    description = Description(
-        credit="",
-        channels=tuple(f"E{i + 1}" for i in range(len(recordings[0]))),
-        sfreq=sfreq,
-        window_samples=length,
-        classes=("a", "b"),
-        notices=(),
-        recordings=tuple(
-            StoredRecording(name=f"{r}", subject=f"{r}", recorded_sfreq=sfreq) for r in range(len(windows))
-        ),
-    )
-    return LabelledWindows(np.concatenate(windows), np.array(index), description)
+from eegops.export.training_profile import TrainingProfile, fit_profile
+from eegops.monitoring.drift import UNLIKE
+from monitored_signals import CHANNELS, causes, cut, examined, filtered, labelled, person, with_row
 
 
 @pytest.fixture(scope="module")
 def profile():
     return fit_profile(labelled([person(seed) for seed in range(16)]))
-
-
-def causes(recording, profile):
-    return examine(cut(recording), CHANNELS, 128, profile).causes
-
-
-def with_row(recording, row, values):
-    recording[row] = values
-    return recording
-
-
-def filtered(recording, hz, kind):
-    return signal.sosfiltfilt(signal.butter(4, hz, kind, fs=128, output="sos"), recording)
 
 
 def test_the_spectrum_is_scipys_median_periodogram():
@@ -95,7 +51,7 @@ def test_the_first_cause_names_the_fault(profile, spoil, cause):
 def test_a_passing_fault_is_a_note_and_one_bad_electrode_is_the_only_cause(profile):
     recording, noise = person(100), np.random.default_rng(0).normal(0, 200, 5120)
     recording[4, :1024] += noise[:1024]
-    found = examine(cut(recording), CHANNELS, 128, profile)
+    found = examined(cut(recording), CHANNELS, 128, profile)
     assert (found.causes, found.notes) == ([], ["T7 is noisy in 20% of the windows"])
     recording[4] += noise
     assert causes(recording, profile) == causes(recording, None) == ["T7 is noisy"]
@@ -113,15 +69,15 @@ def test_training_on_rounded_data_does_not_make_the_unrounded_look_filtered():
 )
 def test_any_shape_gives_a_profile_that_json_can_hold(n_people, n_channels, sfreq, length, seconds):
     data = labelled([person(seed, sfreq, seconds, n_channels) for seed in range(n_people)], sfreq, length)
-    stored = json.loads(json.dumps({MANIFEST_KEY: fit_profile(data).model_dump()}, allow_nan=False))
+    stored = json.loads(json.dumps({PROFILE_KEY: fit_profile(data).model_dump()}, allow_nan=False))
     new = cut(person(50, sfreq, 20, n_channels), length)
-    found = examine(new, data.description.channels, sfreq, TrainingProfile.from_manifest(stored))
+    found = examined(new, data.description.channels, sfreq, TrainingProfile.from_manifest(stored))
     assert found.distance is not None
     assert n_people < 3 or not found.causes
 
 
 def test_a_damaged_profile_and_one_from_a_newer_release_are_refused(profile):
     with pytest.raises(UserError, match="damaged"):
-        TrainingProfile.from_manifest({MANIFEST_KEY: profile.model_dump(exclude={"typical"})})
-    with pytest.raises(UserError, match="format_version 2"):
-        TrainingProfile.from_manifest({MANIFEST_KEY: profile.model_dump() | {"format_version": 2}})
+        TrainingProfile.from_manifest({PROFILE_KEY: profile.model_dump(exclude={"typical"})})
+    with pytest.raises(UserError, match="format_version 3"):
+        TrainingProfile.from_manifest({PROFILE_KEY: profile.model_dump() | {"format_version": 3}})

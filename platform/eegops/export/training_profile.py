@@ -1,6 +1,5 @@
-"""What a bundle remembers of its training recordings: which they were, and what their signal looks like."""
+"""What a bundle remembers of its training signal: averages over all people, and limits for monitoring."""
 
-import math
 import warnings
 from collections.abc import Mapping
 from typing import Any, Self
@@ -11,17 +10,16 @@ from pydantic import BaseModel, ValidationError
 from scipy.special import stdtrit
 
 from eegops.errors import UserError, check_format_version
-from eegops.evaluation.power_pattern import follows_any, power_pattern
-from eegops.evaluation.signal_summary import SignalSummary, Values, rounding_power, rounding_step_uv, summarise
-from eegops.preparation.identity import RecordingIdentity, identify_recordings
 from eegops.preparation.windows import Indices, LabelledWindows
+from eegops.runtime.signal_health import PROFILE_KEY, SignalHealth
+from eegops.runtime.signal_summary import SignalSummary, Values, rounding_power, rounding_step_uv, summarise
 
-FORMAT_VERSION = 1
-MANIFEST_KEY = "training_profile"
+FORMAT_VERSION = 2
+"""Version 1 also had the fingerprints of each recording, under ``_KEYS_OF_SINGLE_PEOPLE``."""
+_KEYS_OF_SINGLE_PEOPLE = ("recordings", "power_courses")
 _PIECE_S, _FEWEST_WINDOWS = 30.0, 8
 _FEWEST_PIECES, _MOST_PIECES, _MOST_VALUES = 8, 200, 2**24
 _FEWEST_PEOPLE = 3
-_COURSE_S = 300.0
 _LEVEL_HZ = (4.0, 20.0)
 _EDGES_HZ = (0, 1.25, 2.5, 4, 8, 13, 20, 25, 30, 35, 40, 46.1)
 _RARE, _RARE_DISTANCE = 0.9995, 0.99
@@ -55,20 +53,16 @@ class Typical(BaseModel):
 
 
 class TrainingProfile(BaseModel):
-    """It holds hashes and averages, from which no person's signal can be recovered."""
+    """It holds nothing about single people or recordings."""
 
     format_version: int = FORMAT_VERSION
-    recordings: list[str]
-    """For each recording, its SHA-256 and its fingerprints, separated by spaces."""
-    power_courses: list[str]
-    """For each recording, the ``power_pattern`` of its first minutes."""
     step_uv: float
     """What the training samples were rounded to."""
     frequencies_hz: list[float]
     highest_hz: float
     """The spectrum is compared up to here. Above lie mains, or the noise of the training data's rounding."""
     typical: dict[str, Typical]
-    """For each measure of ``profile_measures``."""
+    """For each measure of ``profile_measures``, and for the ``excess`` of each electrode over the median one."""
     hum_uv: float
     """The mains hum that 95% of the recordings stay below."""
     rare_score: float
@@ -78,34 +72,31 @@ class TrainingProfile(BaseModel):
     @classmethod
     def from_manifest(cls, manifest: Mapping[str, Any]) -> Self | None:
         """None for a bundle from before profiles were kept."""
-        if not (stored := manifest.get(MANIFEST_KEY)):
+        if not (stored := manifest.get(PROFILE_KEY)):
             return None
         try:
-            check_format_version(stored["format_version"], FORMAT_VERSION, f"the bundle's {MANIFEST_KEY}")
-            return cls.model_validate(stored)
+            check_format_version(stored["format_version"], FORMAT_VERSION, f"the bundle's {PROFILE_KEY}", oldest=1)
+            return cls.model_validate(without_single_people(stored))
         except (KeyError, TypeError, ValidationError) as error:
-            raise UserError(f"{MANIFEST_KEY} in the model's bundle.json is damaged. Export the model again.") from error
+            raise UserError(f"{PROFILE_KEY} in the model's bundle.json is damaged. Export the model again.") from error
 
-    def holds(self, data: LabelledWindows) -> bool:
-        """Whether these windows of one recording are from a training recording, or from a processed copy of one."""
-        parts = map(str.split, self.recordings)
-        known = [RecordingIdentity(sha256=whole, fingerprints=tuple(marks)) for whole, *marks in parts]
-        if any(own.matches(other) for own in identify_recordings(data).values() for other in known):
-            return True
-        return follows_any(np.asarray(data.windows), data.description.sfreq, self.power_courses)
-
-    def distance(self, summary: SignalSummary) -> float:
+    def distance(self, summary: SignalHealth) -> float:
         """How far a recording lies from the training recordings, where 1 is the limit."""
         return _distance(self.typical, profile_measures(summary, self.highest_hz)) / self.distance_limit
 
 
-def profile_measures(summary: SignalSummary, highest_hz: float) -> dict[str, Values]:
+def without_single_people(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored profile of version 1 as one of version 2. Any other is returned as it is."""
+    if stored.get("format_version") != 1:
+        return dict(stored)
+    return {key: value for key, value in stored.items() if key not in _KEYS_OF_SINGLE_PEOPLE} | {"format_version": 2}
+
+
+def profile_measures(summary: SignalSummary | SignalHealth, highest_hz: float) -> dict[str, Values]:
     """The measures that are compared. ``shape`` is the spectrum relative to its ``level`` from 4 to 20 Hz."""
     frequencies = summary.frequencies_hz
     middle = (frequencies >= _LEVEL_HZ[0]) & (frequencies <= min(_LEVEL_HZ[1], highest_hz))
     level = summary.spectrum_db[middle if middle.any() else slice(None)].mean(keepdims=True)
-    with warnings.catch_warnings(action="ignore"):
-        excess = np.nanmedian(summary.excess_db, axis=0).ravel()
     numbers = np.where(frequencies <= highest_hz, np.digitize(frequencies, _EDGES_HZ), 0)
     bands = np.array([summary.spectrum_db[numbers == number].mean() for number in np.unique(numbers[numbers > 0])])
     return {
@@ -114,7 +105,6 @@ def profile_measures(summary: SignalSummary, highest_hz: float) -> dict[str, Val
         "bands": bands,
         "slopes": bands[2:] - bands[:-2],
         "level": level,
-        "excess": excess,
         "common": np.array([summary.common_share]),
         "correlations": summary.correlations,
     }
@@ -136,7 +126,10 @@ def fit_profile(data: LabelledWindows) -> TrainingProfile:
     with warnings.catch_warnings(action="ignore"):
         spectrum_db = np.nanmedian([own.spectrum_db for own in summaries], axis=0)
         highest_hz = _highest_hz(frequencies, spectrum_db, step_uv, sfreq)
-        measures = [profile_measures(own, highest_hz) for own in summaries]
+        measures = [
+            profile_measures(own, highest_hz) | {"excess": np.nanmedian(own.excess_db, axis=0).ravel()}
+            for own in summaries
+        ]
         hum_uv = np.nanquantile([np.nanmedian(own.hum_uv, axis=0).max() for own in summaries], 0.95)
     stacked = {name: np.array([own[name] for own in measures]) for name in measures[0]}
     parts, distances = np.unique(owners, return_inverse=True)[1] % _PARTS, []
@@ -147,8 +140,6 @@ def fit_profile(data: LabelledWindows) -> TrainingProfile:
     usual, freedom, widening = max(float(np.median(distances)), 1.0), max(n - 1, 4), np.sqrt(1 + 1 / n)
     spread = max(_SD_OF_MAD * np.median(np.abs(np.array(distances) - np.median(distances))), _LEAST_DISTANCE_SPREAD)
     return TrainingProfile(
-        recordings=[" ".join([own.sha256, *own.fingerprints]) for own in identify_recordings(data).values()],
-        power_courses=_power_courses(data),
         frequencies_hz=frequencies.round(3).tolist(),
         step_uv=round(step_uv, 3),
         highest_hz=highest_hz,
@@ -157,13 +148,6 @@ def fit_profile(data: LabelledWindows) -> TrainingProfile:
         rare_score=round(float(stdtrit(freedom, _RARE) * widening), 2),
         distance_limit=round(float(usual + stdtrit(freedom, _RARE_DISTANCE) * widening * spread), 3),
     )
-
-
-def _power_courses(data: LabelledWindows) -> list[str]:
-    description, order = data.description, np.lexsort((data.starts, data.recordings))
-    most = math.ceil(_COURSE_S * description.sfreq / description.window_samples)
-    runs = np.split(order, np.flatnonzero(np.diff(data.recordings[order])) + 1)
-    return [power_pattern(np.asarray(data.windows[rows[:most]]), description.sfreq) for rows in runs]
 
 
 def _pieces(data: LabelledWindows) -> list[Indices]:
