@@ -23,6 +23,7 @@ ALPHA = 0.05
 PER_PERSON = "balanced_accuracy_per_person"
 RECORD_FILE = "record.json"
 PREDICTIONS_FILE = "predictions.csv"
+SIGNAL_FILE, EXCLUSIONS_FILE = "signal.csv", "exclusions.csv"
 NETWORK_FILE = "network.safetensors"
 
 Epoch = dict[str, float]
@@ -160,6 +161,16 @@ class ChanceTest(BaseModel):
         return self.p_value < ALPHA and not self.obstacle
 
 
+class DataSummary(BaseModel):
+    """What a run read, for the methods of its report. It names no person."""
+
+    credit: str
+    channels: tuple[str, ...]
+    n_recordings: int
+    recorded_sfreqs: tuple[float, ...]
+    session_note: str = ""
+
+
 class RunRecord(BaseModel):
     """What was trained, and how it scored."""
 
@@ -184,6 +195,7 @@ class RunRecord(BaseModel):
     """Balanced accuracy on the test windows when ``clean`` and under each disturbance. Empty in older records."""
     max_lost_channels: int = 0
     """How many electrodes may be flat or absent: the model was trained for that many, and kept its score."""
+    data: DataSummary | None = None
     notices: list[str] = []
     """What a reader of the scores must know. They name no person."""
 

@@ -18,9 +18,8 @@ from eegops.preparation.store import Store
 from eegops.tracking import follow_up
 from eegops.training.device import choose_device
 from eegops_flows.steps.planning import make_plan
-from eegops_flows.steps.preparation import prepared_store, require_data
+from eegops_flows.steps.preparation import prepared_data, require_data
 from eegops_flows.workspace.layout import WorkspaceFolder
-from eegops_flows.workspace.versions import raw_data_hash
 
 
 def audit_model(
@@ -48,13 +47,14 @@ def audit_model(
     require_data(workspace, request.experiment_settings, console)
     torch.set_num_threads(1)
     with workspace.scratch() as scratch, threadpool_limits(1):
-        store = Store(prepared_store(workspace, experiment, request.experiment_settings, scratch))
+        prepared = prepared_data(workspace, experiment, request.experiment_settings, scratch)
+        store = Store(prepared.store)
         store.verify()
         device = choose_device(plan.compute, request.recipe)
         audit = Auditor(request, store, scratch, device, lambda step: console.print(f"{request.model}: {step}")).run()
         write_text(page, html := audit_page(audit, store.description.credit))
         tags = {"level": "audit", "audited_model": request.model, "settings": request.settings_digest()}
-        tags["raw_data_hash"] = raw_data_hash(workspace, request.experiment_settings.dataset)
+        tags["raw_data_hash"] = prepared.lineage.raw_data_hash
         audit.run_id = follow_up.log_result(tracking, experiment, f"audit {request.model}", tags, _metrics(audit))
         write_text(scratch / "files" / "audit.html", html)
         for path in (page.with_suffix(".json"), scratch / "files" / "audit.json"):

@@ -76,7 +76,7 @@ def keep_channels(data: LabelledWindows, rows: Sequence[int], out: NDArray[np.fl
 
 def shuffle_labels(data: LabelledWindows, seed: int) -> LabelledWindows:
     labels = np.random.default_rng(seed).permutation(data.labels)
-    return LabelledWindows(data.windows, _index(data, labels), data.description)
+    return data.relabelled(labels)
 
 
 def early_and_late(data: LabelledWindows, folds: Sequence[Fold]) -> tuple[LabelledWindows, list[Fold]]:

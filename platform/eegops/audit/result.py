@@ -4,6 +4,7 @@ from pydantic import BaseModel, computed_field
 
 from eegops.audit.ablation import NEAR_THE_EYES
 from eegops.evaluation.stress import CLEAN
+from eegops.records import ALPHA, p_statement
 
 FORMAT_VERSION = 1
 _MOST = 2 / 3
@@ -46,6 +47,10 @@ class Audit(BaseModel):
     seed: int
     balanced_accuracy: float
     ci95: tuple[float, float]
+    balanced_accuracy_per_person: float | None = None
+    p_value: float | None = None
+    """From the corrected test, without permutations. Audits of release 0.2.0 have neither of these."""
+    notices: list[str] = []
     chance: float
     n_subjects: int
     n_windows: int
@@ -61,9 +66,12 @@ class Audit(BaseModel):
     @property
     def findings(self) -> list[str]:
         """What the score rests on and what breaks it, in a few sentences."""
-        if self.ci95[0] <= self.chance:
+        if self.p_value is None and self.ci95[0] <= self.chance:
             return ["The score's interval includes chance, so there is no score to explain.", *self._controls()]
-        return [*self._rests_on(), *self._breaks(), *self._controls(), *self._growth()]
+        if self.p_value is not None and self.p_value >= ALPHA:
+            verdict = f"The score is not shown to be above chance ({p_statement(self.p_value)})."
+            return [verdict, *self.notices, *self._rests_on(), *self._controls()]
+        return [*self.notices, *self._rests_on(), *self._breaks(), *self._controls(), *self._growth()]
 
     def _rests_on(self) -> list[str]:
         found, most = [], self.chance + _MOST * (self.balanced_accuracy - self.chance)

@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from eegops.audit import ablation
 from eegops.audit.result import Audit, CurvePoint, Stressed, Trial
 from eegops.errors import UserError
+from eegops.evaluation.conclusions import score_notices
 from eegops.evaluation.disturbances import DISTURBANCES, applicable, disturb
 from eegops.evaluation.guard import checked_folds
-from eegops.evaluation.metrics import Outcome, bootstrap_interval
+from eegops.evaluation.metrics import Outcome, pooled_interval, score
+from eegops.evaluation.significance import corrected_test
 from eegops.evaluation.splits import Fold
 from eegops.evaluation.stress import CLEAN, balanced_credit, credit
 from eegops.preparation.windows import Indices, LabelledWindows
@@ -54,6 +56,7 @@ class Auditor:
         controls, curve = self._controls(folds, features), self._learning_curve(folds, features, outcome)
         del features, networks
         bands, regions = self._parts(folds)
+        test = corrected_test(outcome)
         return Audit(
             experiment=request.experiment,
             model=request.model,
@@ -61,6 +64,9 @@ class Auditor:
             seed=request.evaluation.seed,
             balanced_accuracy=outcome.balanced_accuracy,
             ci95=self._interval(outcome),
+            balanced_accuracy_per_person=outcome.person_scores().score,
+            p_value=test.p_value,
+            notices=score_notices(outcome, score(outcome), test),
             chance=1 / len(outcome.classes),
             n_subjects=len(set(outcome.subjects)),
             n_windows=len(outcome.labels),
@@ -84,7 +90,7 @@ class Auditor:
         return networks, Outcome.of(data, np.concatenate([fold.test for fold in folds]), np.concatenate(predicted))
 
     def _interval(self, outcome: Outcome) -> tuple[float, float]:
-        return bootstrap_interval(outcome, seed=self.request.evaluation.seed)
+        return pooled_interval(outcome) or (0.0, 1.0)  # folds exist only if there are enough people for one
 
     def _trial(
         self, description: str, data: LabelledWindows, folds: Sequence[Fold], features: Sequence[Features] | None = None

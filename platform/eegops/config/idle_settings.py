@@ -7,6 +7,7 @@ from eegops.config.experiment import Experiment
 from eegops.config.protocols import HELD_OUT, SESSIONS, WITHIN_SUBJECT
 from eegops.config.recipe import Training
 from eegops.config.section import Section
+from eegops.datasets.catalogue import get_dataset, has_trials
 
 _READ_UNDER = {
     "folds": ("subjects", WITHIN_SUBJECT, "shuffled-kfold"),
@@ -22,6 +23,10 @@ def idle_evaluation_settings(evaluation: Evaluation) -> list[str]:
 
 def idle_experiment_settings(experiment: Experiment) -> list[str]:
     notices = []
+    if not has_trials(experiment.dataset, experiment.labelling):
+        notices += _notices(experiment, ["start_s"], "on a study without trials")
+    if not get_dataset(experiment.dataset).has_trials:
+        notices += _notices(experiment, ["reaction_limits_s"], "on a study without reaction times")
     if not experiment.cleaning.band_hz:
         notices += _notices(experiment.cleaning, ["filter_window", "filter_s"], "without cleaning.band_hz")
     return notices

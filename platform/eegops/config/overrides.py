@@ -9,6 +9,7 @@ from eegops.config.loading import Content, parse_yaml
 from eegops.config.recipe import WINDOW_SETTINGS, Training
 from eegops.config.schema import Compute, Params
 from eegops.config.section import validate
+from eegops.datasets.catalogue import has_trials
 from eegops.errors import UserError, about, require_known
 
 _GROUPS_LEFT_OUT = ("augmentation", "teacher_options", "exclude")
@@ -29,6 +30,7 @@ def override(params: Params, settings: Sequence[str], *, experiment: str, models
             _merge(recipe, variants.get(name, {}))
     with about("variants"):
         content = validate(Params, content).model_dump()
+    moves_trials = set()
     with about("--set"):
         for setting in settings:
             key, equals, value = (part.strip() for part in setting.partition("="))
@@ -37,7 +39,13 @@ def override(params: Params, settings: Sequence[str], *, experiment: str, models
             for path in _full_paths(key.split("."), content, experiment, models):
                 is_name = path[0] == "experiments" and path[2:] == ["subject"] and value.isdecimal()
                 _assign(content, path, value if is_name else parse_yaml(value))
-        return validate(Params, content)
+                if path[0] == "experiments" and path[2:] == ["start_s"]:
+                    moves_trials.add(path[1])
+        changed = validate(Params, content)
+        for name in moves_trials:  # its default is -1, so only here can start_s=-1 be told from no setting
+            if not has_trials(changed.experiments[name].dataset, changed.experiments[name].labelling):
+                raise UserError(f"start_s has no effect, since {name} has no trials. Leave it out.")
+        return changed
 
 
 def _merge(content: Content, changes: Content) -> None:

@@ -56,6 +56,7 @@ def write_subset(store: LabelledWindows, indices: Indices, folder: Path) -> Path
     changes = {
         "recordings": tuple(store.description.recordings[i] for i in kept),
         "spectra": None,
+        "left_out": (),
         "checksums": {name: sha256(folder / name) for name in (WINDOWS_FILE, INDEX_FILE)},
     }
     write_json(folder / DESCRIPTION_FILE, store.description.model_copy(update=changes).model_dump())

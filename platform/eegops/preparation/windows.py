@@ -7,10 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-FORMAT_VERSION = 1
-"""Of the prepared store, whose ``store.json`` is a ``Description``."""
+from eegops.datasets.base import LeftOut
+
+FORMAT_VERSION = 2
+"""Of the prepared store, whose ``store.json`` is a ``Description``. Version 2 added sessions and recorded times."""
 
 Indices = NDArray[np.int64]
+
+
+class LabelledTime(BaseModel):
+    """The seconds of one class in one recording."""
+
+    recorded_s: float = 0.0
+    in_gaps_s: float = 0.0
+    """Lost samples, missing values, and spans that are marked as bad."""
+    railed_s: float = 0.0
+    """With an electrode flat or at its amplifier's limit. This time still gives windows."""
 
 
 class StoredRecording(BaseModel):
@@ -25,6 +37,9 @@ class StoredRecording(BaseModel):
     interpolated: list[str] = []
     n_ocular: int = 0
     n_muscle: int = 0
+    labelled: dict[str, LabelledTime] = {}
+    """By class. Empty for arrays, and in a store of version 1."""
+    unlabelled_s: float = 0.0
 
 
 class Spectra(BaseModel):
@@ -48,6 +63,10 @@ class Description(BaseModel):
     classes: tuple[str, ...]
     notices: tuple[str, ...]
     recordings: tuple[StoredRecording, ...]
+    left_out: tuple[LeftOut, ...] = ()
+    """Recordings that were not read."""
+    session_note: str = ""
+    """What the sessions are, if they are not separate days."""
     spectra: Spectra | None = None
     checksums: dict[str, str] = {}
     """Of a store's files."""

@@ -1,4 +1,4 @@
-"""The quality report: what cleaning did to the spectra, and what it dropped."""
+"""The quality report: what became of all recorded signal, and what cleaning did to it."""
 
 from collections import Counter
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from eegops.config.experiment import Cleaning
+from eegops.preparation.accounting import COLUMNS, shares_in_words, signal_table
 from eegops.preparation.windows import LabelledWindows, Spectra
 from eegops.reports.html import inline, render
 from eegops.reports.plots import new_figure
@@ -23,12 +24,17 @@ def quality_page(experiment: str, cleaning: Cleaning, data: LabelledWindows) -> 
         row["interpolated"].update(recording.interpolated)
         row["n_ocular"] += recording.n_ocular
         row["n_muscle"] += recording.n_muscle
+    signal = signal_table(data)
     return render(
         "quality.html",
         experiment=experiment,
         steps=cleaning.model_dump(exclude_defaults=True),
         data=description,
         rows=rows,
+        signal=signal.to_dict("records"),
+        signal_totals=signal[list(COLUMNS)].sum(),
+        signal_columns={name: words for name, words in COLUMNS.items() if name != "not_tested_s"},
+        signal_in_words=shares_in_words(signal),
         kept=sum((Counter(row["kept"]) for row in rows.values()), Counter[str]()),
         rejected=sum((row["rejected"] for row in rows.values()), Counter[str]()),
         spectra=description.spectra and inline(_spectra(description.spectra)),

@@ -9,20 +9,26 @@ from eegops.config.protocols import protocol_label
 from eegops.evaluation.metrics import Outcome, roc_table, subject_table
 from eegops.files import write_json, write_text
 from eegops.preparation.windows import Indices, LabelledWindows
-from eegops.records import RunRecord
+from eegops.records import EXCLUSIONS_FILE, PREDICTIONS_FILE, SIGNAL_FILE, RunRecord
 from eegops.reports.tables import to_csv
 
 
 def write_tables(
-    folder: Path, record: RunRecord, data: LabelledWindows, tests: list[Indices], outcome: Outcome
+    folder: Path, record: RunRecord, data: LabelledWindows, tests: list[Indices], outcome: Outcome, signal: pd.DataFrame
 ) -> None:
     """Write metrics.json and the CSV tables. ``outcome`` covers the windows of ``tests``, fold after fold."""
     protocol = protocol_label(record.spec.evaluation.protocol)
     write_json(folder / "metrics.json", {"protocol": protocol, **record.metrics()})
-    roc, subjects = roc_table(outcome), subject_table(outcome)
-    tables = {"predictions": _predictions(data, tests, outcome), "roc": roc, "subjects": subjects}
+    left_out = [(recording.subject, recording.name, recording.reason) for recording in data.description.left_out]
+    tables = {
+        PREDICTIONS_FILE: _predictions(data, tests, outcome),
+        "roc.csv": roc_table(outcome),
+        "subjects.csv": subject_table(outcome),
+        SIGNAL_FILE: signal,
+        EXCLUSIONS_FILE: pd.DataFrame(left_out, columns=["subject", "recording", "reason"]),
+    }
     for name, table in tables.items():
-        write_text(folder / f"{name}.csv", to_csv(table))
+        write_text(folder / name, to_csv(table))
 
 
 def _predictions(data: LabelledWindows, tests: list[Indices], outcome: Outcome) -> pd.DataFrame:

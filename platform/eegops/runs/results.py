@@ -4,7 +4,9 @@ import shutil
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
+from eegops.config.idle_settings import idle_evaluation_settings, idle_experiment_settings, idle_training_settings
 from eegops.config.protocols import HELD_OUT, SESSIONS
 from eegops.evaluation.conclusions import protocol_test, score_notices
 from eegops.evaluation.metrics import Outcome
@@ -12,9 +14,10 @@ from eegops.evaluation.splits import make_folds
 from eegops.evaluation.summary import pool_folds
 from eegops.export.bundle import write_bundle
 from eegops.files import write_json
+from eegops.preparation.accounting import loss_notices, lost_share, signal_table
 from eegops.preparation.store import Store
-from eegops.preparation.windows import Indices
-from eegops.records import NETWORK_FILE, RECORD_FILE, ChanceTest, FitSummary, RunRecord, fold_network_file
+from eegops.preparation.windows import Description, Indices
+from eegops.records import NETWORK_FILE, RECORD_FILE, ChanceTest, DataSummary, FitSummary, RunRecord, RunSpec, fold_network_file
 from eegops.reports.run_tables import write_tables
 from eegops.runs.job_parity import check_final, check_folds
 from eegops.runs.jobs import PROBABILITIES_FILE, Job
@@ -24,7 +27,7 @@ from eegops.targets.operations import count_costs
 from eegops.training.fronts import compute_features
 from eegops.training.networks import count_parameters, load_network
 from eegops.training.stress_sample import estimate_table, validated_lost_channels
-from eegops_models.contract import Network
+from eegops_models.contract import Estimator, Network
 
 
 def write_results(job: Job, folds: list[FitSummary], final: FitSummary | None, run_id: str) -> RunRecord:
@@ -38,14 +41,16 @@ def write_results(job: Job, folds: list[FitSummary], final: FitSummary | None, r
     network = _network(job, store, None if final else 1)
     stress = [fit.stress_counts for fit in folds]
     test = _test_against_chance(job, store, tests, pooled.outcome, network)
+    signal = signal_table(store, np.concatenate(tests))
     record = RunRecord(
         spec=spec,
         run_id=run_id,
-        scores=pooled.scores,
+        scores=pooled.scores | {"lost_share": lost_share(signal)},
         ci95=pooled.ci95,
         ci95_per_person=pooled.ci95_per_person,
         test=test,
-        notices=score_notices(pooled.outcome, pooled.scores, test),
+        data=_data_summary(store.description),
+        notices=[*_notices(spec, store, signal, network), *score_notices(pooled.outcome, pooled.scores, test)],
         n_subjects=len(set(pooled.outcome.subjects)),
         n_windows=len(pooled.outcome.labels),
         n_parameters=count_parameters(network),
@@ -57,7 +62,7 @@ def write_results(job: Job, folds: list[FitSummary], final: FitSummary | None, r
         max_lost_channels=validated_lost_channels(stress, spec.recipe, network.signal.n_channels),
     )
     write_json(job.results / RECORD_FILE, record.model_dump(mode="json"))
-    write_tables(job.results, record, store, tests, pooled.outcome)
+    write_tables(job.results, record, store, tests, pooled.outcome, signal)
     if final:
         shutil.copy(job.fit_folder(None) / NETWORK_FILE, job.results)
         for number in range(1, len(folds) + 1) if spec.evaluation.protocol in (*HELD_OUT, SESSIONS) else ():
@@ -79,6 +84,29 @@ def draw_figures(job: Job, folds: list[FitSummary]) -> list[str]:
     if spec.final:
         figures |= analysis_figures(spec, _network(job, store, 1), store, tests[0])
     return write_figures(job.figures, figures)
+
+
+def _data_summary(description: Description) -> DataSummary:
+    return DataSummary(
+        credit=description.credit,
+        channels=description.channels,
+        n_recordings=len(description.recordings),
+        recorded_sfreqs=tuple(sorted({round(recording.recorded_sfreq, 1) for recording in description.recordings})),
+        session_note=description.session_note,
+    )
+
+
+def _notices(spec: RunSpec, store: Store, signal: pd.DataFrame, network: Network) -> list[str]:
+    """About settings that had no effect, signal that was lost, and sessions that are not separate days."""
+    notices = [
+        *idle_experiment_settings(spec.experiment_settings),
+        *idle_evaluation_settings(spec.evaluation),
+        *idle_training_settings(spec.recipe.training, fitted_by_solver=isinstance(network, Estimator)),
+        *loss_notices(store, signal, with_names=False),
+    ]
+    if spec.evaluation.protocol == SESSIONS and store.description.session_note:
+        notices.append(store.description.session_note)
+    return notices
 
 
 def _test_against_chance(

@@ -22,6 +22,11 @@ def test_people_recordings_and_channels_are_chosen_and_left_out(simulated_data):
     listing = list_recordings(experiment, simulated_data)
     assert listing.channels == ("O2", "Fz")
     assert [entry.path.stem[3:] for entry in listing.entries] == ["01_rest", "01_task", "03_rest", "04_rest", "04_task"]
+    assert [(left.name[3:], left.reason) for left in listing.left_out] == [
+        ("02_rest.edf", "fell asleep"),
+        ("02_task.edf", "fell asleep"),
+        ("03_task.edf", "the cable broke"),
+    ]
     assert "02" not in experiment.labelled().split("(")[0].replace("01-04", "")
 
 
@@ -41,6 +46,7 @@ def test_a_personal_experiment_reads_one_person(simulated_data, setting):
         ("subject=7", "has no subject 7. Did you mean '07'"),
         ("exclude.subjects=['07']", "give a reason"),
         ("exclude.subjects={07: ill}", "in quotes"),
+        ("start_s=-1", "start_s has no effect"),
         ("exclude.people.07=ill", "unknown setting 'people'"),
     ],
 )

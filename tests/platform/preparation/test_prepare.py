@@ -31,7 +31,7 @@ def test_preparing_again_gives_the_same_bytes(simulated_data, store_folder, tmp_
     [
         ("windows.f32", lambda content: content[:-4], r"windows\.f32 is missing or damaged"),
         ("store.json", lambda content: content[:99], r"store\.json is missing or damaged"),
-        ("store.json", lambda content: content.replace(b'version": 1', b'version": 9'), "Upgrade eegops"),
+        ("store.json", lambda content: content.replace(b'version": 2', b'version": 9'), "Upgrade eegops"),
     ],
 )
 def test_a_damaged_or_newer_store_is_refused(store_folder, tmp_path, name, change, message):

@@ -1,0 +1,54 @@
+"""Noting where a recording is railed, in the one pass that reads it for its windows."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eegops.runtime.flags import FLAT_UV
+from eegops.runtime.recording import Recording, Samples, Stretch
+
+_SEGMENT_S = 0.5
+_CLIPPED_SHARE = 0.25
+_LEAST_CLIPPED_SWING_UV = 100.0
+"""A quiet channel that is stored in coarse steps also repeats its extreme values."""
+
+RailedTime = Counter[tuple[int, ...]]
+"""The number of samples in which just these channels were railed."""
+
+
+class RailWatcher:
+    """Looks at the samples that are read from its ``recording``, before any filter or resampling hides a rail.
+
+    A channel is railed in half a second if it is flat, or has a quarter of its samples at its highest or lowest value.
+    """
+
+    def __init__(self, recording: Recording) -> None:
+        self._source, self._length = recording, max(round(_SEGMENT_S * recording.sfreq), 16)
+        self._railed: dict[int, tuple[int, ...]] = {}
+        self.recording = replace(recording, read=self._read)
+
+    def railed_in(self, parts: Sequence[Stretch]) -> RailedTime:
+        """Of what has been read, the railed time in these parts."""
+        found, starts = RailedTime(), np.array(sorted(self._railed), np.int64)
+        for first, stop, _ in parts:
+            counted_until = first
+            for start in starts[np.searchsorted(starts, first - self._length) : np.searchsorted(starts, stop)].tolist():
+                end = min(start + self._length, stop)
+                found[self._railed[start]] += max(end - max(start, counted_until), 0)  # reads may have overlapped
+                counted_until = max(counted_until, end)
+        return found
+
+    def _read(self, start: int, stop: int) -> Samples:
+        data = self._source.read(start, stop)
+        n_segments = data.shape[1] // self._length
+        segments = data[:, : n_segments * self._length].reshape(len(data), n_segments, self._length)
+        with np.errstate(invalid="ignore"):
+            low, high = segments.min(axis=2), segments.max(axis=2)
+            railed, large = high - low < FLAT_UV, high - low > _LEAST_CLIPPED_SWING_UV
+        at_limit = (segments[large] == low[large][:, None]) | (segments[large] == high[large][:, None])
+        railed[large] = at_limit.mean(axis=1) >= _CLIPPED_SHARE
+        for segment in np.flatnonzero(railed.any(axis=0)).tolist():
+            self._railed[start + segment * self._length] = tuple(np.flatnonzero(railed[:, segment]).tolist())
+        return data
