@@ -281,7 +281,7 @@ def flat_settings(request: RunRequest) -> dict[str, str]:
 def read_record(path: Path) -> RunRecord:
     try:
         content = json.loads(path.read_bytes())
-        check_format_version(content.get("format_version"), FORMAT_VERSION, path)
+        check_format_version(content.get("format_version"), FORMAT_VERSION, path, oldest=1)
         return RunRecord.model_validate(content)
     except (json.JSONDecodeError, UnicodeDecodeError, AttributeError, ValidationError) as error:
         cause = str(error).splitlines()[0]

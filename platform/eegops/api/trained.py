@@ -19,10 +19,9 @@ from eegops.config.experiment import Cleaning
 from eegops.config.recipe import Recipe
 from eegops.evaluation.deployment import typical_rest
 from eegops.export.bundle import expected_input, write_network
-from eegops.export.folders import check_replaceable
+from eegops.export.folders import replacing_bundle
 from eegops.export.manifest import write_manifest
 from eegops.export.parity import Reference, check_reference, spread
-from eegops.files import replacing_folder
 from eegops.preparation.windows import Description, Indices, LabelledWindows
 from eegops.records import Epoch
 from eegops.runtime.bundle import Bundle
@@ -101,8 +100,7 @@ class TrainedModel:
 
     def export(self, folder: Path) -> None:
         """Write the bundle beside ``folder``, check it against the outputs of training, and only then move it there."""
-        check_replaceable(folder, "give another folder")
-        with replacing_folder(folder) as new:
+        with replacing_bundle(folder, "give another folder") as new:
             write_network(new, self.network, self.manifest)
             parity = check_reference(bundle := Bundle(new), self.reference, device=self.device)
             write_manifest(new, bundle.manifest | {"parity": parity.model_dump(mode="json")})

@@ -64,7 +64,9 @@ def signal_table(data: LabelledWindows, tested: Indices | None = None) -> pd.Dat
         add(unread.subject, "", recorded_s=unread.recorded_s, unlabelled_s=unread.recorded_s)
     order = {label: place for place, label in enumerate([*description.classes, ""])}
     keys = sorted(rows, key=lambda key: (key[0], order[key[1]]))
-    return pd.DataFrame([{"subject": subject, "class": label, **rows[subject, label]} for subject, label in keys]).round(3)
+    return pd.DataFrame(
+        [{"subject": subject, "class": label, **rows[subject, label]} for subject, label in keys]
+    ).round(3)
 
 
 def lost_share(table: pd.DataFrame) -> float:
@@ -98,7 +100,9 @@ def loss_notices(data: LabelledWindows, table: pd.DataFrame, *, with_names: bool
         "People who are left without one of their classes": n_kept.index[(n_kept > 1) & (n_kept < n_recorded)],
         "People whom no fold tests": n_kept.index[(n_kept > 0) & ~is_scored],
     }
-    notices = [f"{what}: {_listed(list(names)) if with_names else len(names)}." for what, names in found.items() if len(names)]
+    notices = [
+        f"{what}: {_listed(list(names)) if with_names else len(names)}." for what, names in found.items() if len(names)
+    ]
     if table["scored_s"].sum() + table["not_tested_s"].sum() < (1 - _NOTABLE_LOSS) * table["recorded_s"].sum():
         notices.insert(0, shares_in_words(table))
     return notices

@@ -67,7 +67,7 @@ def _read_description(folder: Path) -> Description:
     path = folder / DESCRIPTION_FILE
     try:
         content = json.loads(path.read_bytes())
-        check_format_version(content["format_version"], FORMAT_VERSION, path)
+        check_format_version(content["format_version"], FORMAT_VERSION, path, oldest=1)
         return Description.model_validate(content)
     except (OSError, json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError, ValidationError) as error:
         raise _damaged(path) from error

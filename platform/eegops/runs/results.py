@@ -15,9 +15,19 @@ from eegops.evaluation.summary import pool_folds
 from eegops.export.bundle import write_bundle
 from eegops.files import write_json
 from eegops.preparation.accounting import loss_notices, lost_share, signal_table
+from eegops.preparation.identity import PEOPLE_FILE, TrainingPeople
 from eegops.preparation.store import Store
 from eegops.preparation.windows import Description, Indices
-from eegops.records import NETWORK_FILE, RECORD_FILE, ChanceTest, DataSummary, FitSummary, RunRecord, RunSpec, fold_network_file
+from eegops.records import (
+    NETWORK_FILE,
+    RECORD_FILE,
+    ChanceTest,
+    DataSummary,
+    FitSummary,
+    RunRecord,
+    RunSpec,
+    fold_network_file,
+)
 from eegops.reports.run_tables import write_tables
 from eegops.runs.job_parity import check_final, check_folds
 from eegops.runs.jobs import PROBABILITIES_FILE, Job
@@ -68,6 +78,7 @@ def write_results(job: Job, folds: list[FitSummary], final: FitSummary | None, r
         for number in range(1, len(folds) + 1) if spec.evaluation.protocol in (*HELD_OUT, SESSIONS) else ():
             (target := job.results / fold_network_file(number)).parent.mkdir(exist_ok=True)
             shutil.copy(job.fit_folder(number) / NETWORK_FILE, target)
+        TrainingPeople.of(store, spec.experiment_settings.dataset).write(job.results / PEOPLE_FILE)
         write_bundle(job.bundle, network, store, record)
         check_final(job, store, network)
     return record

@@ -56,7 +56,9 @@ def prepared(tmp_path, monkeypatch):
 def test_every_second_is_accounted_for_by_person_and_class(prepared):
     store = prepared()
     table = signal_table(store)
-    found = {(row.pop("subject"), row.pop("class")): {k: v for k, v in row.items() if v} for row in table.to_dict("records")}
+    found = {
+        (row.pop("subject"), row.pop("class")): {k: v for k, v in row.items() if v} for row in table.to_dict("records")
+    }
     rest, unlabelled = {"recorded_s": 21, "too_short_s": 1, "scored_s": 20}, {"recorded_s": 9, "unlabelled_s": 9}
     assert found == {
         ("ann", "rest"): rest,
@@ -104,6 +106,13 @@ def test_settings_that_nothing_reads_get_a_notice():
         *idle_evaluation_settings(Evaluation(protocol="loso", folds=3, gap_s=1, smooth_s=4)),
         *idle_training_settings(Training(epochs=3), fitted_by_solver=True),
     ]
-    assert [notice.split()[2] for notice in notices] == "start_s reaction_limits_s filter_s folds gap_s epochs".split()
+    assert [notice.split()[2] for notice in notices] == [
+        "start_s",
+        "reaction_limits_s",
+        "filter_s",
+        "folds",
+        "gap_s",
+        "epochs",
+    ]
     assert not idle_experiment_settings(Experiment(dataset="driving", labelling="attention", start_s=-3))
     assert not idle_training_settings(Training(epochs=3), fitted_by_solver=False)
