@@ -1,11 +1,11 @@
 """Simulated people for the tests of monitoring, and ways to spoil their signal."""
 
 import numpy as np
-from eegops.runtime.signal_health import measure_health
 from scipy import signal
 
 from eegops.monitoring.drift import examine
 from eegops.preparation.windows import Description, LabelledWindows, StoredRecording
+from eegops.runtime.signal_health import measure_health
 
 CHANNELS = ("Fp1", "Fp2", "F3", "F4", "T7", "T8", "O1", "O2")
 

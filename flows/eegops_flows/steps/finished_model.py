@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
-from eegops.runtime.signal_health import PROFILE_KEY
 from pydantic import ValidationError
 
 from eegops.errors import UserError
@@ -17,6 +16,7 @@ from eegops.preparation.prepare import prepare
 from eegops.preparation.store import Store
 from eegops.records import digest
 from eegops.runtime.bundle import ONNX_FILE, WEIGHTS_FILE, Bundle
+from eegops.runtime.signal_health import PROFILE_KEY
 from eegops.tracking.training_people_0_2 import PeopleInManifest, has_fingerprints
 from eegops_flows.steps.prediction import load_bundle
 from eegops_flows.workspace.layout import WorkspaceFolder

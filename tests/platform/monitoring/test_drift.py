@@ -2,14 +2,14 @@ import json
 
 import numpy as np
 import pytest
-from eegops.runtime.signal_health import PROFILE_KEY
-from eegops.runtime.signal_summary import summarise
 from scipy import signal
 
 from eegops.errors import UserError
 from eegops.evaluation.disturbances import disturb
 from eegops.export.training_profile import TrainingProfile, fit_profile
 from eegops.monitoring.drift import UNLIKE
+from eegops.runtime.signal_health import PROFILE_KEY
+from eegops.runtime.signal_summary import summarise
 from monitored_signals import CHANNELS, causes, cut, examined, filtered, labelled, person, with_row
 
 

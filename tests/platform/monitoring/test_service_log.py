@@ -6,11 +6,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from eegops.runtime.signal_health import summarise_windows
 
 from eegops.errors import UserError
 from eegops.export.training_profile import fit_profile
 from eegops.monitoring.service_log import judge_log, log_files, read_log
+from eegops.runtime.signal_health import summarise_windows
 from monitored_signals import CHANNELS, causes, cut, filtered, labelled, person, with_row
 
 
