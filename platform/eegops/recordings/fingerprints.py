@@ -14,7 +14,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.ndimage import maximum_filter1d
 
 from eegops.runtime.channels import channel_key, standard_names
 from eegops.runtime.recording import Recording, Samples
@@ -47,8 +46,8 @@ def fingerprint(recording: Recording) -> Fingerprint:
     block = round(_BLOCK_S * recording.sfreq)
     for start in range(0, recording.n_samples, block):
         chunks = recording.chunks(start, min(start + block, recording.n_samples))
-        eeg = np.hstack([chunk[rows] for chunk in chunks])
-        checksum.update(np.ascontiguousarray(eeg.T).data)
+        eeg = np.ascontiguousarray(np.hstack([chunk[rows] for chunk in chunks]))
+        checksum.update(eeg.data)
         for amplitudes, sfreq in _band_amplitudes(eeg, recording.sfreq):
             own_keys, own_times_s = _marks(amplitudes, sfreq)
             keys.append(own_keys)
@@ -76,7 +75,9 @@ def _pairs(n_electrodes: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 def _band_amplitudes(eeg: Samples, sfreq: float) -> Iterator[tuple[NDArray[np.float32], float]]:
     """For each band, the amplitude ``[traces, times]`` of each electrode and each pair, and its rate."""
     # Filtering the steps between samples, and not the samples, keeps offsets and missing values from ringing.
-    steps = np.nan_to_num(np.diff(eeg, axis=1), posinf=0, neginf=0).clip(-_LARGEST_STEP, _LARGEST_STEP)
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(eeg, axis=1)
+    steps[~(np.abs(steps) < _LARGEST_STEP)] = 0
     if steps.shape[1] <= _KEY_BITS * _STEP_S * sfreq:
         return
     length = fft.next_fast_len(steps.shape[1], real=True)
@@ -94,19 +95,30 @@ def _band_amplitudes(eeg: Samples, sfreq: float) -> Iterator[tuple[NDArray[np.fl
 def _marks(amplitudes: NDArray[np.float32], sfreq: float) -> tuple[NDArray[np.uint32], NDArray[np.float64]]:
     """The key and the time of each peak that has a whole key's length of signal around it."""
     offsets = (np.arange(_KEY_BITS + 1) - _KEY_BITS / 2) * _STEP_S * sfreq
-    margin = math.ceil(offsets[-1]) + 2
-    is_peak = amplitudes == maximum_filter1d(amplitudes, 2 * round(_PEAK_REACH_S * sfreq) + 1)
-    is_peak[:, 1:] &= amplitudes[:, 1:] > amplitudes[:, :-1]
-    is_peak[:, :margin] = is_peak[:, -margin:] = False
-    traces, peaks = np.nonzero(is_peak)
+    margin, n_times = math.ceil(offsets[-1]) + 2, amplitudes.shape[1]
+    joined = amplitudes.ravel()  # one trace after another; the margin keeps them apart
+    reach = round(_PEAK_REACH_S * sfreq)
+    peaks = reach + np.flatnonzero(joined[reach:-reach] == _running_maximum(joined, 2 * reach + 1))
+    within_trace = peaks % n_times
+    peaks = peaks[(within_trace >= margin) & (within_trace < n_times - margin) & (joined[peaks] > joined[peaks - 1])]
 
     # A parabola through three points places a peak between samples, where a cropped copy has it too.
-    before, at, after = (amplitudes[traces, peaks + step].astype(np.float64) for step in (-1, 0, 1))
+    before, at, after = (joined[peaks + step].astype(np.float64) for step in (-1, 0, 1))
     centres = peaks + 0.5 * (before - after) / (before - 2 * at + after)
-    whole, part = np.divmod(centres[:, None] + offsets, 1)
-    left, right = (amplitudes[traces[:, None], whole.astype(int) + step] for step in (0, 1))
-    rises = np.diff(left + part * (right - left), axis=1) > 0
-    return (rises @ (1 << np.arange(_KEY_BITS))).astype(np.uint32), centres / sfreq
+    places = centres[:, None] + offsets
+    left = places.astype(np.intp)
+    around = joined[left] + (places - left) * (joined[left + 1] - joined[left])
+    keys = np.packbits(np.diff(around, axis=1) > 0, bitorder="little").view("<u4")
+    return keys, centres % n_times / sfreq
+
+
+def _running_maximum(values: NDArray[np.float32], length: int) -> NDArray[np.float32]:
+    """The maximum of each run of ``length`` values. Doubling the runs is several times faster than SciPy's filter."""
+    covered = 1
+    while covered < length:
+        step = min(covered, length - covered)
+        values, covered = np.maximum(values[:-step], values[step:]), covered + step
+    return values
 
 
 def _without_repeats(
