@@ -10,6 +10,7 @@ import shutil
 import statistics
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -23,12 +24,11 @@ from eegops.config.experiment import Experiment
 from eegops.config.recipe import Recipe, Training
 from eegops.config.schema import Compute
 from eegops.evaluation.splits import make_folds
-from eegops.execution.workers import Workers
 from eegops.preparation.prepare import prepare
 from eegops.preparation.store import Store, write_subset
 from eegops.records import RunRequest
+from eegops.runs.executor import LocalExecutor
 from eegops.runs.jobs import Job
-from eegops.runs.runner import JobRunner
 from eegops.training.networks import build_network
 from jobs import fit_folds, make_job
 
@@ -65,9 +65,9 @@ def stock_seconds(job: Job) -> float:
     return time.perf_counter() - started
 
 
-def eegops_seconds(job: Job, runner: JobRunner) -> float:
+def eegops_seconds(job: Job, executor: LocalExecutor) -> float:
     started = time.perf_counter()
-    fit_folds(job, runner)
+    fit_folds(job, executor)
     seconds = time.perf_counter() - started
     shutil.rmtree(job.scratch)
     job.scratch.mkdir()
@@ -96,20 +96,22 @@ def main() -> None:
     options = parser(__doc__)
     options.add_argument("--rounds", type=int, default=5, help="how often to time each side")
     arguments = options.parse_args()
-    with tempfile.TemporaryDirectory() as temporary, JobRunner(Workers(Compute(), "cpu", most=5)) as runner:
+    executor = LocalExecutor(Compute(device="cpu"))
+    with tempfile.TemporaryDirectory() as temporary, ExitStack() as workers:
         folder = Path(temporary)
         experiment = Experiment(dataset=unpack(arguments.data, folder / "data"), window_s=WINDOW_S)
         prepare(experiment, folder / "data", folder / "whole")
         whole = Store(folder / "whole")
         warm_up = paper_job(experiment, shorten(whole, 4, folder / "few"), batch_size=32, epochs=1)
-        stock_seconds(warm_up), eegops_seconds(warm_up, runner)
+        workers.enter_context(executor.started([warm_up]))
+        stock_seconds(warm_up), eegops_seconds(warm_up, executor)
 
         store = shorten(whole, WINDOWS_A_SUBJECT_AND_CLASS[experiment.dataset], folder / "part")
         n_trained = EPOCHS * sum(len(fold.train) for fold in make_folds(Store(store), Evaluation()))
         sizes = {}
         for batch_size in BATCH_SIZES:
             job = paper_job(experiment, store, batch_size=batch_size, epochs=EPOCHS)
-            rounds = [(stock_seconds(job), eegops_seconds(job, runner)) for _ in range(arguments.rounds)]
+            rounds = [(stock_seconds(job), eegops_seconds(job, executor)) for _ in range(arguments.rounds)]
             stock, ours = map(statistics.median, zip(*rounds, strict=True))
             sizes[f"batch {batch_size}"] = {
                 "speedup": stock / ours,

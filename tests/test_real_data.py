@@ -16,8 +16,6 @@ from eegops.preparation.store import Store, write_subset
 from eegops.training.networks import window_probabilities
 from support import call, train_network, trained
 
-pytestmark = pytest.mark.usefixtures("shared_prefect")
-
 
 @pytest.fixture(scope="module")
 def workspace(real_data, tmp_path_factory):
