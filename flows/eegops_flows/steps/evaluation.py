@@ -83,8 +83,8 @@ def _notes_on_people(
         )
     if owner := model.bundle.manifest.get("subject"):
         is_included = people.has_name(owner, score.dataset) and owner in names
-        whom = "includes other recordings of that person, who is not new" if is_included else "is on other subjects"
-        notes.append(f"This is one person's own model, and the score {whom}.")
+        whose = "includes that person, who is not new" if is_included else "is on subjects who are taken to be others"
+        notes.append(f"This is one person's own model, and the score {whose}.")
     return notes
 
 

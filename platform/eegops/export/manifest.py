@@ -8,14 +8,16 @@ from typing import Any
 from eegops.errors import UserError
 from eegops.export.training_profile import without_single_people
 from eegops.files import write_json
+from eegops.recordings.stray import is_stray
 from eegops.runtime.manifest import FORMAT_VERSION, MANIFEST, manifest_checksum, sha256
 from eegops.runtime.signal_health import PROFILE_KEY
 
 
 def write_manifest(folder: Path, content: Mapping[str, Any]) -> None:
     """Write ``content`` with a checksum of every file. Content that has a ``format_version`` keeps it."""
-    files = {path.relative_to(folder).as_posix(): path for path in sorted(folder.rglob("*")) if path.is_file()}
-    checksums = {name: sha256(path) for name, path in files.items() if name != MANIFEST}
+    files = [path.relative_to(folder) for path in sorted(folder.rglob("*")) if path.is_file()]
+    checksums = {file.as_posix(): sha256(folder / file) for file in files if not is_stray(file)}
+    checksums.pop(MANIFEST, None)
     _write(folder, {"format_version": FORMAT_VERSION, **content, "checksums": checksums})
 
 

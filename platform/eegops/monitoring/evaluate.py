@@ -86,7 +86,13 @@ def _channels_left_out(bundle: Bundle, experiment: Experiment) -> list[str]:
     """The model's channels that the experiment's settings leave out. They are treated as lost electrodes."""
     chosen = set(map(channel_key, experiment.channels or bundle.channels))
     chosen -= set(map(channel_key, experiment.exclude.channels))
-    return [name for name in bundle.channels if channel_key(name) not in chosen]
+    left_out = [name for name in bundle.channels if channel_key(name) not in chosen]
+    if len(left_out) > bundle.screen.max_lost:
+        raise UserError(
+            f"the experiment leaves out {' '.join(left_out)}, and this model can do without "
+            f"{bundle.screen.max_lost or 'none'} of its channels. Change `channels` or `exclude.channels`."
+        )
+    return left_out
 
 
 def _labelled_windows(
@@ -129,20 +135,21 @@ def _refusal(
     by_name: Sequence[Entry], by_signal: Sequence[Entry], listing: Listing, dataset: str, owner: str | None
 ) -> UserError:
     causes, n_recordings = [], len(listing.entries)
+    subjects = sorted({entry.subject for entry in (*by_name, *by_signal)})
+    is_personal = subjects == [owner]  # then the user must know every file, to leave it out
     if by_name:
         n_people = len({entry.subject for entry in by_name})
         causes.append(f"{n_people} of these people of {dataset} ({len(by_name)} of the {n_recordings} recordings)")
     if by_signal:
         files = [entry.path.name for entry in by_signal]
-        named = files if len(files) <= _MOST_FILES_NAMED else [*files[:_MOST_FILES_NAMED], "…"]
+        named = files if is_personal or len(files) <= _MOST_FILES_NAMED else [*files[:_MOST_FILES_NAMED], "…"]
         causes.append(f"{len(files)} of these {n_recordings} recordings ({', '.join(named)})")
-    subjects = sorted({entry.subject for entry in (*by_name, *by_signal)})
-    if subjects == [owner]:
+    if is_personal:
         fix = "Leave them out, with `exclude.recordings` in the experiment's settings"
     elif set(subjects) == {entry.subject for entry in listing.entries}:
         fix = "Give an experiment with other people"
     else:
-        fix = f"Leave out subjects {' '.join(subjects)}, with `subjects` in the experiment's settings"
-    return UserError(
-        f"the model was trained on {', and on '.join(causes)}, so a score on them would not hold for new people. {fix}."
-    )
+        fix = f"Leave out subjects {' '.join(subjects)}, with `subjects` or `exclude.subjects` in the settings"
+    new = "recordings" if is_personal else "people"
+    trained_on = ", and on ".join(causes)
+    return UserError(f"the model was trained on {trained_on}, so a score on them would not hold for new {new}. {fix}.")
