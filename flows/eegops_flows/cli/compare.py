@@ -28,12 +28,14 @@ def compare(experiment: str, /, *, against: str | None = None, out: Path | None 
     workspace.params().experiment(experiment)
     from eegops.reports.comparison import comparison_page
     from eegops.reports.leaderboard import leaderboards
+    from eegops.reports.writing import check_page_replaceable
     from eegops.tracking.history import finished_results
 
+    check_page_replaceable(out := out or workspace.reports / f"{experiment}.html", "Models on ")
     if not (found := finished_results(workspace.tracking(), experiment)):
         raise UserError(f"no model of {experiment} has been trained. Run `eegops train {experiment}` first.")
     boards = leaderboards(found, against)
-    write_text(out := out or workspace.reports / f"{experiment}.html", comparison_page(experiment, boards))
+    write_text(out, comparison_page(experiment, boards))
     print_link(workspace, experiment)
     if json:
         print(json_module.dumps([board.summary() for board in boards], indent=2))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import torch
+from pydantic import ValidationError
 from rich.console import Console
 from threadpoolctl import threadpool_limits
 
@@ -15,6 +16,7 @@ from eegops.config.schema import Params
 from eegops.errors import UserError
 from eegops.files import write_json, write_text
 from eegops.preparation.store import Store
+from eegops.reports.writing import check_page_replaceable
 from eegops.tracking import follow_up
 from eegops.training.device import choose_device
 from eegops_flows.steps.planning import make_plan
@@ -43,6 +45,8 @@ def audit_model(
     page = out or workspace.reports / f"audit-{experiment}-{request.model}.html"
     if page.is_dir() or page.suffix == ".json":
         raise UserError(f"{page} cannot be the page. Give --out a file's name that ends in .html.")
+    check_page_replaceable(page, "Audit of ")
+    _check_result_replaceable(page.with_suffix(".json"))
     tracking = workspace.tracking()
     require_data(workspace, request.experiment_settings, console)
     torch.set_num_threads(1)
@@ -61,6 +65,14 @@ def audit_model(
             write_json(path, audit.model_dump(mode="json"))
         follow_up.log_files(tracking, audit.run_id, scratch / "files")
     return audit, page
+
+
+def _check_result_replaceable(path: Path) -> None:
+    try:
+        if path.exists():
+            Audit.model_validate_json(path.read_bytes())
+    except (ValidationError, IsADirectoryError) as error:
+        raise UserError(f"{path} is not an earlier audit, so it is not replaced. Give another --out.") from error
 
 
 def _default(params: Params, experiment: str) -> str:

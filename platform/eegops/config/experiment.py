@@ -109,7 +109,7 @@ class Experiment(Section):
 
     @property
     def selection(self) -> Selection:
-        return Selection(self.labelling, self.window_s, self.start_s, self.reaction_limits_s)
+        return Selection(self.labelling, self.window_samples / self.sfreq, self.start_s, self.reaction_limits_s)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

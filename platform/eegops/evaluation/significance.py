@@ -28,7 +28,7 @@ Refit = Callable[[Indices], Indices | None]
 MOST_PERMUTATIONS = 99
 SHARED_TRAINING = 3.0
 """Multiplies the variance: the largest value of Nadeau and Bengio's correction, which it has for two folds."""
-_CLEAR, _HOPELESS = 0.015, 0.25
+CLEAR_P, _HOPELESS_P = 0.015, 0.25
 """Only between these corrected p-values can refitting change the verdict enough to be worth its time."""
 _ENOUGH_EXCEEDANCES = 3
 _LEAST_DEVIATION = 0.01
@@ -51,7 +51,7 @@ def chance_test(outcome: Outcome, refit: Refit | None, *, seed: int) -> ChanceTe
     The corrected test had the first chance to pass, so its share of the error rate is added to the permutations' p.
     """
     units, corrected = _Units.of(outcome), corrected_test(outcome)
-    if refit is None or corrected.obstacle or not _CLEAR < _t_test(units, outcome.predicted) < _HOPELESS:
+    if refit is None or corrected.obstacle or not CLEAR_P < _t_test(units, outcome.predicted) < _HOPELESS_P:
         return corrected
     observed = _lead(units, outcome.predicted).value
     n_tried = n_as_high = 0
@@ -61,7 +61,7 @@ def chance_test(outcome: Outcome, refit: Refit | None, *, seed: int) -> ChanceTe
         n_as_high += predicted is None or _lead(other, predicted).value >= observed - 1e-12
         if n_as_high == _ENOUGH_EXCEEDANCES:  # no later permutation could make it pass
             break
-    p_value = min((n_as_high + 1) / (n_tried + 1) + _CLEAR, 1.0)
+    p_value = min((n_as_high + 1) / (n_tried + 1) + CLEAR_P, 1.0)
     return ChanceTest(p_value=p_value, method="permutation", n_permutations=n_tried)
 
 

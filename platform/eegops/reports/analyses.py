@@ -13,6 +13,7 @@ from eegops.preparation.windows import Description, Indices
 from eegops.recordings.scalp import scalp_positions
 from eegops.reports.activity import Maps
 from eegops.reports.plots import new_figure
+from eegops.reports.style import MARKERS, ONE_COLUMN, TWO_COLUMNS
 from eegops_models.layers.band_features import band_edges_hz
 
 _FEWEST_FOR_A_MAP = 6
@@ -24,14 +25,14 @@ def embedding(spaces: dict[str, NDArray[np.float32]], labels: Indices, classes: 
     """A t-SNE view of the windows in each of two spaces, coloured by class."""
     from sklearn.manifold import TSNE
 
-    figure, panels = new_figure(9, 4.4, 2)
+    figure, panels = new_figure(TWO_COLUMNS, 3.3, 2)
     for axes, values, title in zip(panels, spaces.values(), ("Embedding", "Learned features"), strict=True):
         # t-SNE needs some spread, which a network that has learned nothing may not give.
         values = values + np.random.default_rng(0).normal(0, 1e-6, values.shape).astype(np.float32)
         view = TSNE(perplexity=min(30, len(values) // 3), max_iter=400, init="random", random_state=0)
         points = view.fit_transform(values)
         for label, name in enumerate(classes):
-            axes.scatter(*points[labels == label].T, s=14, label=f" {name}")
+            axes.scatter(*points[labels == label].T, s=8, marker=MARKERS[label % len(MARKERS)], label=f" {name}")
         axes.set(title=f"{title} (t-SNE)", xticks=[], yticks=[])
     figure.legend(*panels[0].get_legend_handles_labels(), frameon=False, loc="outside right center")
     return figure
@@ -39,7 +40,7 @@ def embedding(spaces: dict[str, NDArray[np.float32]], labels: Indices, classes: 
 
 def activity(maps: Maps, description: Description, meaning: str) -> Figure:
     """Draw a panel for each activity map: over frequency bands, over time and over channels."""
-    figure, panels = new_figure(3.7 * len(maps) + 0.6, 3.8, len(maps))
+    figure, panels = new_figure(TWO_COLUMNS if len(maps) > 1 else ONE_COLUMN, 2.7, len(maps))
     for axes, (axis, values) in zip(np.atleast_1d(panels), maps.items(), strict=True):
         if axis == "channel":
             _by_channel(axes, values, description.channels)
@@ -49,7 +50,7 @@ def activity(maps: Maps, description: Description, meaning: str) -> Figure:
         edges = band_edges_hz(len(values)) if by_band else seconds
         widths = [high - low for low, high in pairwise(edges)]
         axes.bar(edges[:-1], values, widths, align="edge", edgecolor="white")
-        axes.set(xlabel="Frequency, Hz" if by_band else "Time in the window, s", ylabel=meaning)
+        axes.set(xlabel="Frequency (Hz)" if by_band else "Time in the window (s)", ylabel=meaning)
     return figure
 
 

@@ -118,6 +118,12 @@ class Leaderboard:
         return {**facts, "models": models, "tests": list(map(asdict, self.comparisons)), "notices": self.notices()}
 
 
+def board_key(record: RunRecord) -> tuple[str, str, str]:
+    """A run's protocol, labelling and version of the data. Scores compare only if these are equal."""
+    spec = record.spec
+    return spec.evaluation.protocol, spec.experiment_settings.labelled(), spec.lineage.raw_data_hash
+
+
 def leaderboards(results: Sequence[ScoredRun], against: str | None) -> list[Leaderboard]:
     """Rank runs, which come oldest first, on one board for each protocol, labelling and version of the data.
 
@@ -128,9 +134,7 @@ def leaderboards(results: Sequence[ScoredRun], against: str | None) -> list[Lead
         require_known("model", against, sorted({record.spec.model for record, _ in results}))
     groups: dict[tuple[str, str, str], list[ScoredRun]] = defaultdict(list)
     for record, people in results:
-        spec = record.spec
-        key = (spec.evaluation.protocol, spec.experiment_settings.labelled(), spec.lineage.raw_data_hash)
-        groups[key].append((record, people))
+        groups[board_key(record)].append((record, people))
     boards = []
     for key, own in groups.items():
         ranked = sorted(_ranked_models(own), key=lambda model: -model.main_score.value)

@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 
 from eegops.config.experiment import Cleaning
 from eegops.config.protocols import protocol_label
-from eegops.evaluation.metrics import Outcome, roc_table, subject_table
+from eegops.evaluation.metrics import Outcome, roc_table
 from eegops.files import write_text
 from eegops.preparation.windows import Indices, LabelledWindows
 from eegops.records import FitSummary, RunSpec
 from eegops.reports import analyses, plots
 from eegops.reports.activity import encoder_maps, occlusion_maps, representations
 from eegops.reports.quality import quality_page
+from eegops.reports.style import journal_style
 from eegops_models.contract import Network
 
 _POINTS = 200
@@ -31,11 +32,13 @@ def score_figures(
     spec: RunSpec, data: LabelledWindows, outcome: Outcome, folds: Sequence[FitSummary]
 ) -> dict[str, Writer]:
     """Writers for the figures of a run's scores and for the page on its cleaning, by file name."""
-    titled = partial(_titled, f"{spec.name} on {spec.experiment}, protocol {protocol_label(spec.evaluation.protocol)}")
+    titled = partial(
+        _titled, f"{spec.name} on {spec.registered_name}, protocol {protocol_label(spec.evaluation.protocol)}"
+    )
     writers = {
         "confusion.png": titled(lambda: plots.confusion(outcome.confusions()[1].sum(axis=0), outcome.classes)),
         "roc.png": titled(lambda: plots.roc(roc_table(outcome))),
-        "subjects.png": titled(lambda: plots.subjects(subject_table(outcome), chance=1 / len(outcome.classes))),
+        "subjects.png": titled(lambda: plots.people(outcome.person_scores())),
     }
     if folds[0].history:
         writers["learning_curves.png"] = titled(lambda: plots.learning_curves(folds))
@@ -47,7 +50,7 @@ def score_figures(
 def analysis_figures(spec: RunSpec, network: Network, data: LabelledWindows, test: Indices) -> dict[str, Writer]:
     """Writers for the figures of what the first fold's network has learned, on its ``test`` windows, by file name."""
     protocol, description = protocol_label(spec.evaluation.protocol), data.description
-    titled = partial(_titled, f"{spec.name} on {spec.experiment}: test windows of fold 1, {protocol}")
+    titled = partial(_titled, f"{spec.name} on {spec.registered_name}: test windows of fold 1, {protocol}")
     chosen = test[np.unique(np.linspace(0, len(test) - 1, _POINTS).astype(int))]
     windows, few = torch.from_numpy(data.windows[chosen]), torch.from_numpy(data.sample(_OCCLUDED, test))
 
@@ -86,8 +89,9 @@ def write_figures(folder: Path, writers: Mapping[str, Writer]) -> list[str]:
 
 def _titled(title: str, draw: Callable[[], Figure | None]) -> Writer:
     def write(path: Path) -> None:
-        if figure := draw():
-            figure.suptitle(title, fontsize="medium")
-            figure.savefig(path)
+        with journal_style():
+            if figure := draw():
+                figure.suptitle(title, fontsize="medium", wrap=True)
+                figure.savefig(path)
 
     return write

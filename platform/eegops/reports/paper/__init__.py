@@ -1,0 +1,1 @@
+"""The methods, tables and figures of a run, in the forms that a paper needs."""
