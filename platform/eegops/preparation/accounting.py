@@ -92,7 +92,7 @@ def loss_notices(data: LabelledWindows, table: pd.DataFrame, *, with_names: bool
     is_scored = (labelled["scored_s"] > 0).groupby(labelled["subject"]).any()
     n_kept, n_recorded = has_windows.sum(), has_windows.size()
     found = {
-        "Recordings with a railed or flat electrode in over 5% of their time, which stays in the windows": [
+        "Recordings in which an electrode is railed or flat for over 5% of the time": [
             recording.name for recording in data.description.recordings if _is_railed(recording)
         ],
         "People who are left with no window": n_kept.index[n_kept == 0],

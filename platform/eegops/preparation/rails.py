@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eegops.runtime.flags import FLAT_UV
 from eegops.runtime.recording import Recording, Samples, Stretch
@@ -12,7 +13,7 @@ from eegops.runtime.recording import Recording, Samples, Stretch
 _SEGMENT_S = 0.5
 _CLIPPED_SHARE = 0.25
 _LEAST_CLIPPED_SWING_UV = 100.0
-"""A quiet channel that is stored in coarse steps also repeats its extreme values."""
+_NEAR_SHARE_OF_SWING = 0.1
 
 RailedTime = Counter[tuple[int, ...]]
 """The number of samples in which just these channels were railed."""
@@ -47,8 +48,18 @@ class RailWatcher:
         with np.errstate(invalid="ignore"):
             low, high = segments.min(axis=2), segments.max(axis=2)
             railed, large = high - low < FLAT_UV, high - low > _LEAST_CLIPPED_SWING_UV
-        at_limit = (segments[large] == low[large][:, None]) | (segments[large] == high[large][:, None])
-        railed[large] = at_limit.mean(axis=1) >= _CLIPPED_SHARE
+        railed[large] = _is_clipped(segments[large], low[large][:, None], high[large][:, None])
         for segment in np.flatnonzero(railed.any(axis=0)).tolist():
             self._railed[start + segment * self._length] = tuple(np.flatnonzero(railed[:, segment]).tolist())
         return data
+
+
+def _is_clipped(segments: Samples, low: Samples, high: Samples) -> NDArray[np.bool_]:
+    """Whether samples pile up at the limits of each segment ``[segments, samples]``.
+
+    A signal that is stored in coarse steps repeats its extreme values too, but also the values next to them.
+    """
+    distance = np.minimum(segments - low, high - segments)
+    at_limit = (distance == 0).mean(axis=1)
+    near_limit = (distance <= _NEAR_SHARE_OF_SWING * (high - low)).mean(axis=1) - at_limit
+    return np.asarray((at_limit >= _CLIPPED_SHARE) & (at_limit > 3 * near_limit))

@@ -71,7 +71,7 @@ def test_every_second_is_accounted_for_by_person_and_class(prepared):
     }
     assert lost_share(table) == pytest.approx(35 / 183)
     named, nameless = " ".join(store.description.notices), " ".join(loss_notices(store, table, with_names=False))
-    assert all(text in named for text in ("stays in the windows: bob.", "one class: cy.", "70.5% was scored"))
+    assert all(text in named for text in ("5% of the time: bob.", "one class: cy.", "70.5% was scored"))
     assert "one class: 1." in nameless
     assert "bob" not in nameless
     assert "70.5% was scored" in quality_page("faulty", Cleaning(), store)
