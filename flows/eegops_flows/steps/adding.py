@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -101,10 +102,11 @@ def add_data(
             classes=tuple(classes), bids_label=label, until=until, duration_s=duration_s, trial_s=trial_s
         )
         problems = Problems(skip_unreadable=skip_unreadable)
-        with adding(workspace, name, console, dry_run=dry_run) as progress:
+        listing = Path(source or "").expanduser()
+        with adding(workspace, name, console, dry_run=dry_run) as progress, _advising(listing):
             study = Study(workspace.data / name, append=append)
             options = _as_before(options, study)
-            items = _list_items(Path(source or "").expanduser(), options, label, problems)
+            items = _list_items(listing, options, label, problems)
             imported = import_own(items, study, options, problems, progress, holdout=holdout, dry_run=dry_run)
         notices, window_s = list(imported.notices), imported.window_s
         if not dry_run:
@@ -124,6 +126,18 @@ def add_data(
     enabled = not (dry_run or holdout) and enable_experiment(workspace, name)
     windows = count_windows(imported.timelines, window_s)
     return Added(workspace.data / name, notices, enabled, imported.changes, holdout, windows, page)
+
+
+@contextmanager
+def _advising(listing: Path) -> Iterator[None]:
+    """Where an error advises a manifest's column and the recordings came as BIDS, say how to get a manifest."""
+    try:
+        yield
+    except UserError as error:
+        if listing.is_dir() and "manifest's column" in str(error):
+            advice = "BIDS takes no such options: correct the sidecars, or draft a manifest with `eegops data scan`."
+            raise UserError(f"{error}\n{advice}") from error
+        raise
 
 
 def _as_before(options: LabelOptions, study: Study) -> LabelOptions:

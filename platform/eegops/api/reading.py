@@ -14,7 +14,7 @@ import numpy as np
 from eegops.config.section import validate
 from eegops.errors import about
 from eegops.recordings.hints import Hints, split_names
-from eegops.recordings.reading import read_recording
+from eegops.recordings.reading import about_outside_events, read_recording
 from eegops.recordings.units import check_amplitudes, check_samples
 from eegops.runtime.breaks import pause_text
 from eegops.runtime.recording import Recording
@@ -75,7 +75,7 @@ def read_raw(
     with about(file):
         check_amplitudes(recording)
         check_samples(recording)
-    for warning in recording.warnings:
+    for warning in (*recording.warnings, *about_outside_events(recording)):
         warnings.warn(f"{file}: {warning}", stacklevel=2)
     return _as_raw(recording)
 

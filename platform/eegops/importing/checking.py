@@ -71,7 +71,11 @@ def check_file(
     for item in items[1:]:
         with problems.noting(item.where):
             _check_agreement(item, items[0], problems)
-    first, recording = _read(items[0])
+    with about(items[0].where):
+        first, recording = _read(items[0])
+        with about(first.path):
+            check_amplitudes(recording)
+            check_samples(without_spans(recording, first.bad_spans))
     for warning in recording.warnings:
         problems.notice(warning, name)
     if any(end_s > onset_s for onset_s, end_s in first.bad_spans):
@@ -81,15 +85,12 @@ def check_file(
         annotations=tuple(first.events.lines) if first.events else recording.annotations,
         boundaries_s=tuple(sorted({*recording.boundaries_s, *first.boundaries_s})),
     )
-    with about(first.path):
-        check_amplitudes(recording)
-        check_samples(usable)
     # A span that the user states may lie wholly in a bad span, and is then dropped rather than refused.
     spans = find_spans(items, replace(usable, stretches=recording.stretches), classes, name, problems)
     checked = _checked(listed, first, recording, usable, spans)
     if (twin := duplicates.twin_of(first.where, recording)) and is_new:
         problems.add(
-            f"{first.where}: {first.path.name} holds the same signal as the file of {twin}, which is leakage. "
+            f"{first.where}: {first.path.name} has the same signal as the file of {twin}, which is leakage. "
             "List each recording once."
         )
     return checked
@@ -170,7 +171,7 @@ def _bad_channels(item: Item, recording: Recording) -> tuple[str, ...]:
     in_file = {channel_key(name) for name in (*recording.channels, *recording.dropped)}
     if absent := [name for name in item.bad_channels if channel_key(name) not in in_file]:
         raise UserError(
-            f"channels.tsv marks {' '.join(absent)} as bad, and the file has no such channel. "
+            f"{item.path}: channels.tsv marks {' '.join(absent)} as bad, and the file has no such channel. "
             "Use the file's own names in channels.tsv."
         )
     bad = {channel_key(name) for name in (*item.bad_channels, *recording.bad_channels)}

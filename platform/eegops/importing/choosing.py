@@ -50,20 +50,25 @@ def choose_events(
 ) -> list[tuple[Item, Annotation]]:
     """Each event that a rule means, with that rule under the event's label. All rules are of one recording."""
     texts = [rule.annotation for rule in rules if rule.annotation is not None]
-    chosen = []
+    chosen, errors = [], []
     for rule in rules:
         if rule.annotation is not None:
-            chosen += [(rule, event) for event in _named_events(rule, texts, events, name, problems)]
+            try:
+                chosen += [(rule, event) for event in _named_events(rule, texts, events, name, problems)]
+            except UserError as error:
+                errors.append(f"{rule.where}: {error}")
             continue
         own = [event for event in events.events if event.text and event.source != INTERVALS_SOURCE]
         if not own:
             raise UserError(
-                f"the column {rule.hints.label_column} of {name} is empty. Name the column that holds the labels."
+                f"{rule.where}: the column {rule.hints.label_column} of {name} is empty. Name one that holds labels."
             )
         if rule.hints.label_column and not any(event.duration_s for event in own):
             problems.notice(f"the column {rule.hints.label_column} marks single rows, so each starts a span.", name)
         labelled = {text: replace(rule, labels={"label": tidy(text)} | rule.labels) for text in {e.text for e in own}}
         chosen += [(labelled[event.text], event) for event in own]
+    if errors:
+        raise UserError("\n".join(errors))
     return chosen
 
 

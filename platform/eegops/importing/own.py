@@ -180,7 +180,7 @@ def _check_files(
                 "Correct the subject, or add the whole study again without --append."
             )
         n_checked = len(files)
-        with problems.reading(first.path, first.subject, first.where):
+        with problems.reading(first.path, first.subject):
             files.append(check_file(file, options.classes, duplicates, problems, is_new=not is_known))
         if is_known and len(files) == n_checked:  # a bad row must not cost the study a recording that it has
             reopen(file.digest)

@@ -1,6 +1,7 @@
 """Gathering an import's errors and notices, to report them all at once."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -47,7 +48,9 @@ class Problems:
                 self.add(f"{where}: {error}" if where else str(error))
                 self._n_unreadable += 1
                 return
-            reason = str(error).replace(f"{path.parent}{os.sep}", "") if path.parent.name else str(error)
+            # The record is shared with others, and needs no folders of this machine.
+            reason = re.sub(r"^[^\n]*?, line \d+: ", "", str(error), flags=re.MULTILINE)
+            reason = reason.replace(f"{path.parent}{os.sep}", "") if path.parent.name else reason
             self.left_out.append(LeftOut(subject, path.name, 0.0, reason))
             self.notice(f"Warning: {path.name} is skipped. {error}")
 

@@ -11,12 +11,11 @@ from eegops.errors import UserError
 from eegops.importing.choosing import EventsByName, choose_events
 from eegops.importing.items import NEXT_CLASS, Item
 from eegops.importing.problems import Problems
+from eegops.recordings.reading import GRACE_S
 from eegops.recordings.sheets import column_key
 from eegops.runtime.recording import Annotation, Recording
 from eegops.runtime.trials import marker_key, short_marker
 
-_GRACE_S = 1.0
-"""How far an event may reach outside the signal without a word."""
 _EARLIEST_S = -60.0
 """A marker may be sent this long before the recorder is started, and still label the first samples."""
 _NO_SECONDS = 4
@@ -37,7 +36,13 @@ def find_spans(
     def is_wanted(item: Item) -> bool:
         return not keys or marker_key(item.labels.get("label", "")) in keys
 
-    spans = [_stated_span(item, recording, name, problems) for item in items if not item.is_rule]
+    stated = [item for item in items if not item.is_rule]
+    if outside := [item for item in stated if not recording.within(item.onset_s, end_of(item))]:
+        lines = (
+            f"{item.where}: {name} has no signal at {item.onset_s:g} s. Give times in seconds." for item in outside
+        )
+        raise UserError("\n".join(lines))
+    spans = [_stated_span(item, recording, name, problems) for item in stated]
     if rules := [item for item in items if item.is_rule]:
         events = EventsByName(recording)
         chosen = choose_events(rules, events, name, problems)
@@ -52,11 +57,9 @@ def find_spans(
 
 def _stated_span(item: Item, recording: Recording, name: str, problems: Problems) -> Item:
     """A span whose times the user gave."""
-    if not recording.within(item.onset_s, math.inf if item.end_s is None else item.end_s):
-        raise UserError(f"{name} has no signal at {item.onset_s:g} s. Give times in seconds.")
     if item.trial_s:
         return _trial(item, item.onset_s)
-    if item.end_s is not None and item.end_s > recording.duration_s + _GRACE_S:
+    if item.end_s is not None and item.end_s > recording.duration_s + GRACE_S:
         problems.notice("Warning: a span runs past the end of the signal. Check that its times are in seconds.", name)
     return item
 
@@ -94,10 +97,10 @@ class _SpanMaker:
     def span(self, rule: Item, event: Annotation) -> Item | None:
         """The span at one event, or None if it has none."""
         label = rule.labels["label"]
-        if not _EARLIEST_S <= event.onset_s <= self.recording.duration_s + _GRACE_S:
+        if not _EARLIEST_S <= event.onset_s <= self.recording.duration_s + GRACE_S:
             self._tell(f"Warning: events of '{label}' lie outside the signal, and are left out.")
             return None
-        if event.onset_s < -_GRACE_S:
+        if event.onset_s < -GRACE_S:
             self._tell(f"Warning: an event of '{label}' comes before the first sample. Check the clocks.")
         event_s = event.onset_s + event.lead_s
         if rule.trial_s:
@@ -114,7 +117,7 @@ class _SpanMaker:
             end_s = event.onset_s + self._checked_duration_s(rule, event)
         else:
             end_s = self._next_event_s(rule, event)
-        if end_s is not None and _GRACE_S < end_s - self.recording.duration_s < math.inf:
+        if end_s is not None and GRACE_S < end_s - self.recording.duration_s < math.inf:
             self._tell(f"Warning: a span of '{label}' runs past the end of the signal. Check that it is in seconds.")
         onset_s = event_s + rule.onset_s if rule.onset_s or rule.end_s is not None else event.onset_s
         return replace(rule, onset_s=onset_s, end_s=None if end_s == math.inf else end_s, event_s=event_s)
@@ -133,12 +136,12 @@ class _SpanMaker:
         self.problems.notice(text, self.name)
 
     def _where(self, rule: Item, event: Annotation) -> str:
-        return f"{rule.events.path}, line {rule.events.lines[event]}: " if rule.events else ""
+        return f"{rule.events.path}, line {rule.events.lines[event]}: " if rule.events else f"{rule.where}: "
 
     def _check_clock(self, listed: Sequence[tuple[Item, Annotation]]) -> None:
         """Refuse events that must be on another clock, or in another unit."""
-        end_s = self.recording.duration_s + _GRACE_S
-        outside = [(rule, event) for rule, event in listed if not -_GRACE_S <= event.onset_s <= end_s]
+        end_s = self.recording.duration_s + GRACE_S
+        outside = [(rule, event) for rule, event in listed if not -GRACE_S <= event.onset_s <= end_s]
         if not outside:
             return
         rule, event = outside[0]
@@ -148,9 +151,9 @@ class _SpanMaker:
             )
         if len(outside) == len(listed) and (len(listed) > 1 or not _EARLIEST_S <= event.onset_s <= 0):
             raise UserError(
-                f"the markers of {self.name} lie outside its EEG: the first is at {event.onset_s:,.0f} s, and the "
-                f"signal runs from 0 to {self.recording.duration_s:,.0f} s. They may be on another clock. Label it "
-                "by onset_s and duration_s in a manifest instead."
+                f"{self._where(rule, event)}the markers of {self.name} lie outside its EEG: the first is at "
+                f"{event.onset_s:,.0f} s, and the signal runs from 0 to {self.recording.duration_s:,.0f} s. They "
+                "may be on another clock. Label it by onset_s and duration_s in a manifest instead."
             )
 
     def _is_run(self, rule: Item, event: Annotation) -> bool:
@@ -171,7 +174,8 @@ class _SpanMaker:
         key = (rule.until or "", event.source)
         if key not in self.ends_s:
             if not (found := self.events.named(key[0])):
-                raise UserError(f"{self.name} has no marker '{key[0]}' to end a span. {self.events.advice(key[0])}")
+                advice = self.events.advice(key[0])
+                raise UserError(f"{rule.where}: {self.name} has no marker '{key[0]}' to end a span. {advice}")
             ends = found.get(event.source) or [end for own in found.values() for end in own]
             self.ends_s[key] = sorted(end.onset_s for end in ends)
         end_s = _next(self.ends_s[key], event.onset_s)

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from eegops.errors import UserError
 from eegops.preparation.spectra import spectrum
+from eegops.recordings.reading import about_outside_events
 from eegops.recordings.units import check_amplitudes, check_samples
 from eegops.runtime.channels import numbered
 from eegops.runtime.recording import Recording
@@ -19,7 +20,6 @@ _RAILED_SHARE = 0.005
 _FULL_SCALE_UV = 1000
 _MAINS_HZ = (50, 60)
 _MAINS_RATIO = 10
-_GRACE_S = 1.0
 
 
 class Gap(BaseModel):
@@ -76,7 +76,7 @@ def inspect_recording(recording: Recording) -> Inspection:
             warnings.append(f"{kind}: {' '.join(names[which])}. Check the electrodes.")
     if mains_hz:
         warnings.append(f"There is mains noise at {mains_hz} Hz; cleaning.notch_hz removes it.")
-    warnings += _about_events(recording)
+    warnings += about_outside_events(recording)
     events: dict[str, Counter[str]] = defaultdict(Counter)
     for event in recording.annotations:
         events[event.source][short_marker(event.text)] += 1
@@ -95,17 +95,6 @@ def inspect_recording(recording: Recording) -> Inspection:
         events={source: dict(sorted(counts.items())) for source, counts in events.items()},
         warnings=warnings,
     )
-
-
-def _about_events(recording: Recording) -> list[str]:
-    """Warnings of the events that lie outside the signal, or reach past its end."""
-    end_s, warnings = recording.duration_s + _GRACE_S, []
-    outside = Counter(event.source for event in recording.annotations if not -_GRACE_S <= event.onset_s <= end_s)
-    for source, count in outside.items():
-        warnings.append(f"{count} markers of {source} lie outside the EEG. They may be on another clock.")
-    if count := sum(event.onset_s <= end_s < event.onset_s + event.duration_s for event in recording.annotations):
-        warnings.append(f"{count} events run past the end of the EEG. Their durations may not be in seconds.")
-    return warnings
 
 
 def _is_railed(trace: NDArray[np.float64]) -> bool:

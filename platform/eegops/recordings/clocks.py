@@ -215,12 +215,18 @@ def _in_seconds(layout: Layout, column: int, stamps: Values, sfreq: float | None
             if _is_telling(per_second / step, sfreq):
                 notes.append(f"The time column states no unit; by its steps it is in {name}.")
                 return stamps / per_second
+            if sfreq is None and LOWEST_SFREQ <= per_second / step < 1e3 * LOWEST_SFREQ:
+                raise UserError(
+                    f"the time column gives {1 / step:.3g} rows a second, too few for EEG. Export every sample of "
+                    f"the raw signal. If the times are in {name}, give the rate with --sfreq "
+                    f"{per_second / step:.4g}, or in the manifest's column sfreq."
+                )
     return stamps
 
 
 def _is_telling(rate: float, known: float | None) -> bool:
     """Whether a rate is the known one or, without one, so usual that the unit which gives it must be right."""
-    return any(abs(rate - usual) < 0.03 * usual for usual in ([known] if known else _TELLING_SFREQS))
+    return any(abs(rate - usual) < 0.02 * usual for usual in ([known] if known else _TELLING_SFREQS))
 
 
 def _steps_per_second(first: float, step: float, unit: str, sfreq: float | None) -> float:

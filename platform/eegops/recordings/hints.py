@@ -86,7 +86,8 @@ def choose_channels(
         candidates, kept = sorted([*by_name, *unknown]), by_name
         if not hints.second_release:
             kept = signals.with_cap(by_name, offered, [i for i in unknown if offered[i] in in_volts])
-            kept = {i: name for i, name in kept.items() if not (offered[i] in not_eeg or signals.is_reference(name))}
+            others = {i for i, name in kept.items() if offered[i] in not_eeg or signals.is_reference(name)}
+            kept = {i: name for i, name in kept.items() if i not in others} or kept
         misspelt, unknown = [i for i in misspelt if i in kept], [i for i in unknown if i not in kept]
         unknown = [i for i in unknown if not signals.is_bookkeeping(offered[i])]
         if hints.channels:

@@ -4,6 +4,7 @@ import gzip
 import shutil
 import tempfile
 import weakref
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -22,6 +23,8 @@ from eegops.runtime.recording import ANNOTATIONS, Annotation, Recording, Samples
 from eegops.runtime.timing import LOWEST_SFREQ, check_rate
 
 BIDS_SUFFIXES = (".edf", ".bdf", ".fif", ".vhdr", ".set")
+GRACE_S = 1.0
+"""How far an event may reach outside the signal without a word."""
 _HIGHEST_SFREQ = 100_000
 _SIDE_FILES = (INTERVALS_ENDING.lower(), ".json", ".md", ".pdf", ".info", ".vmrk", ".fdt", "readme.txt", "readme")
 
@@ -36,6 +39,17 @@ def read_recording(path: Path, hints: Hints | None = None) -> Recording:
     if not LOWEST_SFREQ <= recording.sfreq <= _HIGHEST_SFREQ:
         raise UserError(f"{path}: {recording.sfreq:g} Hz is no sampling rate of EEG. Give samples a second.")
     return recording
+
+
+def about_outside_events(recording: Recording) -> list[str]:
+    """Warnings of the events that lie outside the signal, or reach past its end."""
+    end_s, warnings = recording.duration_s + GRACE_S, []
+    outside = Counter(event.source for event in recording.annotations if not -GRACE_S <= event.onset_s <= end_s)
+    for source, count in outside.items():
+        warnings.append(f"{count} markers of {source} lie outside the EEG. They may be on another clock.")
+    if count := sum(event.onset_s <= end_s < event.onset_s + event.duration_s for event in recording.annotations):
+        warnings.append(f"{count} events run past the end of the EEG. Their durations may not be in seconds.")
+    return warnings
 
 
 def format_name(path: Path) -> str:

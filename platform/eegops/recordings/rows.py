@@ -66,37 +66,31 @@ class RowParser:
         self._waiting: dict[int, str] = {}
         """The markers of rows without a sample, which go to the next sample."""
 
-    def blocks(self, lines: Iterator[Line]) -> Iterator[Block]:
+    def blocks(self, lines: Iterator[Line], *, lacks_line_end: bool) -> Iterator[Block]:
+        """``lacks_line_end`` says that the file stops inside its last line, which may then be incomplete."""
         size = max(2 * _TELLING_ROWS, _BLOCK_CELLS // len(self.layout.columns))
         block = list(islice(lines, size))
         while block:
             following = list(islice(lines, size))
             if len(following) <= _TELLING_ROWS:
                 block, following = block + following, []
-                if self._ends_cut_off(block):
+                if self._ends_cut_off(block, lacks_line_end=lacks_line_end):
                     self.notes.append(f"Its last row, line {block.pop()[0]}, was cut off, and is left out.")
             parsed = self._quickly([text for _, text in block]) or self._carefully(block)
             parsed.eeg[np.isinf(parsed.eeg)] = np.nan
             yield self._without_summaries(parsed)
             block = following
 
-    def _ends_cut_off(self, block: list[Line]) -> bool:
+    def _ends_cut_off(self, block: list[Line], *, lacks_line_end: bool) -> bool:
         """Whether the last row stops short of those before it, as when a recorder is stopped in mid-write."""
         *before, last = (split(text, self.layout.delimiter) for _, text in block[-_TELLING_ROWS - 1 :])
         needed = max(self.eeg + self.timing)
         before = [cells for cells in before if filled_width(cells) > needed]
         if not before or not any(last) or last[0].startswith(("%", "#")) or _WORD.fullmatch(last[0]):
             return False
-        if len(last) != needed + 1:
-            return len(last) <= needed
-        cell, usual = last[needed], [cells[needed] for cells in before]
-        if len(before[-1]) > len(last) and all(len(cells) > len(last) for cells in before):
+        if len(last) <= needed or (lacks_line_end and len(last) < min(map(len, before))):
             return True
-        if not is_number(cell):  # only a sign, or half of an exponent
-            return all(map(is_number, usual)) and (not cell or is_number(f"{cell}1"))
-        if needed == self.clock:
-            return len(re.split("[.,]", cell)[0]) < len(re.split("[.,]", usual[-1])[0]) - 1
-        return len(usual) == _TELLING_ROWS and "." not in cell and all("." in other for other in usual)
+        return lacks_line_end and len(last) == needed + 1 and _is_cut(last[needed], [row[needed] for row in before])
 
     def _without_summaries(self, block: Block) -> Block:
         """Drop the rows that have a word where earlier ones had a time or a count."""
@@ -191,3 +185,22 @@ class RowParser:
                 "Save the file without thousands separators."
             )
         return to_number(cell)
+
+
+def _is_cut(cell: str, above: Sequence[str]) -> bool:
+    """Whether a number lacks digits that all those above it have."""
+    if not all(map(is_number, above)):
+        return False
+    if not is_number(cell):  # only a sign, or half of an exponent
+        return not cell or is_number(f"{cell}1")
+
+    def digits(number: str) -> tuple[int, int]:
+        whole, _, decimals = number.lstrip("+-").replace(",", ".").partition(".")
+        return len(whole), len(decimals)
+
+    wholes, decimals = zip(*map(digits, above), strict=True)
+    if len(above) < _TELLING_ROWS:
+        return False
+    if min(decimals) > 0:
+        return digits(cell)[1] < (decimals[0] if len(set(decimals)) == 1 else 1)
+    return digits(cell)[0] < min(wholes)

@@ -13,6 +13,8 @@ from eegops.recordings.hints import Hints, choose_channels
 from eegops.recordings.layouts import Layout, find_layout
 from eegops.recordings.lines import sample_lines
 from eegops.recordings.rows import RowParser
+from eegops.recordings.sheets import is_workbook
+from eegops.recordings.text import lacks_line_end
 from eegops.recordings.units import given_scale, microvolts_in
 from eegops.runtime.recording import Annotation, Recording, Samples, Stretch
 from eegops.runtime.timing import Values
@@ -44,7 +46,8 @@ def read_table(path: Path, hints: Hints) -> Recording:
     parser = RowParser(f"{path}, {counted}", layout, choice.positions, columns, [*runs], event_columns)
     samples, events = _Spool(len(scales)), list[tuple[str, ...]]()
     is_empty = np.ones(len(scales), bool)
-    for block in parser.blocks(chain((line for line in head if line[0] >= layout.first_line), lines)):
+    rows = chain((line for line in head if line[0] >= layout.first_line), lines)
+    for block in parser.blocks(rows, lacks_line_end=not is_workbook(path) and lacks_line_end(path)):
         samples.append(block.eeg * scales)
         is_empty &= np.isnan(block.eeg).all(axis=0)
         for column, parts in timing.items():

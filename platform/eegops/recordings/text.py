@@ -25,6 +25,7 @@ _MARKS = (
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _QUOTED = re.compile(r'"[^"]*"')
 _SNIFFED_LINES = 50
+_TAIL_BYTES = 64
 _GZIP_START = b"\x1f\x8b"
 _WINDOWS_FALLBACK = "eegops-windows-1252"
 
@@ -107,6 +108,13 @@ def read_lines(path: Path, longest: int | None = None) -> Iterator[Line]:
                 raise UserError(f"{path}, line {number}: over {longest:,} characters. Save it with a row a sample.")
             if line.strip().strip("\x1a"):
                 yield number, line.rstrip("\n")
+
+
+def lacks_line_end(path: Path) -> bool:
+    """Whether a text file stops inside a line. Of a gzipped file that is not known, and it is taken to."""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - _TAIL_BYTES))
+        return _is_gzipped(path) or not file.read().rstrip(b"\0\x1a \t").endswith((b"\n", b"\r"))
 
 
 def read_rows(path: Path) -> list[Row]:

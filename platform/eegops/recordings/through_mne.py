@@ -167,7 +167,12 @@ def open_nedf(path: Path) -> Any:
     """It is loaded whole, since MNE fails to read a part that starts inside one of the file's blocks."""
     import mne
 
-    return mne.io.read_raw_nedf(path, preload=True)
+    raw = mne.io.read_raw_nedf(path)
+    layout = raw._raw_extras[0]
+    for key in ("dt", "dt_last"):
+        if layout[key].names == ("data",):  # MNE counts on the accelerometer's field, even where that was off
+            layout[key] = np.dtype([("acc", ">u2", (0,)), ("data", layout[key]["data"])])
+    return raw.load_data()
 
 
 def open_neuroscan(path: Path) -> Any:

@@ -14,7 +14,7 @@ from eegops.runtime.recording import Annotation, Stretch
 NO_MARKER = "0"
 _MARKER_NAME = re.compile(
     r"(eeg_)?(status|sti(m|mulus|mulation)?|trg|trig(ger)?s?|mark(er)?s?|events?|annotations?|elements)"
-    r"(_?(channel|code|value|valueint|hardware|label|name))?_?\d*"
+    r"(_?(channel|code|id|value|valueint|hardware|label|name))?_?\d*"
 )
 _SHORTEST_HELD_S = 0.5
 """A code that is typically held this long lasts as long as it is held. A shorter one is a pulse."""

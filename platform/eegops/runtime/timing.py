@@ -160,7 +160,7 @@ def _period_and_gaps(times: Values, places: Values, resets: list[int], period: f
         if not 0 < period < 1.01 / LOWEST_SFREQ:
             raise UserError(
                 f"the time column gives {1 / period if period > 0 else 0:.3g} rows a second, too few for EEG. Export "
-                "every sample of the raw signal; if the times are in milliseconds, head the column 'time (ms)'."
+                "every sample of the raw signal, with its time in seconds."
             )
         before, gaps = period, _gaps(times - period * places, period)
         period = _fit_period(times, places, sorted({*gaps, *resets}), period)
