@@ -33,6 +33,7 @@ _PER_SECOND = {
     **dict.fromkeys(("min", "minutes"), 1 / 60),
     **dict.fromkeys(("h", "hours"), 1 / 3600),
 }
+_FINER_UNITS = {"milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 _TO_THE_MINUTE = re.compile(r"\d+[-./]\w+[-./]\d+,?[ T]\d\d?:\d\d(?![\d:.,])", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(r"(?<![\d:])(?:(\d+):)?(\d\d?):(\d\d)(?:[.,:](\d+))?\s*([AP]M)?", re.IGNORECASE)
 _UNIX_TIME = 1e11
@@ -157,10 +158,10 @@ def _by_one_clock(
         try:
             times = _in_seconds(layout, *clock, known, notes)
             measured, stretches = read_timing(times, sfreq=layout.sfreq, counter=counter)
-        except UserError:
+        except UserError as error:
             key = column_key(layout.columns[clock[0]])
             if layout.sfreq is None and (key in TIME_COLUMNS or _CLOCK.fullmatch(key)):
-                raise
+                raise UserError(f"{error}{'' if known else _about_finer_units(clock[1])}") from error
             notes.append("Its clock does not follow the samples, so a pause in the recording would go unseen.")
     if layout.sfreq is not None:
         check_rate(layout.sfreq, given_sfreq, "its header gives")
@@ -202,8 +203,7 @@ def _in_seconds(layout: Layout, column: int, stamps: Values, sfreq: float | None
     if not stamped.any():
         return stamps
     unit = layout.units[column].casefold() or column_key(layout.columns[column]).rpartition("_")[2]
-    lag = min(256, len(stamps) - 1)
-    step = float(np.median(stamps[lag:] - stamps[:-lag])) / lag if lag else 0.0
+    step = _typical_step(stamps)
     if stamps[0] > _UNIX_TIME:
         return np.asarray((stamps - stamps[0]) / _steps_per_second(stamps[0], step, unit, sfreq))
     if unit in _PER_SECOND or layout.units[column]:
@@ -211,17 +211,28 @@ def _in_seconds(layout: Layout, column: int, stamps: Values, sfreq: float | None
     if stamps[0] > _FIRST_DAY and 0 < step * _DAY_S < 1 / LOWEST_SFREQ:  # days, as Excel and MATLAB count dates
         return np.asarray((stamps - stamps[0]) * _DAY_S)
     if step > 1 / LOWEST_SFREQ and (stamps[0] < 1e9 or step > 1.5):
-        for name, per_second in (("milliseconds", 1e3), ("microseconds", 1e6), ("nanoseconds", 1e9)):
+        for name, per_second in _FINER_UNITS.items():
             if _is_telling(per_second / step, sfreq):
                 notes.append(f"The time column states no unit; by its steps it is in {name}.")
                 return stamps / per_second
-            if sfreq is None and LOWEST_SFREQ <= per_second / step < 1e3 * LOWEST_SFREQ:
-                raise UserError(
-                    f"the time column gives {1 / step:.3g} rows a second, too few for EEG. Export every sample of "
-                    f"the raw signal. If the times are in {name}, give the rate with --sfreq "
-                    f"{per_second / step:.4g}, or in the manifest's column sfreq."
-                )
     return stamps
+
+
+def _typical_step(stamps: Values) -> float:
+    """The step from row to row, taken over several packets, whose rows may share a stamp."""
+    lag = min(256, max(len(stamps) // 4, len(stamps) > 1))
+    return float(np.median(stamps[lag:] - stamps[:-lag])) / lag if lag else 0.0
+
+
+def _about_finer_units(stamps: Values) -> str:
+    """A sentence that offers the rate which too slow a clock would give in a finer unit, if one fits."""
+    step = _typical_step(stamps)
+    if not step > 1 / LOWEST_SFREQ or (stamps[0] > 1e9 and step < 1.5):  # the latter is Unix time in seconds
+        return ""
+    for name, per_second in _FINER_UNITS.items():
+        if LOWEST_SFREQ <= (rate := per_second / step) < 1e3 * LOWEST_SFREQ:
+            return f" If its times are in {name}, give --sfreq {rate:.4g}, or that in the manifest's column sfreq."
+    return ""
 
 
 def _is_telling(rate: float, known: float | None) -> bool:

@@ -19,7 +19,7 @@ from eegops.recordings.hints import Hints
 from eegops.recordings.stray import is_stray
 from eegops.recordings.through_mne import MneReader
 from eegops.runtime.breaks import cut_at_breaks
-from eegops.runtime.recording import ANNOTATIONS, Annotation, Recording, Samples
+from eegops.runtime.recording import Recording, Samples
 from eegops.runtime.timing import LOWEST_SFREQ, check_rate
 
 BIDS_SUFFIXES = (".edf", ".bdf", ".fif", ".vhdr", ".set")
@@ -87,11 +87,6 @@ def companions(path: Path) -> list[Path]:
     return sorted(
         {other.parent.resolve() / other.name for other in found if other.is_file() and not other.samefile(path)}
     )
-
-
-def trigger_events(path: Path) -> list[Annotation]:
-    """The events that are not among the file's own annotations, such as those on a trigger channel."""
-    return [note for note in read_recording(path).annotations if note.source != ANNOTATIONS]
 
 
 def _unused_hints(known: formats.Format, hints: Hints) -> list[str]:

@@ -119,7 +119,9 @@ def test_the_rate_that_is_advised_for_a_clock_without_a_unit_reads_the_file(tmp_
 def write_enobio(folder):
     columns = [1000 * noise(0, seconds=5, n_channels=8), np.zeros((3, 640)), files.pulses(640, [(1, 5)], 1, 500)]
     np.savetxt(folder / "a.easy", np.vstack([*columns, 1.7e12 + 2 * np.arange(640)]).T, "%d", "\t")
-    montage = "".join(f"\tChannel {n}: {name}\n" for n, name in enumerate("P7 P4 Cz Pz P3 P8 O1 O2".split(), 1))
+    montage = "".join(
+        f"\tChannel {n}: {name}\n" for n, name in enumerate(["P7", "P4", "Cz", "Pz", "P3", "P8", "O1", "O2"], 1)
+    )
     (folder / "a.info").write_text(f"Number of EEG channels: 8\nEEG sampling rate: 500 Samples/second\n{montage}")
     return folder / "a.easy"
 
