@@ -46,6 +46,9 @@ deployments:
     entrypoint: eegops_flows.flows.pipeline
     work_pool: {name: eegops}
     parameters: {experiment: phydaa}
+  - name: refresh
+    entrypoint: eegops_flows.flows.refresh
+    work_pool: {name: eegops}
   - name: monitor
     entrypoint: eegops_flows.monitor_flow.monitor
     work_pool: {name: eegops}

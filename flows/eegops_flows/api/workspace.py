@@ -10,11 +10,14 @@ import matplotlib
 from rich.console import Console
 
 from eegops.errors import UserError
-from eegops.evaluation.leaderboard import leaderboards
+from eegops.promotion.request import PromotionRequest
+from eegops.reports.leaderboard import leaderboards
 from eegops.tracking.history import finished_results
-from eegops_flows.api.values import Promoted, Scores, promoted_of, scores_of_boards, scores_of_records
+from eegops_flows.api.values import Promoted, Scores, scores_of_boards, scores_of_records
 from eegops_flows.steps.adding import add_data
-from eegops_flows.steps.planning import make_plan, seed_variations
+from eegops_flows.steps.decisions import experiment_for
+from eegops_flows.steps.planning import make_plan, seed_variations, subject_setting
+from eegops_flows.steps.promotion import promote_best, raise_if_refused
 from eegops_flows.steps.training import show_notices, train_plan
 from eegops_flows.workspace.creation import create_workspace
 from eegops_flows.workspace.layout import PARAMS_FILE, WorkspaceFolder
@@ -42,8 +45,10 @@ class Workspace:
 
     Examples
     --------
-    >>> Workspace("study").root.name
-    'study'
+    >>> from eegops_flows import Workspace
+    >>> study = Workspace.create("study", verbose=False)
+    >>> Workspace("study").root == study.root
+    True
     """
 
     def __init__(self, folder: StrPath = ".", *, verbose: bool = True) -> None:
@@ -72,11 +77,6 @@ class Workspace:
         Returns
         -------
         Workspace
-
-        Examples
-        --------
-        >>> (Workspace.create("study").root / "params.yaml").is_file()
-        True
         """
         return cls(create_workspace(Path(folder), _console(verbose)).root, verbose=verbose)
 
@@ -88,6 +88,13 @@ class Workspace:
         manifest: StrPath | None = None,
         label: str | None = None,
         classes: Sequence[str] = (),
+        until: str | None = None,
+        duration_s: float | None = None,
+        trial_s: tuple[float, float] | None = None,
+        append: bool = False,
+        holdout: bool = False,
+        dry_run: bool = False,
+        skip_unreadable: bool = False,
     ) -> Path:
         """Check recordings, copy them to ``data/`` and pin them, as ``eegops data add`` does.
 
@@ -103,15 +110,29 @@ class Workspace:
             What labels a BIDS folder: task, event, or a column of participants.tsv or events.tsv.
         classes : sequence of str
             The labels to keep of your own recordings. By default, all.
+        until : str, optional
+            What ends a span that starts at an event: a marker's text, or ``"next-class"``.
+        duration_s : float, optional
+            The seconds that a span lasts from its event.
+        trial_s : tuple of float, optional
+            Cut one window at each event, from a start to an end in seconds.
+        append : bool
+            Add people or sessions to the dataset, instead of replacing it.
+        holdout : bool
+            Keep the dataset for ``eegops evaluate``. Nothing trains on it.
+        dry_run : bool
+            Add nothing, and draw a timeline of each recording.
+        skip_unreadable : bool
+            Go on without the files that cannot be read or labelled.
 
         Returns
         -------
         Path
-            The dataset's folder in the workspace.
+            The dataset's folder in the workspace, or after a dry run the page of timelines.
 
         Examples
         --------
-        >>> Workspace("study").add_data("lab", manifest="manifest.csv").name
+        >>> study.add_data("lab", manifest="manifest.csv").name
         'lab'
         """
         added = add_data(
@@ -122,9 +143,16 @@ class Workspace:
             manifest=None if manifest is None else Path(manifest),
             label=label,
             classes=_as_list(classes) or (),
+            until=until,
+            duration_s=duration_s,
+            trial_s=trial_s,
+            append=append,
+            holdout=holdout,
+            dry_run=dry_run,
+            skip_unreadable=skip_unreadable,
         )
         show_notices(_console(self.verbose), added.notices)
-        return added.folder
+        return added.timeline or added.folder
 
     def train(
         self,
@@ -135,6 +163,7 @@ class Workspace:
         settings: Mapping[str, Any] | Sequence[str] = (),
         seeds: Sequence[int] | None = None,
         force: bool = False,
+        subject: str | None = None,
     ) -> Scores:
         """Score models on unseen people, then fit and register each, as ``eegops train`` does.
 
@@ -145,13 +174,15 @@ class Workspace:
         models : str or sequence of str, optional
             Recipes' names, or ``"all"``. By default, the experiment's short list.
         protocol : str, optional
-            subjects, loso, within-subject, or the leaky shuffled and shuffled-kfold.
+            subjects, loso, sessions, within-subject, or the leaky shuffled and shuffled-kfold.
         settings : dict or sequence of str
             Settings for this run alone, as ``--set`` takes them: ``{"epochs": 10}`` or ``["epochs=10"]``.
         seeds : sequence of int, optional
             Train each model once with each of these seeds.
         force : bool
             Train even if a finished run has the same data, settings, seed and code.
+        subject : str, optional
+            With the protocol ``"sessions"``, train this person's personal model.
 
         Returns
         -------
@@ -165,11 +196,12 @@ class Workspace:
 
         Examples
         --------
-        >>> scores = Workspace("study").train("lab", models=["flagship"], settings={"folds": 3})
+        >>> scores = study.train("lab", models=["flagship"], settings={"folds": 3})
         >>> scores[0].model, scores[0].n_subjects
         ('flagship', 6)
         """
         pairs = _as_pairs(settings) if isinstance(settings, Mapping) else _as_list(settings) or []
+        pairs += subject_setting(subject)
         chosen, variations = _as_list(models), seed_variations(seeds)
         plan = make_plan(self._folder, experiment, chosen, protocol, pairs, variations=variations, force=force)
         trained = train_plan(self._folder, plan, _console(self.verbose))
@@ -194,7 +226,7 @@ class Workspace:
 
         Examples
         --------
-        >>> Workspace("study").compare("lab").to_frame()["model"].tolist()
+        >>> study.compare("lab").to_frame()["model"].tolist()
         ['flagship']
         """
         self._folder.params().experiment(experiment)
@@ -216,6 +248,9 @@ class Workspace:
         max_size_kib: float | None = None,
         max_stress_loss: float | None = None,
         allow_change: bool = False,
+        subject: str | None = None,
+        accept: str | Sequence[str] = (),
+        reason: str | None = None,
     ) -> Promoted:
         """Export and verify the best version, and move the alias if it passes the gates, as ``eegops promote`` does.
 
@@ -239,11 +274,18 @@ class Workspace:
             The most balanced accuracy that any disturbance of the stress table may cost.
         allow_change : bool
             Let the alias move to another window, rejection threshold, channels or classes.
+        subject : str, optional
+            Promote this person's personal model.
+        accept : str or sequence of str
+            The gates to overrule, such as ``"no-worse"``. This needs a ``reason``.
+        reason : str, optional
+            Why, for the history.
 
         Returns
         -------
         Promoted
-            The version, its report and its bundle's folder. ``eegops.Bundle`` takes it as a path.
+            The version, its report and its bundle's folder. ``eegops.Bundle`` takes it as a path. With
+            ``promotion.approval``, its alias is ``challenger``.
 
         Raises
         ------
@@ -252,7 +294,8 @@ class Workspace:
 
         Examples
         --------
-        >>> promoted = Workspace("study").promote("lab", targets="cpu")
+        >>> import eegops
+        >>> promoted = study.promote("lab", targets="cpu")
         >>> promoted.uri, eegops.Bundle(promoted).classes
         ('models:/lab@champion', ('rest', 'task'))
         """
@@ -262,21 +305,16 @@ class Workspace:
             {"targets": _as_list(targets), "alias": alias, "budgets": budgets, "max_stress_loss": max_stress_loss}
         )
         folder = None if out is None else Path(out).expanduser().absolute()
+        request = PromotionRequest(model, version, allow_change, _as_list(accept) or (), reason, out=folder)
+        chosen, console = experiment_for(self._folder, experiment, subject), _console(self.verbose)
         # The reports turn off matplotlib's mathematics, which the caller's own figures may use.
         with matplotlib.rc_context({"text.parse_math": False}):
-            from eegops_flows.steps.promotion import promote_best  # seconds of imports that training does not need
-
-            result = promote_best(
-                self._folder,
-                experiment,
-                _console(self.verbose),
-                model=model,
-                version=version,
-                allow_change=allow_change,
-                given=given,
-                out=folder,
-            )
-        return promoted_of(result)
+            decision = promote_best(self._folder, experiment, console, request, given=given, experiment_settings=chosen)
+        raise_if_refused(decision)
+        report, uri = decision.report, f"models:/{decision.experiment}@{decision.alias}"
+        assert report is not None
+        assert decision.bundle is not None
+        return Promoted(uri, report.version, report.model, decision.bundle, report.model_dump(mode="json"))
 
 
 def _console(verbose: bool) -> Console:

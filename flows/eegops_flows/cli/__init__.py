@@ -9,11 +9,25 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
-from cyclopts import App, Parameter
+from cyclopts import App, Group, Parameter
 
 from eegops.errors import UserError, describe
 from eegops.startup import collect_garbage_seldom
-from eegops_flows.cli import checking, data, live, models, prediction, registry, research, services, settings, stages
+from eegops_flows.cli import (
+    checking,
+    compare,
+    data,
+    live,
+    models,
+    prediction,
+    promotion,
+    registry,
+    research,
+    services,
+    settings,
+    stages,
+    withdrawal,
+)
 from eegops_flows.cli.output import notes
 
 app = App(
@@ -24,17 +38,34 @@ app = App(
     help_format="plaintext",
     suppress_keyboard_interrupt=False,
 )
-_COMMANDS: tuple[Callable[..., None], ...] = (
-    *(data.init, data.inspect, models.train, research.compare, research.sweep, research.tune),
-    *(checking.audit, research.reproduce, settings.settings),
-    *(registry.promote, registry.rollback, registry.history, registry.lineage, registry.retrain),
-    *(prediction.predict, live.live, checking.evaluate, checking.monitor),
-    *(services.up, services.down, services.worker, services.doctor, models.demo),
-)
-app.command(data.app)
-for _place, _command in enumerate(_COMMANDS):
-    app.command(_command, sort_key=2 * _place)
-app.command(stages.app)
+_COMMANDS: dict[str, tuple[Callable[..., None] | App, ...]] = {
+    "Get started": (models.demo, data.init, settings.settings, services.doctor),
+    "Bring in recordings": (data.inspect, data.app),
+    "Train and compare": (models.train, compare.compare, research.sweep, research.tune, checking.audit),
+    "Publish": (research.reproduce,),
+    "Choose the champion": (
+        *(promotion.promote, promotion.approve, promotion.rollback, promotion.history),
+        *(registry.lineage, registry.retrain),
+    ),
+    "Use a model": (prediction.predict, live.live, checking.evaluate, checking.monitor),
+    "Run the services": (services.up, services.down, services.worker),
+}
+
+
+def _register_commands() -> None:
+    """Add the commands, which ``--help`` lists by the user's task, in this order."""
+    data.app.command(withdrawal.withdraw)
+    for number, (task, commands) in enumerate(_COMMANDS.items()):
+        group = Group(task, sort_key=number)
+        for place, command in enumerate(commands):
+            app.command(command)
+            added = command if isinstance(command, App) else app[command.__name__]
+            added.group, added.sort_key = group, place
+    app["--help"].group = app["--version"].group = Group("Options", sort_key=len(_COMMANDS))
+    app.command(stages.app)
+
+
+_register_commands()
 
 
 def main() -> None:

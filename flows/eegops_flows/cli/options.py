@@ -17,7 +17,7 @@ Channels = Annotated[
         help="A name for each of the file's channels, separated by commas, with - for one to leave out.",
     ),
 ]
-Unit = Annotated[str | None, Parameter(help="uV, mV or V, for a file that states none or the wrong one.")]
+Unit = Annotated[str | None, Parameter(help="uV, mV, V or nV, for a file that states none or the wrong one.")]
 Variable = Annotated[
     str | None, Parameter(help="The array of a MATLAB or NumPy file, or the XDF stream, that holds the EEG.")
 ]

@@ -1,4 +1,4 @@
-"""Commands that compare models, sweep and tune their settings, and reproduce the papers."""
+"""Commands that sweep and tune a model's settings, and reproduce the papers."""
 
 import json as json_module
 import shlex
@@ -9,7 +9,6 @@ from typing import Annotated
 
 from cyclopts import Parameter, validators
 
-from eegops.config.protocols import protocol_label
 from eegops.errors import UserError, require_known
 from eegops.files import write_text
 from eegops_flows.cli.options import Settings, find_workspace
@@ -23,62 +22,6 @@ from eegops_flows.cli.output import (
     short,
 )
 from eegops_flows.cli.running import print_link, run_plan
-
-
-def compare(experiment: str, /, *, against: str | None = None, out: Path | None = None, json: bool = False) -> None:
-    """Rank an experiment's models, with paired tests, and write a page of it.
-
-    Args:
-        experiment: An experiment that has been trained.
-        against: Test each model against this one. By default, every pair is tested.
-        out: The page. By default, reports/EXPERIMENT.html.
-        json: Print the leaderboards as JSON.
-    """
-    workspace = find_workspace()
-    workspace.params().experiment(experiment)
-    from eegops.evaluation.leaderboard import leaderboards
-    from eegops.reports.comparison import comparison_page
-    from eegops.tracking.history import finished_results
-
-    if not (found := finished_results(workspace.tracking(), experiment)):
-        raise UserError(f"no model of {experiment} has been trained. Run `eegops train {experiment}` first.")
-    boards = leaderboards(found, against)
-    write_text(out := out or workspace.reports / f"{experiment}.html", comparison_page(experiment, boards))
-    print_link(workspace, experiment)
-    if json:
-        print(json_module.dumps([board.summary() for board in boards], indent=2))
-    for board in () if json else boards:
-        title = f"{experiment}: protocol {protocol_label(board.protocol)}, data {board.raw_data_hash[:8]}"
-        results.print(f"\n{title}, labelled by {board.labelling}", style="bold")
-        rows = []
-        for model in board.models:
-            test = board.against_reference(model.name)
-            tested = [f"{test.difference:+.3f}", f"{test.p:.2g}"] if test else ["", ""]
-            sizes = [len(model.records), f"{model.records[0].n_parameters:,}", f"{model.training_s:.0f}"]
-            interval, rejected = (
-                "{:.3f} to {:.3f}".format(*model.ci95),
-                model.metric("rejected_share") or None,
-            )
-            rows.append(
-                [
-                    model.name,
-                    score_text(model.score),
-                    interval,
-                    *tested,
-                    score_text(rejected),
-                    *map(str, sizes),
-                ]
-            )
-        headings = [
-            "model",
-            "balanced\naccuracy",
-            "95% interval",
-            f"against\n{board.short_reference}",
-            "p",
-            "rejected",
-        ]
-        print_table([*headings, "seeds", "parameters", "training, s"], rows)
-    notes.print(f"The page is {short(out.absolute())}.")
 
 
 def sweep(
@@ -139,6 +82,7 @@ def tune(
         settings: KEY=VALUE for every trial; may be repeated.
         json: Print JSON.
     """
+    from eegops.records import interval_text
     from eegops_flows.steps.tuning import tune_model
 
     workspace = find_workspace()
@@ -153,7 +97,7 @@ def tune(
     chosen = " ".join(f"--set {shlex.quote(setting)}" for setting in [*(settings or ()), *tuned.best.settings])
     results.print(
         f"On {len(tuned.test_subjects)} subjects that the search never saw, the best scores "
-        f"{tuned.balanced_accuracy:.3f} ({tuned.ci95[0]:.3f} to {tuned.ci95[1]:.3f}). Report this figure.\n"
+        f"{tuned.balanced_accuracy:.3f} ({interval_text(tuned.ci95)}). Report this figure.\n"
         f"To register it: eegops train {experiment} --model {model} {chosen}\n"
         "That command's score includes the subjects of the search, so it may be too high."
     )

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 from cyclopts import App
 
-from eegops_flows.cli.output import notes, print_promotion
+from eegops_flows.cli.output import notes
+from eegops_flows.cli.promotion import print_decision
 
 if TYPE_CHECKING:
     from eegops_flows.workspace.layout import WorkspaceFolder
@@ -23,6 +24,7 @@ def inputs() -> None:
     if "DVC_EXP_NAME" in os.environ:
         restore_comments(workspace)
     remove_code_links(workspace.root)
+    _mark_outdated_bundles(workspace)
 
 
 @app.command
@@ -62,13 +64,20 @@ def train(experiment: str, model: str, /) -> None:
 @app.command
 def promote(experiment: str, /) -> None:
     """Promote an experiment's best version, and write its bundle to bundles/."""
-    from eegops_flows.stages.training import register_pulled_models
-    from eegops_flows.steps.promotion import promote_best
+    from eegops_flows.stages.promotion import promote_stage
 
-    workspace = _ready_workspace()
-    register_pulled_models(workspace, experiment, notes)
-    out = workspace.bundles / experiment
-    print_promotion(promote_best(workspace, experiment, notes, out=out))
+    print_decision(promote_stage(_ready_workspace(), experiment, notes))
+
+
+def _mark_outdated_bundles(workspace: "WorkspaceFolder") -> None:
+    """DVC cannot see the registry, which a rollback, a colleague or a fresh clone sets apart from ``bundles/``."""
+    for experiment in workspace.params().pipeline.experiments:
+        if (workspace.bundles / experiment).is_dir():
+            from eegops_flows.steps.decisions import read_aliases
+            from eegops_flows.workspace.bundles import mark_if_out_of_step
+
+            if warning := mark_if_out_of_step(workspace, read_aliases(workspace, experiment)):
+                notes.print(warning)
 
 
 def _workspace() -> "WorkspaceFolder":

@@ -1,4 +1,4 @@
-"""Registering the workspace's Prefect deployments."""
+"""The workspace's Prefect deployments."""
 
 import os
 import subprocess
@@ -47,17 +47,17 @@ def for_gpus(content: dict[str, Any]) -> dict[str, Any]:
 
     A copy has no schedule or trigger, which would run the same training twice.
     """
-    listed = {each["name"]: each for each in content["deployments"] if _pool_of(each) == GPU_POOL}
+    listed = {each["name"]: each for each in content["deployments"] if pool_of(each) == GPU_POOL}
     copies = {
         f"{each['name']}-gpu": {key: each[key] for key in ("entrypoint", "parameters", "pull") if key in each}
         for each in content["deployments"]
-        if _pool_of(each) == POOL and each["name"].startswith("train-")
+        if pool_of(each) == POOL and each["name"].startswith("train-")
     }
     named = {name: {**copy, "name": name, "work_pool": {"name": GPU_POOL}} for name, copy in copies.items()}
     return content | {"deployments": list((named | listed).values())}
 
 
-def _pool_of(deployment: dict[str, Any]) -> object:
+def pool_of(deployment: dict[str, Any]) -> object:
     pool = deployment.get("work_pool")
     return pool.get("name") if isinstance(pool, dict) else None
 
@@ -66,21 +66,15 @@ def register_deployments(workspace: WorkspaceFolder, content: dict[str, Any], en
     """Create the work pool and the deployments in ``content`` on the server that ``environment`` names."""
     file, log = workspace.state("prefect.yaml"), workspace.state("deploy.log")
     write_json(file, content)
-    pools = [POOL, GPU_POOL] if GPU_POOL in map(_pool_of, content["deployments"]) else [POOL]
-    commands = (
-        *(["work-pool", "create", pool, "--type", "process", "--overwrite"] for pool in pools),
-        ["deploy", "--all", "--prefect-file", str(file)],
-    )
     with log.open("w") as output:
-        for command in commands:
-            done = subprocess.run(
-                [sys.executable, "-m", "prefect", "--no-prompt", *command],
-                cwd=workspace.root,
-                env={**os.environ, **environment},
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=output,
-                check=False,
-            )
-            if done.returncode:
-                raise UserError(f"the deployments of prefect.yaml could not be registered. {log} says why.")
+        done = subprocess.run(
+            [sys.executable, "-m", f"{__package__}.registration", str(file)],
+            cwd=workspace.root,
+            env={**os.environ, **environment},
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            check=False,
+        )
+    if done.returncode:
+        raise UserError(f"the deployments of prefect.yaml could not be registered. {log} says why.")

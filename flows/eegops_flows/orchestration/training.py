@@ -4,13 +4,13 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from prefect import flow
+from prefect import flow, get_run_logger
 from prefect.artifacts import create_link_artifact, create_table_artifact
 from prefect.runtime import flow_run
 from rich.console import Console
 
 from eegops.config.protocols import HELD_OUT, protocol_label
-from eegops.records import Lineage, RunRecord
+from eegops.records import Lineage, RunRecord, interval_text, p_text
 from eegops.runs.plan import Plan
 from eegops.runs.train import TrainingResult
 from eegops_flows.orchestration.tasks import Tasks, literal_name
@@ -41,6 +41,9 @@ def train_in_flow(
 ) -> TrainingResult:
     """Train within the flow run that is going on."""
     trained = train_plan(workspace, replace(plan, tags=_link_to_flow_run()), console, Tasks(console), origin=origin)
+    for record in trained.records:
+        for notice in record.notices:
+            get_run_logger().warning(f"{record.spec.name}: {notice}")
     rows = [_row(record) for record in trained.records]
     rows += [{"model": model, "error": cause} for model, cause in trained.failures.items()]
     create_table_artifact(
@@ -69,8 +72,10 @@ def _row(record: RunRecord) -> dict[str, Any]:
     return {
         "model": record.spec.name,
         "protocol": protocol_label(record.spec.evaluation.protocol),
+        "per_person": str(record.main_score),
+        "p_value": p_text(record.p_value) if record.p_value is not None else "",
         "balanced_accuracy": round(record.scores["balanced_accuracy"], 4),
-        "ci95": "{:.3f} to {:.3f}".format(*record.ci95) if record.ci95 else "none",
+        "ci95": interval_text(record.ci95),
         "n_subjects": record.n_subjects,
         "run_id": record.run_id,
     }

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from eegops.tracking.location import shared_uri
-from eegops.tracking.views import run_link, runs_link
+from eegops.tracking.views import model_version_link, run_link, runs_link
 from eegops_flows.services.local import running_services
 from eegops_flows.workspace.layout import WorkspaceFolder
 
@@ -20,6 +20,11 @@ def experiment_links(
         name: run_link(server, number, run_id) if run_id else runs_link(server, number, held_out=held_out)
         for name, number in known.items()
     }
+
+
+def version_link(workspace: WorkspaceFolder, name: str, number: int) -> str | None:
+    """A registered version's page, if there is a UI."""
+    return model_version_link(server, name, number) if (server := _server(workspace)) else None
 
 
 def _server(workspace: WorkspaceFolder) -> str | None:

@@ -1,5 +1,6 @@
 """Turning a request to train into a validated plan."""
 
+import json
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
@@ -9,7 +10,7 @@ from eegops.config.protocols import PROTOCOLS
 from eegops.config.recipe import WINDOW_SETTINGS
 from eegops.config.schema import Params
 from eegops.config.trust import trust_recipe
-from eegops.errors import about, require_known
+from eegops.errors import UserError, about, require_known
 from eegops.records import RunRequest
 from eegops.runs.plan import Plan
 from eegops.training.device import choose_device
@@ -27,10 +28,12 @@ def make_plan(
     variations: Sequence[Sequence[str]] = ((),),
     final: bool = True,
     force: bool = False,
+    promotes: bool = False,
 ) -> Plan:
     """Validate the settings, and plan one run for each model and variation.
 
     A variation is a list of extra ``KEY=VALUE`` settings. Planning comes first, so a bad setting writes no result.
+    ``promotes`` says that a promotion with the same settings will follow.
     """
     params, folder = workspace.params(), workspace.root
     if protocol is not None:
@@ -45,7 +48,17 @@ def make_plan(
         make_request(own, experiment, model, " ".join(more), final, folder)
         for model, (own, more) in product(models, zip(varied, variations, strict=True))
     ]
-    return Plan(experiment, requests, varied[0].compute, folder, force)
+    for name in {request.registered_name for request in requests} - {experiment}:
+        if name in params.experiments:
+            raise UserError(f"this personal model would be named {name}, as another experiment is. Rename that one.")
+    idle = [setting.partition("=")[0] for setting in settings if setting.strip().startswith(("promotion", "pipeline"))]
+    notices = [f"Warning: {key} has no effect on training." for key in idle if not (promotes and "promotion" in key)]
+    return Plan(experiment, requests, varied[0].compute, folder, force, notices)
+
+
+def subject_setting(subject: str | None) -> list[str]:
+    """The setting for a personal model. The name is quoted, so that 07 stays text."""
+    return [] if subject is None else [f"subject={json.dumps(subject)}"]
 
 
 def seed_variations(seeds: Sequence[int] | None) -> list[list[str]]:

@@ -9,6 +9,8 @@ from rich.console import Console
 
 from eegops.config.experiment import Experiment
 from eegops.config.schema import Compute
+from eegops.datasets.restrictions import is_held_out
+from eegops.errors import UserError
 from eegops.execution.cluster import require_ray
 from eegops.execution.worker_sources import workers_started_early
 from eegops.execution.workers import AsTask, call_directly
@@ -38,9 +40,15 @@ def train_plan(
         if origin:
             return past_prepared_data(workspace, settings, origin, scratch)
         require_data(workspace, settings, console)
+        if is_held_out(workspace.data / settings.dataset):
+            raise UserError(
+                f"{settings.dataset} was added with --holdout, so nothing is trained on it. "
+                f"Score a model on it with `eegops evaluate MODEL {plan.experiment}`."
+            )
         return prepared_data(workspace, plan.experiment, settings, scratch, force=plan.force)
 
     with workers_started_early(plan.compute), workspace.scratch() as scratch:
+        show_notices(console, plan.notices)
         executor = _executor(plan.compute, as_task)
         data = {
             settings: as_task("prepare-windows", f"prepare {plan.experiment}", partial(prepare, settings, scratch))

@@ -1,6 +1,6 @@
 """Editing params.yaml without losing its comments."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -28,12 +28,21 @@ def enable_experiment(workspace: WorkspaceFolder, name: str) -> bool:
     return True
 
 
-def define_experiment(workspace: WorkspaceFolder, name: str, settings: Mapping[str, Any]) -> None:
-    """Add an experiment. One that exists gets the new dataset and labelling, and keeps its other settings."""
+def define_experiment(
+    workspace: WorkspaceFolder,
+    name: str,
+    settings: Mapping[str, Any],
+    replaced: Collection[str] = ("dataset", "labelling"),
+) -> None:
+    """Add an experiment. One that exists gets the ``replaced`` settings, or loses those not given, and keeps the rest."""
     with _editing(workspace) as content:
         experiments = _section(content, "experiments")
         if experiments.get(name):
-            experiments[name].update({key: settings[key] for key in ("dataset", "labelling")})
+            for key in replaced:
+                if key in settings:
+                    experiments[name][key] = settings[key]
+                else:
+                    experiments[name].pop(key, None)
         else:
             experiments.insert(0, name, line := CommentedMap(settings))
             line.fa.set_flow_style()

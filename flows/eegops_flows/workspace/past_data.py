@@ -8,12 +8,15 @@ from dvc_data.hashfile.tree import Tree
 
 from eegops.errors import UserError
 from eegops.records import Lineage
+from eegops.tracking.withdrawals import holds_withdrawn
 from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.versions import data_pin, dvc_hash, dvc_project
 
 
 def recorded_data(workspace: WorkspaceFolder, dataset: str, lineage: Lineage, scratch: Path) -> Path:
     """A data folder with that version of the dataset: the workspace's own, or else a new one in ``scratch``."""
+    if holds_withdrawn(workspace.tracking(), lineage.raw_data_hash):
+        raise UserError(f"version {lineage.raw_data_hash} of {dataset} holds a person who has since withdrawn.")
     with dvc_project(workspace) as repo:
         for data in (workspace.data, scratch / "data"):
             if data != workspace.data and lineage.data_version:

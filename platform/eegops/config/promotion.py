@@ -6,6 +6,9 @@ from pydantic import Field, PositiveFloat
 
 from eegops.config.section import Name, Section
 
+CHALLENGER = "challenger"
+"""The alias at which a version waits for approval."""
+
 
 class Budgets(Section):
     energy_uj: PositiveFloat | None = None
@@ -15,6 +18,7 @@ class Budgets(Section):
 
 class Promotion(Section):
     alias: Name = "champion"
+    approval: bool = False
     targets: tuple[str, ...] = Field(("cpu", "loihi"), min_length=1)
     budgets: Budgets = Budgets()
     max_stress_loss: float | None = Field(None, ge=0, le=1)

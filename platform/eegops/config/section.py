@@ -1,6 +1,5 @@
 """The base class of all settings, and readable messages for invalid ones."""
 
-import json
 from collections.abc import Collection, Mapping
 from types import NoneType
 from typing import Annotated, Any, TypeVar, get_args
@@ -19,10 +18,6 @@ class Section(BaseModel):
     """A group of settings. It is immutable, and refuses unknown keys and numbers that are not finite."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    def __hash__(self) -> int:
-        """Pydantic's own would fail on a setting that is a mapping."""
-        return hash(json.dumps(self.model_dump(mode="json"), sort_keys=True))
 
 
 def one_of(kind: str, known: Collection[str]) -> AfterValidator:

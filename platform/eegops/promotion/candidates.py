@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 from eegops.config.experiment import Experiment
-from eegops.config.protocols import HELD_OUT
+from eegops.config.protocols import HELD_OUT, SESSIONS
 from eegops.errors import UserError
+from eegops.promotion import gates
 from eegops.promotion.gates import Refusal
 from eegops.records import RunRecord
-from eegops.tracking import aliases, history, registry
+from eegops.tracking import history
+from eegops.tracking.aliases import Aliases
 from eegops.tracking.connection import Tracking
 from eegops.tracking.registry import Version
 
@@ -48,14 +50,14 @@ class Shortlist:
 
     ranked: list[Candidate]
     """The versions that may be promoted, best first, and the newest first among equals."""
-    rivals: list[Candidate]
+    comparable: list[Candidate]
     """All versions with comparable scores, in the same order, whichever model or version was asked for."""
     notes: list[str] = field(default_factory=list)
     """Which versions were left out, and why."""
 
 
 def find_shortlist(
-    tracking: Tracking,
+    aliases: Aliases,
     experiment: str,
     settings: Experiment,
     raw_data_hash: str,
@@ -67,29 +69,33 @@ def find_shortlist(
     """Rank the versions that were scored on held-out subjects of the current data, all with one ``Windowing``.
 
     That is the windowing of the version that holds the alias ``keep_windows_of``, if a candidate has it; else that of
-    ``settings``; else the only one there is. ``model`` and ``number`` narrow the choice.
+    ``settings``; else the only one there is. ``model`` narrows the choice. ``number`` names one version, of any data.
     """
-    versions = registry.list_versions(tracking, experiment)
+    tracking, versions = aliases.tracking, list(aliases.versions.values())
     named = f"version {number}" if number is not None else ""
     named = f"{named} ({model})" if named and model else named or model or "model"
-    named, train = f"{named} of {experiment}", f"eegops train {experiment}" + (f" --model {model}" if model else "")
+    named, protocols = f"{named} of {aliases.name}", (SESSIONS,) if settings.subject else HELD_OUT
+    train = f"eegops train {experiment}" + (f" --model {model}" if model else "")
+    train += f" --subject {settings.subject}" if settings.subject else ""
     asked = [v for v in versions if model in (None, v.model) and number in (None, v.number)]
     if not asked:
         raise UserError(f"no {named} has been trained. Run `{train}` first.")
-    if not (asked := [v for v in asked if v.protocol in HELD_OUT]):
+    if not (asked := [v for v in asked if v.protocol in protocols]):
         raise Refusal(
-            "held-out subjects",
-            f"no {named} was scored on them, and any other score is never promoted. Run `{train} --protocol subjects`.",
+            gates.HELD_OUT,
+            f"no {named} was scored on them, and any other score is never promoted. "
+            f"Run `{train} --protocol {protocols[0]}`.",
         )
-    today = (raw_data_hash, settings.labelled())
-    current = [v for v in versions if v.protocol in HELD_OUT and (v.raw_data_hash, v.labelling) == today]
+    data = (raw_data_hash, settings.labelled()) if number is None else (asked[0].raw_data_hash, asked[0].labelling)
+    current = [v for v in versions if v.protocol in protocols and (v.raw_data_hash, v.labelling) == data]
     if not (asked := [v for v in asked if v in current]):
         raise UserError(f"the recordings or labels have changed since any {named} was scored. Run `{train}`.")
 
     active = history.active_runs(tracking, experiment)
-    current.sort(key=lambda version: (version.balanced_accuracy, version.number), reverse=True)
     records = ((v, history.record_if_kept(tracking, v.run_id)) for v in current if v.run_id in active)
     kept = [Candidate(version, record) for version, record in records if record]
+    holder = aliases.holder(keep_windows_of) if keep_windows_of else None
+    kept.sort(key=lambda each: (each.record.main_score.value, each.version.number), reverse=True)
     if not (ranked := [each for each in kept if each.version in asked]):
         raise UserError(
             f"the run of each {named} was deleted in MLflow, or lost its files. Restore one, or run `{train}`."
@@ -100,19 +106,18 @@ def find_shortlist(
     groups: dict[Windowing, list[Version]] = {}
     for each in ranked:
         groups.setdefault(each.windowing, []).append(each.version)
-    chosen = _choose(groups, [_windows_of(tracking, experiment, keep_windows_of), Windowing.of(settings)])
+    chosen = _choose(groups, [_windows_of(tracking, holder), Windowing.of(settings)])
     notes += [
         f"Left out, since a score on {windowing}, cannot be compared with one on {chosen}: {_listed(others)}. "
         f"To promote the best of these, add --version {others[0].number}, and --alias NAME or --allow-change."
         for windowing, others in groups.items()
         if windowing != chosen
     ]
-    rivals = [each for each in kept if each.windowing == chosen]
-    return Shortlist([each for each in rivals if each.version in asked], rivals, notes)
+    comparable = [each for each in kept if each.windowing == chosen]
+    return Shortlist([each for each in comparable if each.version in asked], comparable, notes)
 
 
-def _windows_of(tracking: Tracking, experiment: str, alias: str | None) -> Windowing | None:
-    holder = aliases.holder(tracking, experiment, alias) if alias else None
+def _windows_of(tracking: Tracking, holder: Version | None) -> Windowing | None:
     record = history.record_if_kept(tracking, holder.run_id) if holder else None
     return Windowing.of(record.spec.experiment_settings) if record else None
 
@@ -125,7 +130,7 @@ def _choose(groups: dict[Windowing, list[Version]], preferred: Sequence[Windowin
         return next(iter(groups))
     best = "".join(f"\n  {windowing}: the best is {versions[0]}" for windowing, versions in groups.items())
     raise Refusal(
-        "comparable scores",
+        gates.COMPARABLE,
         f"the versions were scored on different windows, none on those of params.yaml. Choose with --version N.{best}",
     )
 

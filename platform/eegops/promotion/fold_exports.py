@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from eegops.evaluation.metrics import Outcome
+from eegops.evaluation.outcome import Outcome
 from eegops.export.eight_bit import quick_spiking_engine
 from eegops.export.fold_graphs import fold_head
 from eegops.export.onnx_int8 import RANGE_WINDOWS, quantise
@@ -42,16 +42,13 @@ def export_folds(run: RegisteredRun, final: Network, graph: GraphParts | None) -
         else:
             assert isinstance(network, SpikingNetwork)
             exported, eight_bit = from_raw_windows(network), quick_spiking_engine(copy.deepcopy(network))
-        if references:
-            differences.append(check_fold(number, exported, references[number - 1], run.record.spec.device))
+        differences.append(check_fold(number, exported, references[number - 1], run.record.spec.device))
         if eight_bit:
             batches = np.array_split(fold.test, -(-len(fold.test) // _BATCH))
             probabilities += [eight_bit(np.asarray(store.windows[batch])) for batch in batches]
     finding = (
         f"Exported, the {len(differences)} folds' models are within {max(differences):.1e} "
         "of the probabilities that were scored."
-        if differences
-        else "Not compared: the windows that are prepared today are not exactly those that were scored."
     )
     tests = np.concatenate([fold.test for fold in run.folds])
     return FoldExports(finding, Outcome.of(store, tests, np.concatenate(probabilities)) if probabilities else None)

@@ -1,117 +1,101 @@
-"""The checks that a version must pass before an alias moves. Each returns a finding, or raises ``Refusal``."""
+"""The gates: the checks that a version must pass before an alias moves, and a person's leave to overrule one."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
-from eegops.config.promotion import Budgets
-from eegops.errors import UserError
-from eegops.tracking.registry import Version
+from eegops.errors import UserError, suggest
 
-if TYPE_CHECKING:
-    from eegops.targets.assessment import TargetReport
-
-NO_WORSE = "no worse than the holder"
+HELD_OUT = "held-out subjects"
+CONSENT = "consent"
+NOT_ROLLED_BACK = "not rolled back"
+COMPARABLE = "comparable scores"
+PARITY = "parity"
+ABOVE_CHANCE = "above chance"
+TARGET = "target"
+BUDGETS = "budgets"
+STRESS = "stress"
+CURRENT_DATA = "current data"
 SAME_INPUT = "same input and classes"
-_BUDGETS = {
-    "energy_uj": ("energy_uj", 1, "energy", "µJ a window"),
-    "latency_ms": ("latency_median_ms", 1, "latency", "ms a window"),
-    "size_kib": ("flash_bytes", 1024, "size", "KiB"),
+LABELS = "labels of new people"
+NO_WORSE = "no worse than the holder"
+
+_SHORT_NAMES = {
+    ABOVE_CHANCE: "above-chance",
+    TARGET: "target",
+    BUDGETS: "budgets",
+    STRESS: "stress",
+    CURRENT_DATA: "current-data",
+    SAME_INPUT: "same-input",
+    LABELS: "labels",
+    NO_WORSE: "no-worse",
 }
+"""The gates that a person may overrule, as ``--accept`` takes them."""
+_NEVER_OVERRULED = {
+    HELD_OUT: "A score on people who were trained on says nothing of new ones.",
+    PARITY: "The exported model would not be the one that was scored.",
+    CONSENT: "Train again without the person who withdrew.",
+    NOT_ROLLED_BACK: "To bring a version back, promote it with --version N.",
+    COMPARABLE: "Choose a version with --version N.",
+}
+_ALSO_CALLED = {"leak": HELD_OUT, "leakage": HELD_OUT, "held-out": HELD_OUT}
 
 
 class Refusal(UserError):
-    """A gate's refusal to promote."""
+    """A gate's refusal to promote. ``people`` are kept apart from the finding, which may go into a bundle."""
 
-    def __init__(self, gate: str, finding: str) -> None:
-        super().__init__(f"the gate '{gate}' refuses: {finding}")
-        self.gate, self.finding = gate, finding
-
-
-def above_chance(scored: object, ci95: tuple[float, float], n_classes: int) -> str:
-    """Require the interval of a score to lie above chance. ``scored`` names a version or a file."""
-    finding = "the 95% interval is {:.3f} to {:.3f}".format(*ci95) + f", and chance is {1 / n_classes:.3f}"
-    if ci95[0] <= 1 / n_classes:
-        raise Refusal("above chance", f"for {scored}, {finding}. Try other models, or add subjects.")
-    return finding
+    def __init__(self, gate: str, finding: str, people: Sequence[str] = ()) -> None:
+        named = f" They are: {', '.join(people)}." if people else ""
+        super().__init__(f"the gate '{gate}' refuses: {finding}{named}")
+        self.gate, self.finding, self.people = gate, finding, tuple(people)
 
 
-def withstands_stress(stress: Mapping[str, float], most_loss: float) -> str:
-    """Require that no disturbance of the stress table costs more than ``most_loss`` of balanced accuracy."""
-    from eegops.evaluation.disturbances import DISTURBANCES  # imports scipy.signal
-    from eegops.evaluation.stress import worst_loss
+@dataclass
+class Findings:
+    """What each gate found for one version. A gate in ``accepted`` is noted as overruled where it would refuse."""
 
-    if len(stress) < 2:
-        raise Refusal("stress", "its run has no stress table. Train it again.")
-    name, loss = worst_loss(stress)
-    cause = DISTURBANCES[name].description if name in DISTURBANCES else name
-    finding = f"its worst loss is {loss:.3f} ({cause}), and {most_loss:g} is allowed"
-    if not loss <= most_loss:
-        raise Refusal("stress", f"{finding}.")
-    return finding
+    accepted: frozenset[str] = frozenset()
+    texts: dict[str, str] = field(default_factory=dict)
+    overruled: list[str] = field(default_factory=list)
+    refusals: list[Refusal] = field(default_factory=list)
 
+    def check(self, gate: str, test: Callable[[], str]) -> None:
+        """Apply a gate, whose ``test`` returns its finding or raises ``Refusal``."""
+        try:
+            self.texts[gate] = test()
+        except Refusal as refusal:
+            if refusal.gate in self.accepted:
+                self.texts[gate] = refusal.finding
+                self.overruled += [] if gate in self.overruled else [gate]
+            else:
+                self.refusals.append(refusal)
 
-def fits(found: "TargetReport", target: str, budgets: Budgets) -> str:
-    """Require the model to be within the target's own limits."""
-    if not found.fits:
-        raise Refusal("target" if budgets == Budgets() else "budgets", f"it does not fit {target}. {found.reason}")
-    return f"{found.file} fits {target}"
-
-
-def within_budgets(found: "TargetReport", target: str, budgets: Budgets) -> str:
-    """Require the file that the target would run to be within each budget that is set."""
-    findings, excesses = [], []
-    for name, limit in budgets.model_dump(exclude_none=True).items():
-        key, scale, what, unit = _BUDGETS[name]
-        if key not in found.figures:
-            raise Refusal("budgets", f"its {what} on {target} is not known.")
-        value, least = found.figures[key].value / scale, "at least " * found.figures[key].lower_bound
-        findings.append(
-            f"{what} on {target}, as {found.file}, is {least}{value:.4g} {unit}, and the budget is {limit:g}"
-        )
-        excesses += findings[-1:] * (value > limit)
-    if excesses:
-        raise Refusal("budgets", f"its {'; '.join(excesses)}.")
-    return "; ".join(findings)
+    def require(self, gate: str, test: Callable[[], str]) -> None:
+        """The same, but a refusal is raised."""
+        self.check(gate, test)
+        if self.refusals:
+            raise self.refusals[0]
 
 
-def input_changes(held: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    """List the differences in window, rejection threshold, channels and classes between two bundles' manifests."""
-    before, after = _input(held), _input(new)
-    return [f"{name} from {before[name]} to {after[name]}" for name in before if before[name] != after[name]]
+def overrulable_gate(name: str) -> str:
+    """The gate that ``--accept NAME`` means: its short name, or its full one."""
+    wanted = _plain(name)
+    for gate, short in _SHORT_NAMES.items():
+        if wanted in (short, _plain(gate)):
+            return gate
+    for gate, why in _NEVER_OVERRULED.items():
+        if wanted == _plain(gate) or _ALSO_CALLED.get(wanted) == gate:
+            raise UserError(f"the gate '{gate}' cannot be overruled. {why}")
+    raise UserError(f"unknown gate '{name}'. {suggest(wanted, list(_SHORT_NAMES.values()))}")
 
 
-def _input(manifest: Mapping[str, Any]) -> dict[str, str]:
-    samples, sfreq, reject_uv = manifest["window_samples"], manifest["sfreq"], manifest["cleaning"]["reject_uv"]
-    return {
-        "the window": f"{samples / sfreq:.3g} s ({samples} samples at {sfreq:g} Hz)",
-        "the rejection threshold": "none" if reject_uv is None else f"{reject_uv:g} µV",
-        "the channels": f"[{', '.join(manifest['channels'])}]",
-        "the classes": f"[{', '.join(manifest['classes'])}]",
-    }
+def how_to_overrule(gates: Sequence[str]) -> str:
+    """A sentence with the options that overrule these gates, or nothing if one of them cannot be."""
+    if not gates or not set(gates) <= set(_SHORT_NAMES):
+        return ""
+    options = " ".join(f"--accept {_SHORT_NAMES[gate]}" for gate in gates)
+    return f"A person can overrule this with `eegops promote` and {options} --reason TEXT."
 
 
-def same_input(version: Version, changes: list[str], alias: str, *, allow_change: bool) -> str:
-    """Require that the alias keeps its window, channels and classes, unless a change is allowed."""
-    if not changes:
-        return f"the users of {alias} need change nothing"
-    if not allow_change:
-        raise Refusal(
-            SAME_INPUT,
-            f"{version} would change {'; '.join(changes)} for all who use {alias}. "
-            "Keep it beside that, with --alias NAME, or add --allow-change.",
-        )
-    return f"--allow-change let it change {'; '.join(changes)}"
-
-
-def no_worse(version: Version, score: float, holder: Version, held_score: float, alias: str) -> str:
-    """Require a score at least as high as that of the alias's current version, if both used the same data.
-
-    Each score is that of the file that its target runs.
-    """
-    if (holder.raw_data_hash, holder.labelling) != (version.raw_data_hash, version.labelling):
-        return f"{holder} held {alias}, but was scored on other recordings or labels"
-    folds = "the same data and folds" if holder.folds == version.folds else "the same data, in other folds"
-    finding = f"{version} scores {score:.4f} and {holder} {held_score:.4f}, on {folds}"
-    if score < held_score:
-        raise Refusal(NO_WORSE, f"{finding}. Keep it beside {alias}, with --alias NAME.")
-    return finding
+def _plain(name: str) -> str:
+    return re.sub(r"[\s_-]+", "-", name.strip().lower())

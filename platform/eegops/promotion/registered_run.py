@@ -7,7 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from eegops.config.trust import trust_recipe
+from eegops.errors import UserError
 from eegops.evaluation.splits import Fold, make_folds
 from eegops.export.parity import Reference
 from eegops.export.stored_outputs import FINAL_OUTPUTS_FILE, PREDICTIONS_FILE, FinalOutputs, read_fold_references
@@ -15,7 +18,7 @@ from eegops.preparation.store import Store
 from eegops.records import NETWORK_FILE, RunRecord, fold_network_file
 from eegops.tracking import registry
 from eegops.tracking.connection import Tracking
-from eegops.tracking.history import has_result
+from eegops.tracking.history import fetch_table, has_result
 from eegops.training.networks import load_network
 from eegops_models.contract import Network
 
@@ -31,7 +34,7 @@ class RegisteredRun:
 
     def fetch_bundle(self, folder: Path) -> None:
         """Copy the registered model's bundle to ``folder``."""
-        registry.fetch_bundle(self.tracking, f"models:/{self.record.spec.experiment}/{self.version.number}", folder)
+        registry.fetch_bundle(self.tracking, self.version, folder)
 
     def network(self, fold: int | None = None) -> Network:
         """Load a new copy of a fold's network, or of the final network if ``fold`` is None."""
@@ -50,12 +53,28 @@ class RegisteredRun:
         with self._fetched(FINAL_OUTPUTS_FILE) as path:
             return FinalOutputs.read(path)
 
-    def fold_references(self) -> list[Reference] | None:
-        """A sample of each fold's scored probabilities, or None if the prepared windows have changed since."""
-        if self.final_outputs and not self.final_outputs.are_of(self.store):
-            return None
+    def fold_references(self) -> list[Reference]:
+        """Some of each fold's test windows, with the probabilities that were scored.
+
+        Another processor may prepare windows that differ in their last bits. Then all of them are given, so that parity
+        tells that from a recording that has changed.
+        """
         with self._fetched(PREDICTIONS_FILE) as path:
-            return read_fold_references(path, self.store, self.folds)
+            samples = read_fold_references(path, self.store, self.folds)
+        table, classes = (
+            fetch_table(self.tracking, self.record.run_id, PREDICTIONS_FILE),
+            self.store.description.classes,
+        )
+        tested = np.sort(np.concatenate([fold.test for fold in self.folds]))
+        if samples is None or list(table["label"]) != [classes[label] for label in self.store.labels[tested]]:
+            raise UserError("its recordings no longer give the windows and labels that were scored. Train it again.")
+        if self.final_outputs and self.final_outputs.are_of(self.store):
+            return samples
+        scored = table[[f"p_{name}" for name in classes]].to_numpy(np.float32)
+        return [
+            Reference(np.array(self.store.windows[np.sort(fold.test)]), scored[table["fold"] == number])
+            for number, fold in enumerate(self.folds, 1)
+        ]
 
     @contextmanager
     def _fetched(self, name: str) -> Iterator[Path]:

@@ -20,10 +20,10 @@ def model_file(folder: Path, record: RunRecord) -> ShippedFile:
 
 
 def add_c_library(
-    folder: Path, network: Network, data: LabelledWindows, *, emulate: bool
+    folder: Path, network: Network, data: LabelledWindows, *, emulate: bool, version: int
 ) -> tuple[Library | str, dict[str, str]]:
     """Write and verify the bundle's C library. Returns it, or why there is none, and what its checks found."""
-    made = export_c(folder, network, data.sample(_C_WINDOWS), emulate=emulate)
+    made = export_c(folder, network, data.sample(_C_WINDOWS), emulate=emulate, version=version)
     if made.refusal:
         return made.refusal, made.checks
     run = made.emulated

@@ -10,7 +10,9 @@ import numpy as np
 import onnx
 
 from eegops.config.promotion import Promotion
-from eegops.evaluation.metrics import Outcome, bootstrap_interval, score
+from eegops.evaluation.metrics import pooled_interval, score
+from eegops.evaluation.outcome import Outcome
+from eegops.evaluation.significance import corrected_test
 from eegops.export.c_library import C_FOLDER
 from eegops.export.eight_bit import INT8_ONNX_FILE, INT8_WEIGHTS_FILE, spiking_content, spiking_engine
 from eegops.export.onnx_int8 import RANGE_WINDOWS, quantise
@@ -19,7 +21,7 @@ from eegops.export.parity import N_WINDOWS, Parity, Predict, check_parity, check
 from eegops.promotion.fold_exports import export_folds
 from eegops.promotion.registered_run import RegisteredRun
 from eegops.promotion.shipped_files import add_c_library, model_file
-from eegops.records import Costs
+from eegops.records import PER_PERSON, Costs
 from eegops.reports.bundle_report import EightBit, Report
 from eegops.runtime.bundle import ONNX_FILE, Bundle
 from eegops.runtime.engines import onnx_engine
@@ -47,7 +49,9 @@ def build_report(
     parity, checks = _check_final(bundle, network, run)
     emulate = any(profile.cortex_m4 for profile in profiles.values())
     with ThreadPoolExecutor(1) as pool:  # the compiler works meanwhile
-        compiling = pool.submit(add_c_library, folder, run.network(), store, emulate=emulate)
+        compiling = pool.submit(
+            add_c_library, folder, run.network(), store, emulate=emulate, version=run.version.number
+        )
         int8, run_int8 = _add_eight_bit(folder, bundle, network, run, checks)
         library, library_checks = compiling.result()
     if isinstance(library, Library) and library.tables.eight_bit and not int8:
@@ -72,11 +76,12 @@ def build_report(
         elif target.file and int8:
             target.balanced_accuracy, target.ci95 = int8.scores["balanced_accuracy"], int8.ci95
     report = Report(
-        experiment=record.spec.experiment,
+        experiment=record.spec.registered_name,
         version=run.version.number,
         model=record.spec.model,
         protocol=record.spec.evaluation.protocol,
-        **record.model_dump(include={"scores", "ci95", "n_subjects", "n_parameters", "stress"}),
+        **record.model_dump(include={"scores", "ci95", "ci95_per_person", "n_subjects", "n_parameters", "stress"}),
+        p_value=record.p_value,
         size_bytes=full.size_bytes,
         int8=int8,
         parity=parity,
@@ -149,8 +154,16 @@ def _check_eight_bit(
         path.unlink()
         limits = f"A difference of {MOST_EIGHT_BIT_DIFFERENCE:g} and a loss of {MOST_EIGHT_BIT_LOSS:g} are allowed."
         return None, f"Left out. {finding} {limits}"
-    ci95 = bootstrap_interval(held_out, seed=run.record.spec.evaluation.seed)
-    kept = EightBit(file=path.name, size_bytes=path.stat().st_size, scores=score(held_out), ci95=ci95, cost=loss)
+    people = held_out.person_scores()
+    kept = EightBit(
+        file=path.name,
+        size_bytes=path.stat().st_size,
+        scores=score(held_out) | {PER_PERSON: people.score},
+        ci95=pooled_interval(held_out),
+        ci95_per_person=people.ci95,
+        p_value=corrected_test(held_out).p_value,
+        cost=loss,
+    )
     return kept, finding
 
 

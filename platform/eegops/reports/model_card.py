@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from eegops.records import RunRecord
+from eegops.records import RunRecord, interval_text, p_text
 from eegops.reports.bundle_report import Alternative, Report
 from eegops.reports.html import inline, render
 
@@ -25,8 +25,10 @@ def model_card(report: Report, manifest: Mapping[str, Any], record: RunRecord) -
         report=report,
         manifest=manifest,
         record=record,
+        interval_text=interval_text,
+        p_text=p_text,
         stress=_stress_rows(report.stress),
-        compared={name: _known_of_rivals(report, name) for name in panels},
+        compared={name: _known_of_others(report, name) for name in panels},
         picture=inline(_accuracy_against_energy(panels, report)) if panels else None,
     )
 
@@ -43,15 +45,15 @@ def _stress_rows(table: Mapping[str, float]) -> list[StressRow]:
     ]
 
 
-def _known_of_rivals(report: Report, target: str) -> set[str]:
+def _known_of_others(report: Report, target: str) -> set[str]:
     """The names of the quantities, such as ``energy_uj``, that any other version has on this target."""
-    others = (rival for rival in report.rivals if rival.version != report.version)
-    return {name for rival in others for name in rival.targets[target].figures}
+    others = (other for other in report.rivals if other.version != report.version)
+    return {name for other in others for name in other.targets[target].figures}
 
 
 def _energies(report: Report, target: str) -> list[tuple[Alternative, float]]:
-    found = ((rival, rival.targets[target].figures.get("energy_uj")) for rival in report.rivals)
-    return [(rival, energy.value) for rival, energy in found if energy and energy.value]
+    found = ((other, other.targets[target].figures.get("energy_uj")) for other in report.rivals)
+    return [(other, energy.value) for other, energy in found if energy and energy.value]
 
 
 def _accuracy_against_energy(panels: Mapping[str, list[tuple[Alternative, float]]], report: Report) -> "Figure":
@@ -62,12 +64,14 @@ def _accuracy_against_energy(panels: Mapping[str, list[tuple[Alternative, float]
     figure, _ = new_figure(4.2 * len(panels) + 2.2, 3.6, len(panels))
     handles = {}
     for axes, (name, points) in zip(figure.axes, panels.items(), strict=True):
-        for rival, energy in points:
-            colour, own = f"C{report.rivals.index(rival)}", rival.version == report.version
-            axes.vlines(energy, *rival.ci95, color=colour, alpha=0.4)
-            marker: dict[str, Any] = {"marker": "^" if rival.spiking else "o", "markersize": 11 if own else 7}
-            label = f"{rival.model}, version {rival.version}" + " (this one)" * own
-            (handles[label],) = axes.plot(energy, rival.balanced_accuracy, linestyle="", color=colour, **marker)
+        for other, energy in points:
+            colour, own = f"C{report.rivals.index(other)}", other.version == report.version
+            if other.ci95_per_person:
+                axes.vlines(energy, *other.ci95_per_person, color=colour, alpha=0.4)
+            marker: dict[str, Any] = {"marker": "^" if other.spiking else "o", "markersize": 11 if own else 7}
+            label = f"{other.model}, version {other.version}" + " (this one)" * own
+            score = other.balanced_accuracy_per_person
+            (handles[label],) = axes.plot(energy, score, linestyle="", color=colour, **marker)
         energies = [energy for _, energy in points]
         least = points[0][0].targets[name].figures["energy_uj"].lower_bound
         axes.set(
@@ -81,6 +85,6 @@ def _accuracy_against_energy(panels: Mapping[str, list[tuple[Alternative, float]
     limits = [limit for axes in figure.axes for limit in axes.get_ylim()]
     for axes in figure.axes:
         axes.set_ylim(min(limits), max(limits))
-    figure.axes[0].set_ylabel("Balanced accuracy, 95% interval")
+    figure.axes[0].set_ylabel("Score per person, 95% interval")
     figure.legend(handles.values(), handles, loc="outside right upper", frameon=False, fontsize="small")
     return figure

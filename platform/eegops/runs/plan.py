@@ -1,6 +1,6 @@
 """A plan: the runs to train on one experiment, checked and with every setting written out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -32,6 +32,7 @@ class Plan:
     """Where the user's own modules and weights are."""
     force: bool = False
     """Whether to train from the start, even if the same run has finished or was interrupted."""
+    notices: Sequence[str] = ()
     tags: Mapping[str, str] = field(default_factory=dict)
     """Further tags for the runs in MLflow."""
 

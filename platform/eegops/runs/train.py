@@ -24,6 +24,7 @@ from eegops.tracking.connection import Tracking
 from eegops.tracking.registry import register
 from eegops.tracking.reuse import find_same_run
 from eegops.tracking.runs import ModelRun, end_abandoned, model_run
+from eegops.tracking.withdrawals import Withdrawals
 
 
 @dataclass
@@ -55,6 +56,8 @@ def train(
 
     ``data`` has the windows for each request's ``experiment_settings``. Unfinished fits wait in ``jobs_folder``.
     """
+    for settings, each in data.items():
+        _require_consent(tracking, settings, each.store)
     specs = [plan.specify(request, data[request.experiment_settings]) for request in plan.requests]
     records = {} if plan.force else _finished_runs(specs, tracking, console)
     failures: dict[str, str] = {}
@@ -65,6 +68,11 @@ def train(
             trained, failures = _run_jobs(plan, jobs, executor, tracking, console)
         records |= trained
     return TrainingResult([records[spec.name] for spec in specs if spec.name in records], failures)
+
+
+def _require_consent(tracking: Tracking, settings: Experiment, store: Path) -> None:
+    subjects = (recording.subject for recording in Store(store).description.recordings)
+    Withdrawals(tracking).require_consent(settings.dataset, subjects)
 
 
 def _finished_runs(specs: Sequence[RunSpec], tracking: Tracking, console: Console) -> dict[str, RunRecord]:
@@ -152,6 +160,7 @@ class _JobRun:
         if own_code_digest(spec.recipe, self.plan.folder) != spec.lineage.own_code_digest:
             clear_job(job)
             raise UserError(f"the code or a file of {spec.recipe.family} changed while it trained. Train it again.")
+        _require_consent(self.tracking, spec.experiment_settings, job.store)
         run.log_results(record, folds, job.results)
         message = f"{record.main_score.value:.3f}"
         if spec.final:

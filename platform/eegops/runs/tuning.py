@@ -27,7 +27,8 @@ from eegops.config.schema import Compute
 from eegops.config.search import Axis
 from eegops.errors import UserError, describe
 from eegops.evaluation.guard import check_fold
-from eegops.evaluation.metrics import Outcome, bootstrap_interval
+from eegops.evaluation.metrics import pooled_interval
+from eegops.evaluation.outcome import Outcome
 from eegops.evaluation.search_results import SearchResult, Trial
 from eegops.evaluation.splits import make_folds
 from eegops.execution.cluster.connection import connected, fits_at_once, resources_of_a_fit
@@ -95,7 +96,7 @@ def tune_settings(
         trials=sorted(trials, key=lambda trial: (len(trial.fold_scores), trial.score), reverse=True),
         best=best,
         balanced_accuracy=outcome.balanced_accuracy,
-        ci95=bootstrap_interval(outcome, seed=base.evaluation.seed),
+        ci95=pooled_interval(outcome),
         test_subjects=np.unique(outcome.subjects).tolist(),
     )
 

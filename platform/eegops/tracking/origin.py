@@ -21,9 +21,21 @@ def origin_tags(spec: RunSpec) -> dict[str, str]:
     tags |= {"mlflow.source.type": "LOCAL", "mlflow.source.name": _command()}
     if commit := tags.get("git_commit"):
         tags["mlflow.source.git.commit"] = commit
+    return tags | {"mlflow.user": user_name()}
+
+
+def user_name() -> str:
+    """Who runs this: the user of MLflow's server, or else of this machine."""
     with suppress(KeyError, OSError):  # a container's user may have no name
-        tags["mlflow.user"] = os.environ.get("MLFLOW_TRACKING_USERNAME") or getpass.getuser()
-    return tags
+        return os.environ.get("MLFLOW_TRACKING_USERNAME") or getpass.getuser()
+    return "unknown"
+
+
+def automation() -> str | None:
+    """The automation that started this process, if any did."""
+    if "PREFECT__FLOW_RUN_ID" in os.environ:
+        return "prefect deployment"
+    return "dvc repro" if "DVC_STAGE" in os.environ else None
 
 
 def dataset_input(spec: RunSpec, data: LabelledWindows) -> DatasetInput:
@@ -55,9 +67,7 @@ def log_dataset(client: MlflowClient, run_id: str, dataset: DatasetInput) -> Non
 
 
 def _command() -> str:
-    if "PREFECT__FLOW_RUN_ID" in os.environ:
-        return "prefect deployment"
-    if "DVC_STAGE" in os.environ:
-        return "dvc repro"
+    if started_by := automation():
+        return started_by
     program = Path(sys.argv[0]).name if sys.argv else ""
     return " ".join([program, *sys.argv[1:2]]) if program == "eegops" else program or "python"

@@ -6,7 +6,6 @@ import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import mlflow.artifacts
 from mlflow.exceptions import MlflowException
 
 from eegops.errors import UserError
@@ -15,6 +14,7 @@ from eegops.tracking.connection import Tracking
 
 MODEL_FOLDER = "model"
 """Where the registered model is among its run's artifacts."""
+_BUNDLE = f"{MODEL_FOLDER}/data/bundle"
 _TAGS = ("model", "protocol", "labelling", "folds", "raw_data_hash")
 
 
@@ -124,18 +124,7 @@ def fetch_result(tracking: Tracking, run_id: str, name: str, folder: Path) -> Pa
         ) from error
 
 
-def fetch_bundle(tracking: Tracking, uri: str, target: Path) -> None:
-    """Copy the bundle inside the registered model at ``uri``, such as ``models:/stew@champion``."""
-    from eegops.tracking.packaging import BUNDLE_IN_MODEL
-
+def fetch_bundle(tracking: Tracking, version: Version, target: Path) -> None:
+    """Copy the bundle inside a version's registered model."""
     with tempfile.TemporaryDirectory() as temporary:
-        try:
-            addresses = {"tracking_uri": tracking.uri, "registry_uri": tracking.uri}
-            model = mlflow.artifacts.download_artifacts(uri, dst_path=temporary, **addresses)
-            shutil.copytree(Path(model, BUNDLE_IN_MODEL), target, dirs_exist_ok=True)
-        except (MlflowException, OSError) as error:
-            cause = str(error).splitlines()[0].rstrip(".")
-            raise UserError(
-                f"{uri} cannot be fetched ({cause}). Name a version that `eegops train` registered, "
-                "or an alias that `eegops promote` set."
-            ) from error
+        shutil.copytree(fetch_result(tracking, version.run_id, _BUNDLE, Path(temporary)), target, dirs_exist_ok=True)

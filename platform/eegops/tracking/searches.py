@@ -30,10 +30,11 @@ class SearchRun:
         self._client.set_terminated(run_id, "FAILED" if trial.error else "FINISHED")
 
     def log_outcome(self, tuned: SearchResult, spec: RunSpec) -> None:
-        names = ("balanced_accuracy", "balanced_accuracy_low", "balanced_accuracy_high", "n_subjects")
-        values = (tuned.balanced_accuracy, *tuned.ci95, len(tuned.test_subjects))
+        metrics = {"balanced_accuracy": tuned.balanced_accuracy, "n_subjects": len(tuned.test_subjects)}
+        if tuned.ci95:
+            metrics["balanced_accuracy_low"], metrics["balanced_accuracy_high"] = tuned.ci95
         tags = {"test_subjects": " ".join(tuned.test_subjects)[:5000], "best": tuned.best.name[:5000]}
-        self._log(self.id, dict(zip(names, values, strict=True)), spec, tags)
+        self._log(self.id, metrics, spec, tags)
 
     def _start(self, name: str, tags: Mapping[str, str]) -> str:
         tags = {"model": self._model, **self._origin, **tags}

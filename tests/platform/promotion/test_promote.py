@@ -3,37 +3,29 @@
 import json
 import re
 import shutil
-from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import onnx
 import pandas as pd
 import pytest
-from mlflow.tracking._tracking_service.utils import _get_store
 from onnx import numpy_helper
 
 from eegops.config.experiment import Experiment
-from eegops.config.promotion import Promotion
 from eegops.config.recipe import Recipe
 from eegops.errors import UserError
-from eegops.evaluation.metrics import Outcome
-from eegops.export import c_export, cortex, fold_graphs
+from eegops.evaluation.outcome import Outcome
+from eegops.export import cortex, fold_graphs
 from eegops.preparation.prepare import prepare
 from eegops.promotion import verification
-from eegops.promotion.candidates import find_shortlist
+from eegops.promotion.decisions import roll_back
 from eegops.promotion.fold_exports import FoldExports
-from eegops.promotion.gates import Refusal, input_changes
-from eegops.promotion.promote import Promoter
-from eegops.runs import job_steps, results
-from eegops.targets import latency
-from eegops.tracking import aliases, history, registry
-from eegops.tracking.connection import Tracking
-from support import fit_folds, make_job
+from eegops.promotion.gates import Refusal
+from eegops.promotion.holder_gates import input_changes
+from eegops.tracking import history
+from registries import TODAY, finished_job
 
 pytestmark = pytest.mark.slow
 
-TODAY = Experiment(dataset="simulated")
 LONGER = Experiment(dataset="simulated", window_s=4)
 DENSE = Recipe(family="covariance")
 SPIKING = Recipe(
@@ -45,78 +37,19 @@ SPIKING = Recipe(
 def jobs(simulated_data, store_folder, tmp_path_factory):
     """Finished jobs by name, each with its record."""
     prepare(LONGER, simulated_data, longer := tmp_path_factory.mktemp("prepared") / "longer")
-    found = {}
-    for name, recipe, settings in (("dense", DENSE, TODAY), ("spiking", SPIKING, TODAY), ("longer", DENSE, LONGER)):
-        job = make_job(recipe, longer if settings is LONGER else store_folder, tmp_path_factory.mktemp(name), folds=2)
-        job.spec = job.spec.model_copy(update={"experiment_settings": settings})
-        folds = fit_folds(job)
-        found[name] = job, results.write_results(job, folds, job_steps.fit_final(job, folds), "")
-    return found
-
-
-@dataclass
-class Registry:
-    root: Path
-    tracking: Tracking
-    jobs: dict
-
-    def add(self, name, score=None, **changes):
-        """Register a job as the next version, with another score or other fields if they are given."""
-        (job, record), client = self.jobs[name], self.tracking.client
-        run_id = client.create_run(self.tracking.experiment_id("simulated"), tags={"level": "model"}).info.run_id
-        scores = record.scores | ({"balanced_accuracy": score} if score else {})
-        record = record.model_copy(update={"run_id": run_id, "scores": scores, **changes})
-        client.log_artifacts(run_id, str(job.results))
-        client.log_text(run_id, record.model_dump_json(), "record.json")
-        registry.register(self.tracking, record, job.bundle)
-        client.set_terminated(run_id)
-        return run_id
-
-    def files(self, run_id):
-        return self.root / "mlartifacts/simulated" / run_id / "artifacts"
-
-    def collect(self, run_id):
-        """What `mlflow gc` does to a deleted run."""
-        self.tracking.client.delete_run(run_id)
-        shutil.rmtree(self.files(run_id))
-        _get_store(self.tracking.uri)._hard_delete_run(run_id)
-
-    def shortlist(self, today=TODAY, alias="champion", **choice):
-        return find_shortlist(self.tracking, "simulated", today, "raw", keep_windows_of=alias, **choice)
-
-    def promote(self, number=None, allow_change=False, **settings):
-        shortlist = self.shortlist(number=number, alias=None if allow_change else "champion")
-        promoter = Promoter(self.tracking, "simulated", Promotion(**settings), self.root, allow_change=allow_change)
-        stores = {record.spec.experiment_settings.window_s: job.store for job, record in self.jobs.values()}
-        return promoter.promote(shortlist, out=lambda _: self.root / "out", prepared=lambda each: stores[each.window_s])
-
-    def hold(self, number):
-        version = registry.list_versions(self.tracking, "simulated")[number - 1]
-        aliases.move_alias(self.tracking, "simulated", "champion", version, "promote")
-
-    @property
-    def champion(self):
-        holder = aliases.holder(self.tracking, "simulated", "champion")
-        return holder and holder.number
-
-
-@pytest.fixture(scope="module")
-def empty_database(tmp_path_factory):
-    Tracking(root := tmp_path_factory.mktemp("empty"), root / "lock")
-    return root / "mlflow.db"
-
-
-@pytest.fixture
-def models(jobs, empty_database, tmp_path, monkeypatch):
-    """An empty registry. To save time, few windows are timed and no C is compiled for this machine."""
-    monkeypatch.setattr(latency, "_BURSTS", 1)
-    monkeypatch.setattr(c_export, "find_compiler", lambda: None)
-    shutil.copy(empty_database, tmp_path)
-    return Registry(tmp_path, Tracking(tmp_path, tmp_path / "lock"), jobs)
+    wanted = {
+        "dense": (DENSE, store_folder, TODAY),
+        "spiking": (SPIKING, store_folder, TODAY),
+        "longer": (DENSE, longer, LONGER),
+    }
+    return {
+        name: finished_job(recipe, store, tmp_path_factory.mktemp(name), settings)
+        for name, (recipe, store, settings) in wanted.items()
+    }
 
 
 def card_text(promoted):
-    return " ".join(re.sub(r"<[^>]+>", " ", (promoted.folder / "report.html").read_text()).split())
+    return " ".join(re.sub(r"<[^>]+>", " ", (promoted.bundle / "report.html").read_text()).split())
 
 
 def test_the_size_budget_applies_to_the_file_that_the_target_runs(models, monkeypatch):
@@ -126,13 +59,13 @@ def test_the_size_budget_applies_to_the_file_that_the_target_runs(models, monkey
     report, small = promoted.report, promoted.report.targets["cpu-int8"]
     assert (small.file, small.balanced_accuracy) == ("model.int8.onnx", report.int8.scores["balanced_accuracy"])
     for target in report.targets.values():
-        assert target.figures["flash_bytes"].value == (promoted.folder / target.file).stat().st_size
-        assert onnx.load(promoted.folder / target.file).ir_version == 8
+        assert target.figures["flash_bytes"].value == (promoted.bundle / target.file).stat().st_size
+        assert onnx.load(promoted.bundle / target.file).ir_version == 8
     assert small.figures["latency_median_ms"] == report.targets["cpu"].figures["int8_latency_median_ms"]
     assert "outputs in training" in report.checks["final model"]
     assert "battery" not in card_text(promoted).lower()
 
-    with pytest.raises(Refusal, match=r"'budgets'(?s:.*)size on cpu, as model\.onnx, is"):
+    with pytest.raises(UserError, match=r"'budgets'(?s:.*)size on cpu, as model\.onnx, is"):
         models.promote(budgets={"size_kib": (report.size_bytes - 1) / 1024})
 
 
@@ -148,17 +81,17 @@ def test_a_broken_8_bit_file_does_not_ship_and_a_target_that_needs_it_is_refused
 
     monkeypatch.setattr(verification, "quantise", with_negated_weights)
     models.add("dense")
-    with pytest.raises(Refusal, match="no usable 8-bit form"):
+    with pytest.raises(UserError, match="no usable 8-bit form"):
         models.promote(targets=["cpu-int8"])
     promoted = models.promote()
     assert promoted.report.checks["model.int8.onnx"].startswith("Left out.")
-    assert not (promoted.folder / "model.int8.onnx").exists()
+    assert not (promoted.bundle / "model.int8.onnx").exists()
 
 
 def test_a_spiking_networks_c_library_does_not_ship_without_its_8_bit_weights(models, monkeypatch):
     monkeypatch.setattr(verification, "MOST_EIGHT_BIT_DIFFERENCE", -1)
-    models.add("spiking", ci95=(0.6, 0.9))
-    shipped = {path.name for path in models.promote().folder.iterdir()}
+    models.add("spiking")
+    shipped = {path.name for path in models.promote().bundle.iterdir()}
     assert shipped == {"bundle.json", "weights.safetensors", "model.nir", "report.json", "report.html"}
 
 
@@ -175,14 +108,14 @@ def test_the_holder_is_compared_with_the_score_of_the_file_that_the_target_runs(
     models.add("dense")
     models.add("dense")
     models.hold(1)
-    with pytest.raises(Refusal, match="no worse than the holder"):
+    with pytest.raises(UserError, match="no worse than the holder"):
         models.promote(2, targets=["cpu-int8"])
     assert models.champion == 1
 
 
 def test_a_model_that_does_not_fit_is_not_promoted_without_a_budget_either(models):
     models.add("dense")
-    with pytest.raises(Refusal, match=r"gate 'target'(?s:.*)does not fit loihi\. It runs spiking networks only"):
+    with pytest.raises(UserError, match=r"gate 'target'(?s:.*)does not fit loihi\. It runs spiking networks only"):
         models.promote(targets=["loihi"])
     assert models.champion is None
 
@@ -190,9 +123,9 @@ def test_a_model_that_does_not_fit_is_not_promoted_without_a_budget_either(model
 @pytest.mark.skipif(bool(cortex.missing_tools()), reason="the Cortex-M4 tools are missing")
 def test_dense_and_spiking_models_stand_side_by_side_on_one_chip(models):
     models.add("dense", 0.99)
-    models.add("spiking", ci95=(0.6, 0.9))
+    models.add("spiking")
     promoted = models.promote(targets=["loihi", "cortex-m4"], device_mw=12.5, battery_mwh=600)
-    report = json.loads((promoted.folder / "report.json").read_text())
+    report = json.loads((promoted.bundle / "report.json").read_text())
     assert (report["version"], report["targets"]["loihi"]["file"]) == (2, "weights.int8.safetensors")
     assert report["targets"]["cortex-m4"]["balanced_accuracy"] == report["int8"]["scores"]["balanced_accuracy"]
     assert report["targets"]["loihi"]["figures"]["battery_days"]["value"] == 2
@@ -218,7 +151,7 @@ def test_the_stress_gate_picks_the_best_model_within_it_and_the_card_has_the_tab
     models.add("dense", stress={"clean": 0.9, "flat": 0.89, "mains-50": 0.88})
     models.add("dense", stress={"clean": 0.9, "flat": 0.9, "average-reference": 0.6})
     models.add("dense", stress={})
-    with pytest.raises(Refusal, match=r"'stress'(?s:.*)no stress table(?s:.*)0\.300 \(average reference\)"):
+    with pytest.raises(UserError, match=r"'stress'(?s:.*)no stress table(?s:.*)0\.300 \(average reference\)"):
         models.promote(max_stress_loss=0.01)
     promoted = models.promote(max_stress_loss=0.03)
     assert models.champion == 1
@@ -246,11 +179,11 @@ def test_an_alias_changes_its_window_only_when_it_is_told_to(models):
     models.add("longer", 0.999)
     models.add("dense")
     models.hold(1)
-    with pytest.raises(Refusal, match=r"change the window from 4 s .* to 2 s .*--allow-change"):
+    with pytest.raises(UserError, match=r"change the window from 4 s .* to 2 s .*--allow-change"):
         models.promote(2)
     assert models.champion == 1
-    assert "scored on other windows" in models.promote(allow_change=True).report.gates["no worse than the holder"]
-    assert models.champion == 2
+    assert "same input and classes" in models.promote(allow_change=True).report.overruled
+    assert (models.champion, models.aliases.history[-1].reason) == (2, "--allow-change")
 
 
 @pytest.mark.parametrize("key", ["channels", "classes"])
@@ -262,7 +195,7 @@ def test_another_order_of_channels_or_classes_is_a_change(jobs, key):
 
 
 @pytest.mark.parametrize("held", [1, 2, 3])
-def test_runs_that_were_deleted_or_collected_block_nothing(models, held):
+def test_runs_that_were_deleted_or_collected_are_left_out_and_a_holder_without_files_takes_a_person(models, held):
     deleted, collected, emptied = (models.add("dense", 0.999) for _ in range(3))
     models.hold(held)
     models.tracking.client.delete_run(deleted)
@@ -271,9 +204,12 @@ def test_runs_that_were_deleted_or_collected_block_nothing(models, held):
     with pytest.raises(UserError, match="was deleted in MLflow, or lost its files"):
         models.promote()
     models.add("dense")
-    (note,) = models.promote().report.notes
+    if held > 1:  # a run that was only deleted still has its predictions
+        with pytest.raises(UserError, match=r"cannot be compared fairly(?s:.*)--accept no-worse"):
+            models.promote()
+    (note,) = models.promote(accept=["no-worse"] if held > 1 else ()).report.notes
     assert (models.champion, note.count("version")) == (4, 3)
     assert len(history.finished_results(models.tracking, "simulated")) == 1
     if held > 1:
         with pytest.raises(UserError, match="still has its files"):
-            aliases.roll_back(models.tracking, "simulated", "champion")
+            roll_back(models.aliases, "champion", by="a test", reason=None)

@@ -1,0 +1,42 @@
+"""The first step of a refresh: taking in what is new in a manifest."""
+
+from pathlib import Path
+
+from rich.console import Console
+
+from eegops.files import write_text
+from eegops_flows.steps.adding import add_data
+from eegops_flows.steps.training import show_notices
+from eegops_flows.workspace.layout import WorkspaceFolder
+from eegops_flows.workspace.raw_data import pull_dataset
+from eegops_flows.workspace.versions import dvc_project
+
+
+def append_new(workspace: WorkspaceFolder, experiment: str, manifest: Path, console: Console) -> bool:
+    """Append a manifest's new recordings to the experiment's dataset, and return whether there is anything to train.
+
+    There also is if an earlier refresh appended recordings and then broke off.
+    """
+    dataset, unfinished = workspace.params().experiment(experiment).dataset, _mark(workspace, experiment)
+    if not (workspace.data / dataset).is_dir():
+        pull_dataset(workspace, dataset, console)
+    added = add_data(workspace, dataset, console=console, manifest=manifest, append=True)
+    show_notices(console, added.notices)
+    if added.changes:
+        write_text(unfinished, "")
+    elif not unfinished.exists():
+        console.print(f"{manifest} lists nothing new, so nothing is trained.")
+        return False
+    with dvc_project(workspace) as repo:
+        if repo.config["core"].get("remote"):
+            repo.push([str(workspace.data / dataset)])
+    console.print(f"Commit data.dvc in {workspace.root}, so that other clones get these recordings.")
+    return True
+
+
+def finish_refresh(workspace: WorkspaceFolder, experiment: str) -> None:
+    _mark(workspace, experiment).unlink(missing_ok=True)
+
+
+def _mark(workspace: WorkspaceFolder, experiment: str) -> Path:
+    return workspace.state("unfinished-refreshes") / experiment
