@@ -22,6 +22,7 @@ from eegops_flows.cli import (
     prediction,
     promotion,
     registry,
+    report,
     research,
     services,
     settings,
@@ -42,7 +43,7 @@ _COMMANDS: dict[str, tuple[Callable[..., None] | App, ...]] = {
     "Get started": (models.demo, data.init, settings.settings, services.doctor),
     "Bring in recordings": (data.inspect, data.app),
     "Train and compare": (models.train, compare.compare, research.sweep, research.tune, checking.audit),
-    "Publish": (research.reproduce,),
+    "Publish": (report.report, research.reproduce),
     "Choose the champion": (
         *(promotion.promote, promotion.approve, promotion.rollback, promotion.history),
         *(registry.lineage, registry.retrain),

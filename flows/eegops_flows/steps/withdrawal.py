@@ -128,7 +128,7 @@ def _derived_files(
     for experiment in experiments:
         for table in ("predictions.csv", "subjects.csv"):
             yield from (path for path in workspace.results.glob(f"{experiment}/*/{table}") if _names(path, subject))
-        pages = (workspace.reports / f"{experiment}{kind}.html" for kind in ("", "-promotion"))
+        pages = (workspace.reports / f"{experiment}{kind}.html" for kind in ("", "-promotion", "-quality"))
         yield from (page for page in pages if page.is_file() and _names(page, subject))
     fits = workspace.state("jobs").glob("*/fit-*/fit.json")
     yield from {fit.parents[1] for fit in fits if _names(fit, subject)}

@@ -15,7 +15,7 @@ NOTICE_FILE = "NOT-CURRENT.txt"
 
 
 def follow_alias(workspace: WorkspaceFolder, aliases: Aliases) -> str | None:
-    """Put the holder's bundle in the experiment's folder, if it has one. Returns a warning where that cannot be done."""
+    """Put the holder's bundle in the experiment's folder, if it has one. Returns a warning if that fails."""
     folder, holder = workspace.bundles / aliases.name, aliases.holder(workspace.params().promotion.alias)
     if folder.is_dir() and holder:
         with workspace.scratch() as scratch, aliases.tracking.lock:

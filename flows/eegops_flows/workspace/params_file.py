@@ -34,7 +34,7 @@ def define_experiment(
     settings: Mapping[str, Any],
     replaced: Collection[str] = ("dataset", "labelling"),
 ) -> None:
-    """Add an experiment. One that exists gets the ``replaced`` settings, or loses those not given, and keeps the rest."""
+    """Add an experiment. One that exists gets the ``replaced`` settings, and loses those not given."""
     with _editing(workspace) as content:
         experiments = _section(content, "experiments")
         if experiments.get(name):

@@ -33,7 +33,7 @@ from eegops.evaluation.search_results import SearchResult, Trial
 from eegops.evaluation.splits import make_folds
 from eegops.execution.cluster.connection import connected, fits_at_once, resources_of_a_fit
 from eegops.preparation.store import Store, write_subset
-from eegops.records import RunSpec
+from eegops.records import PER_PERSON, RunSpec
 from eegops.runs import job_steps
 from eegops.runs.cluster_node import SharedStore, fit_on_node, job_on_node
 from eegops.runs.jobs import PROBABILITIES_FILE, Job
@@ -109,7 +109,7 @@ def _trial(config: dict[str, Any], specify: Specify, shared: SharedStore, n_fold
         with job_on_node(specify(_settings(config)), shared) as job:
             for number in range(1, n_folds + 1):
                 fit = job_steps.fit_fold(job, number)
-                scores.append(fit.scores[_SCORE])
+                scores.append(fit.scores[PER_PERSON])
                 subjects.update(*fit.subjects.values())
                 tune.report({_SCORE: statistics.mean(scores), "folds": scores, "subjects": sorted(subjects)})
     except (UserError, OSError) as error:

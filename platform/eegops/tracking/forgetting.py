@@ -6,7 +6,6 @@ The models stay, marked. Scores over all people stay too.
 import csv
 import hashlib
 import io
-import json
 import sqlite3
 import tempfile
 from collections.abc import Iterator
@@ -22,7 +21,7 @@ from eegops.export.manifest import strip_people
 from eegops.reports.tables import as_text
 from eegops.runtime.manifest import MANIFEST
 from eegops.tracking.connection import Tracking
-from eegops.tracking.history import has_result
+from eegops.tracking.history import fetch_record, has_result
 from eegops.tracking.training_people import forget_subject, trained_on
 from eegops.tracking.withdrawals import WITHDRAWN_TAG
 
@@ -47,10 +46,11 @@ def find_affected(tracking: Tracking, dataset: str, subject: str) -> list[Affect
     """The runs on a dataset that still know a subject, deleted ones too."""
     found = []
     for run in _runs(tracking, f"tags.level = 'model' AND params.dataset = '{dataset}'"):
-        run_id, params = run.info.run_id, run.data.params
+        run_id = run.info.run_id
         if subject in trained_on(tracking, run_id):
-            affected = AffectedRun(run_id, is_personal=params.get("subject") == subject)
-            affected.named_in_settings = json.dumps(subject) in params.get("subjects", "")
+            settings = fetch_record(tracking, run_id).spec.experiment_settings
+            affected = AffectedRun(run_id, is_personal=settings.subject == subject)
+            affected.named_in_settings = subject in (*(settings.subjects or ()), *settings.exclude.subjects)
             for version in tracking.client.search_model_versions(f"run_id = '{run_id}'"):
                 aliases = tracking.client.get_model_version(version.name, version.version).aliases
                 affected.versions.append((version.name, int(version.version), list(aliases)))

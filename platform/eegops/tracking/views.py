@@ -36,7 +36,7 @@ def experiment_tags() -> dict[str, str]:
 
 
 def runs_link(server: str, experiment_id: str, *, held_out: bool = True) -> str:
-    """The run table, best score first within each version of the data. With ``held_out``, it leaves out scores on people who were trained on."""
+    """The run table, by version of the data. With ``held_out``, it leaves out scores on people who were trained on."""
     view = _HELD_OUT_VIEW if held_out else _FULL_VIEW
     return f"{_page(server)}experiments/{experiment_id}/runs?{_TRAINING}&viewStateShareKey={view}"
 
