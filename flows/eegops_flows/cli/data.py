@@ -123,10 +123,13 @@ def scan(folder: Path, /) -> None:
     Args:
         folder: A folder of recordings, searched with its subfolders.
     """
+    from eegops.importing.bids import is_bids
     from eegops.importing.drafting import draft_manifest
 
     print(draft_manifest(folder), end="")
     notes.print("This is a draft: check what the column guess says, then try it with `eegops data add --dry-run`.")
+    if is_bids(folder):
+        notes.print("A manifest does not read BIDS's sidecars. To use them, run `eegops data add NAME FOLDER`.")
 
 
 @app.command

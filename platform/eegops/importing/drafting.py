@@ -59,7 +59,7 @@ def draft_manifest(folder: Path) -> str:
     source, markers = _shared_markers(contents)
     rows = []
     for path, name, content in zip(paths, names, contents, strict=True):
-        common = {"path": str(path.absolute()), "subject": name.subject, "session": name.session}
+        common = {"path": str(path.parent.resolve() / path.name), "subject": name.subject, "session": name.session}
         for labelling in _labellings(name, content, source, markers):
             guesses = [name.about_subject, *["session from the name"] * bool(name.session), labelling[GUESS]]
             guesses += [f"not read: {content.error}"] if content.error else []

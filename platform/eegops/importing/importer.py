@@ -73,7 +73,7 @@ def import_dataset(
         new = _subjects_by_file(dataset, folder)
         differing = [name for name in staged if (target / name).exists() and not _is_same(target / name, folder / name)]
         dropped = [name for name in old if name not in new]
-        if foreign := [name.as_posix() for name in (*differing, *dropped) if target / name not in pinned]:
+        if foreign := [name.as_posix() for name in differing + dropped if target / name not in pinned]:
             raise UserError(
                 f"{target} holds {list_files(foreign)}, which eegops did not put there, and which this copy would "
                 "replace. Move that folder out of data/ first."

@@ -70,7 +70,7 @@ def check_study_size(items: Sequence[Item], labelling: str, problems: Problems) 
         return
     if n_subjects < _FEW_SUBJECTS:
         problems.notice(
-            f"With {n_subjects} subjects a score's interval is wide, and promotion refuses one that includes chance."
+            f"With {n_subjects} subjects a score's interval is wide, and promotion may find too little evidence."
         )
     pairs = {(item.labels[labelling], item.subject) for item in items if labelling in item.labels}
     if rare := sorted(label for label, n in Counter(label for label, _ in pairs).items() if n < _FEWEST_SUBJECTS):

@@ -2,6 +2,7 @@
 
 import math
 import re
+import shlex
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
@@ -14,7 +15,7 @@ from eegops.importing.problems import Problems
 from eegops.recordings.reading import GRACE_S
 from eegops.recordings.sheets import column_key
 from eegops.runtime.recording import Annotation, Recording
-from eegops.runtime.trials import marker_key, short_marker
+from eegops.runtime.trials import marker_key, marker_name, short_marker
 
 _EARLIEST_S = -60.0
 """A marker may be sent this long before the recorder is started, and still label the first samples."""
@@ -86,12 +87,17 @@ class _SpanMaker:
         self.by_source: dict[str, list[Annotation]] = defaultdict(list)
         for event in events.events:
             self.by_source[event.source].append(event)
+        self.closing_s: dict[str, list[float]] = defaultdict(list)
+        self.closing_names: dict[str, set[str]] = defaultdict(set)
+        for event in (event for event in events.events if _ENDS_A_SPAN.search(event.text)):
+            self.closing_s[event.source].append(event.onset_s)
+            self.closing_names[event.source].add(marker_name(event.text))
         self.starts_s: dict[str, list[float]] = defaultdict(list)
         for rule, event in sorted(listed, key=lambda pair: pair[1]):
             self.starts_s[rule.labels["label"]].append(event.onset_s)
         self.ends_s: dict[tuple[str, str], list[float]] = {}
         self.kept_s, self.lost_s = defaultdict[str, float](float), defaultdict[str, float](float)
-        self.cut_by: dict[str, Counter[str]] = defaultdict(Counter)
+        self.cut_by: dict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
         self._check_clock(listed)
 
     def span(self, rule: Item, event: Annotation) -> Item | None:
@@ -109,6 +115,11 @@ class _SpanMaker:
             end_s: float | None = event_s + rule.end_s
         elif rule.until and column_key(rule.until) == column_key(NEXT_CLASS):
             end_s = _next(self.listed_s, event.onset_s)
+            if _next(self.closing_s[event.source], event.onset_s) < min(end_s, self.recording.duration_s) - GRACE_S:
+                self._tell(
+                    f"Warning: spans of '{label}' run on past a marker that seems to end them. "
+                    f"If it does, {self._how_to_end(event.source)}."
+                )
         elif rule.until:
             if (end_s := self._end_marker_s(rule, event)) is None:
                 self._tell(f"Warning: a marker of '{label}' is not followed by '{rule.until}', and is left out.")
@@ -126,11 +137,18 @@ class _SpanMaker:
         """Warn of each class that loses most of its time to events which may not be meant to end it."""
         for label, lost_s in self.lost_s.items():
             if lost_s > self.kept_s[label]:
+                cause, source = self.cut_by[label].most_common(1)[0][0]
                 self._tell(
-                    f"Warning: most of the time from '{label}' to the next class is unused, because "
-                    f"{self.cut_by[label].most_common(1)[0][0]} ends its spans. If that is not meant, add "
-                    f"--until {NEXT_CLASS}."
+                    f"Warning: most of the time from '{label}' to the next class is unused, because {cause} ends "
+                    f"its spans. If that is not meant, {self._how_to_end(source)}."
                 )
+
+    def _how_to_end(self, source: str) -> str:
+        """The rule that suits a source's markers, as advice."""
+        names = sorted(self.closing_names[source])
+        if len(names) > 1:
+            return f"name each class's end marker, such as '{names[0]}', in a manifest's column until"
+        return f"use --until {shlex.quote(names[0]) if names else NEXT_CLASS}"
 
     def _tell(self, text: str) -> None:
         self.problems.notice(text, self.name)
@@ -200,7 +218,7 @@ class _SpanMaker:
                 cause = f"the event '{short_marker(following.text)}'" if following.text else "an event without a class"
             if end_s == boundary_s or not _ENDS_A_SPAN.search(following.text):
                 self.lost_s[label] += lost_s
-                self.cut_by[label][cause] += 1
+                self.cut_by[label][cause, event.source] += 1
         return end_s
 
 

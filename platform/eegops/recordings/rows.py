@@ -198,7 +198,7 @@ def _is_cut(cell: str, above: Sequence[str]) -> bool:
         whole, _, decimals = number.lstrip("+-").replace(",", ".").partition(".")
         return len(whole), len(decimals)
 
-    wholes, decimals = zip(*map(digits, above), strict=True)
+    wholes, decimals = [digits(number)[0] for number in above], [digits(number)[1] for number in above]
     if len(above) < _TELLING_ROWS:
         return False
     if min(decimals) > 0:

@@ -79,6 +79,16 @@ def test_unlisted_markers_that_cut_a_class_are_named_and_the_advice_gives_it_bac
     assert windows_by_tone(tmp_path) == TEN_EACH
 
 
+def test_where_blocks_have_an_end_marker_the_advice_names_it(tmp_path):
+    data = tones([(None, 4), ("rest", 10), (None, 10), ("task", 10), (None, 10)])[0]
+    markers = {4: "1", 14: "block end", 24: "2", 26: "press", 34: "block end"}
+    with_notes(tmp_path, [(onset_s, None, text) for onset_s, text in markers.items()], data)
+    assert "use --until 'block end'" in said(add(tmp_path, by_marker("a.edf")))
+    assert "run on past a marker that seems to end them" in said(add(tmp_path, until="next-class"))
+    assert "Warning" not in said(add(tmp_path, until="block end"))
+    assert windows_by_tone(tmp_path) == {"rest": 5, "task": 5}
+
+
 def test_a_span_lasts_a_given_time_from_a_given_delay(tmp_path):
     with_notes(tmp_path, [(4, None, "1"), (24, None, "2")])
     add(tmp_path, by_marker("a.edf", onset_s="1", duration_s="4"))
