@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from eegops.promotion.promote import PromotionResult
-
 
 @dataclass(frozen=True)
 class ModelScore:
@@ -228,9 +226,3 @@ class Promoted:
             table = html_table(gates)
         facts = f"is version {self.version}, {self.model}. Its bundle is {self.folder}."
         return f"<p><b>{escape(self.uri)}</b> {escape(facts)}</p>{table}"
-
-
-def promoted_of(result: "PromotionResult") -> Promoted:
-    report = result.report
-    uri = f"models:/{report.experiment}@{result.alias}"
-    return Promoted(uri, report.version, report.model, result.folder, report.model_dump(mode="json"))

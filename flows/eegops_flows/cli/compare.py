@@ -57,7 +57,13 @@ def _print_board(experiment: str, board: "Leaderboard") -> None:
         sizes = [str(len(model.records)), f"{model.records[0].n_parameters:,}", f"{model.training_s:.0f}"]
         lost = score_text(lost_share(model.metrics))
         rows.append([model.name, score_text(score.value), interval_text(score.ci95), *tested, lost, *sizes])
-    scores = ["balanced accuracy\nper person", "95% interval", f"against\n{board.short_reference}", "95% interval", "p"]
+    scores = [
+        "balanced\naccuracy\nper person",
+        "95% interval",
+        f"against\n{board.short_reference}",
+        "95% interval",
+        "p",
+    ]
     print_table(["model", *scores, "signal\nlost", "seeds", "parameters", "training, s"], rows)
     if text := warning(board.protocol):
         results.print(text)

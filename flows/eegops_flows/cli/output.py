@@ -13,7 +13,6 @@ from rich.text import Text
 from eegops.config.protocols import LEAKY, protocol_label, warning
 
 if TYPE_CHECKING:
-    from eegops.promotion.promote import PromotionResult
     from eegops.records import RunRecord
 
 results = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
@@ -125,28 +124,3 @@ def _print_run_notices(records: "list[RunRecord]") -> None:
     from eegops.records import notices_of
 
     print_notices(notices_of([(record.spec.name, record) for record in records]))
-
-
-def print_promotion(promoted: "PromotionResult") -> None:
-    from eegops.records import interval_text
-    from eegops.reports.html import figure_text
-
-    report = promoted.report
-    score = f"{report.scores['balanced_accuracy']:.3f} ({interval_text(report.ci95)})"
-    lines: dict[str, str | None] = {
-        "score": f"balanced accuracy {score}, protocol {report.protocol}",
-        "parity": f"within {max(report.parity.max_difference.values()):.1e} of the trained probabilities",
-        **report.checks,
-    }
-    for name, target in report.targets.items():
-        shown = [(target.figures.get(key), unit) for key, unit in (("latency_median_ms", "ms"), ("energy_uj", "µJ"))]
-        costs = ", ".join(f"{figure_text(f.value)} {unit} {f.basis}" for f, unit in shown if f and not f.lower_bound)
-        parts = (
-            target.file and f"{target.file} scores {score_text(target.balanced_accuracy)}",
-            costs and f"a window takes {costs}",
-        )
-        lines[name] = "; ".join(filter(None, parts)) if target.fits else f"does not fit. {target.reason}"
-    lines |= {f"gate {name}": report.gates.get(name) for name in ("stress", "budgets")}
-    lines["bundle"] = str(short(promoted.folder))
-    uri = f"models:/{report.experiment}@{promoted.alias}"
-    print_facts(f"{uri} is version {report.version}, {report.model}", lines)

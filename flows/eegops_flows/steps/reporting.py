@@ -7,12 +7,11 @@ import pandas as pd
 from eegops.config.protocols import PROTOCOLS, SESSIONS
 from eegops.errors import UserError, require_known
 from eegops.records import EXCLUSIONS_FILE, PREDICTIONS_FILE, SIGNAL_FILE, RunRecord
-from eegops.reports.leaderboard import Leaderboard, board_key, leaderboards
+from eegops.reports.leaderboard import board_key, leaderboards
 from eegops.reports.paper.files import paper_files
 from eegops.reports.paper.source import Source
 from eegops.reports.writing import write_folder
 from eegops.tracking import history
-from eegops.tracking.connection import Tracking
 from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.versions import raw_data_hash
 
@@ -33,9 +32,9 @@ def write_report(
     if protocol is not None:
         require_known("protocol", protocol, PROTOCOLS)
     tracking = workspace.tracking()
-    records = history.finished_records(tracking, experiment)
-    latest = _latest_run(records, experiment, model, protocol, subject)
-    board = _board_of(tracking, records, latest)
+    results = history.finished_results(tracking, experiment)
+    latest = _latest_run([record for record, _ in results], experiment, model, protocol, subject)
+    (board,) = leaderboards([result for result in results if board_key(result[0]) == board_key(latest)], None)
     chosen = next(each for each in board.models if model in (None, each.records[0].spec.model))
     run_id = chosen.records[-1].run_id
 
@@ -67,13 +66,6 @@ def _latest_run(
             + (", or name a personal model with --subject." if personal else ".")
         )
     return next(filter(lambda record: record.spec.is_promotable, reversed(fitting)), fitting[-1])
-
-
-def _board_of(tracking: Tracking, records: list[RunRecord], run: RunRecord) -> Leaderboard:
-    """The leaderboard of the runs whose scores compare with this one's."""
-    comparable = [record for record in records if board_key(record) == board_key(run)]
-    scored = [(record, history.fetch_outcome(tracking, record.run_id).person_scores()) for record in comparable]
-    return leaderboards(scored, None)[0]
 
 
 def _outdated(workspace: WorkspaceFolder, source: Source) -> list[str]:

@@ -58,11 +58,6 @@ def pooled_interval(outcome: Outcome) -> Interval | None:
     return estimate(hits, totals, chance=1 / len(outcome.classes)).interval()
 
 
-def bootstrap_interval(outcome: Outcome, *, seed: int) -> Interval:
-    """The former name of ``pooled_interval``, until its callers have moved."""
-    return pooled_interval(outcome) or (0.0, 1.0)
-
-
 def subject_table(outcome: Outcome) -> pd.DataFrame:
     names, counts = outcome.confusions()
     n_windows = counts.sum(axis=(1, 2))

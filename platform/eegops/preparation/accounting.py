@@ -100,9 +100,11 @@ def loss_notices(data: LabelledWindows, table: pd.DataFrame, *, with_names: bool
         "People who are left without one of their classes": n_kept.index[(n_kept > 1) & (n_kept < n_recorded)],
         "People whom no fold tests": n_kept.index[(n_kept > 0) & ~is_scored],
     }
-    notices = [
-        f"{what}: {_listed(list(names)) if with_names else len(names)}." for what, names in found.items() if len(names)
-    ]
+    notices = []
+    for what, names in found.items():
+        if len(names):
+            n_all = len(data.description.recordings) if what.startswith("Recordings") else len(n_kept)
+            notices.append(f"{what}: {_listed(list(names)) if with_names else f'{len(names)} of {n_all}'}.")
     if table["scored_s"].sum() + table["not_tested_s"].sum() < (1 - _NOTABLE_LOSS) * table["recorded_s"].sum():
         notices.insert(0, shares_in_words(table))
     return notices

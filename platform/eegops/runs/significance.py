@@ -21,7 +21,7 @@ Split = Callable[[LabelledWindows], Sequence[Fold]]
 FitAndPredict = Callable[[LabelledWindows, Fold, int], Indices]
 """Trains on a fold, whose number is given, and returns the predicted classes of its test windows."""
 
-_MOST_MULTIPLY_ADDS = 1.5e10
+_MOST_MULTIPLY_ADDS = 2e10
 """For one cross-validation. A hundred of them then take about a minute on one core."""
 
 

@@ -34,7 +34,8 @@ def fetch_record(tracking: Tracking, run_id: str) -> RunRecord:
         record = read_record(fetch_result(tracking, run_id, RECORD_FILE, Path(temporary)))
     if record.format_version > 1 or not has_result(tracking, run_id, PREDICTIONS_FILE):
         return record
-    outcome = fetch_outcome(tracking, run_id)
+    if not len((outcome := fetch_outcome(tracking, run_id)).labels):
+        return record
     people, test = outcome.person_scores(), protocol_test(outcome, record.spec.evaluation)
     scores = record.scores | {PER_PERSON: people.score}
     added = {"ci95_per_person": people.ci95, "test": test, "notices": score_notices(outcome, scores, test)}
@@ -81,16 +82,16 @@ def record_if_kept(tracking: Tracking, run_id: str) -> RunRecord | None:
         return None
 
 
-def finished_records(tracking: Tracking, experiment: str) -> list[RunRecord]:
-    """The records of an experiment's finished runs, oldest first."""
-    records = (record_if_kept(tracking, run_id) for run_id in _search(tracking, experiment, _FINISHED))
-    return [record for record in records if record]
-
-
 def finished_results(tracking: Tracking, experiment: str) -> list[tuple[RunRecord, PersonScores]]:
-    """The same, each with its people's scores."""
-    records = finished_records(tracking, experiment)
-    return [(record, fetch_outcome(tracking, record.run_id).person_scores()) for record in records]
+    """An experiment's finished runs, oldest first, each with its people's scores.
+
+    A run whose people have all withdrawn has no scores, and is left out.
+    """
+    results = []
+    for run_id in _search(tracking, experiment, _FINISHED):
+        if (record := record_if_kept(tracking, run_id)) and len((outcome := fetch_outcome(tracking, run_id)).labels):
+            results.append((record, outcome.person_scores()))
+    return results
 
 
 def find_record(tracking: Tracking, request: RunRequest, raw_data_hash: str) -> RunRecord | None:

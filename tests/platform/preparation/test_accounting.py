@@ -72,7 +72,7 @@ def test_every_second_is_accounted_for_by_person_and_class(prepared):
     assert lost_share(table) == pytest.approx(35 / 183)
     named, nameless = " ".join(store.description.notices), " ".join(loss_notices(store, table, with_names=False))
     assert all(text in named for text in ("5% of the time: bob.", "one class: cy.", "70.5% was scored"))
-    assert "one class: 1." in nameless
+    assert "one class: 1 of 3." in nameless
     assert "bob" not in nameless
     assert "70.5% was scored" in quality_page("faulty", Cleaning(), store)
 
@@ -85,7 +85,7 @@ def test_the_parts_add_up_after_filtering_and_with_untested_windows(prepared):
     assert totals["recorded_s"].tolist() == pytest.approx([70] * 3, abs=0.02)
     assert totals["not_tested_s"].tolist() == [0, 60, 0]
     assert totals["railed_s"].tolist() == pytest.approx([0, 10, 0], abs=0.5)
-    assert "People whom no fold tests: 1." in loss_notices(store, table, with_names=False)
+    assert "People whom no fold tests: 1 of 3." in loss_notices(store, table, with_names=False)
 
 
 def test_a_store_of_version_1_accounts_for_its_windows(store_folder, tmp_path):

@@ -19,7 +19,7 @@ _ESCAPES = str.maketrans(
         **dict.fromkeys(map(chr, range(32)), " "),
     }
 )
-_TEXT_WIDTH, _GAP_WIDTH = 110, 3
+_TEXT_WIDTH, _GAP_WIDTH = 115, 2
 """In characters: of a page, and the space between two columns."""
 _PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
 \usepackage[margin=13.5mm,vmargin=20mm]{geometry}
@@ -50,11 +50,13 @@ def table_text(table: Table) -> str:
 
     head = "\n".join([r"\toprule", row(table.shown.columns, table.shown.shape[1]), r"\midrule"])
     lines = [
+        r"\begingroup\small\setlength{\tabcolsep}{4pt}",
         rf"\begin{{longtable}}{{{_columns(table)}}}",
         rf"\caption{{{escape(table.caption)}}}\label{{tab:{table.name.replace('_', '-')}}} \\",
         f"{head}\n\\endfirsthead\n{head}\n\\endhead\n\\bottomrule\n\\endfoot",
         *(row(cells, table.n_text_columns) for cells in table.shown.itertuples(index=False)),
         r"\end{longtable}",
+        r"\endgroup",
     ]
     return "\n".join(lines) + "\n"
 

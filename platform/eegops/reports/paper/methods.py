@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from eegops.config.protocols import HELD_OUT, SESSIONS, WITHIN_SUBJECT, warning
+from eegops.config.protocols import HELD_OUT, SESSIONS, WITHIN_SUBJECT
 from eegops.datasets.catalogue import get_dataset, has_trials
 from eegops.evaluation.significance import CLEAR_P, SHARED_TRAINING
 from eegops.preparation.accounting import shares_in_words
@@ -41,7 +41,7 @@ def methods(source: Source) -> dict[str, str]:
 def _data(source: Source) -> Iterator[str]:
     record, settings = source.record, source.record.spec.experiment_settings
     data, n_people = record.data, source.predictions["subject"].nunique()
-    people = f"one participant ({settings.subject})" if settings.subject else _counted(n_people, "participant")
+    people = f"participant {settings.subject} alone" if settings.subject else _counted(n_people, "participant")
     recordings = _counted(source.predictions["recording"].nunique(), "recording")
     credit = data.credit if data else get_dataset(settings.dataset).credit
     yield f"We scored {recordings} of {people} ({credit})."
@@ -156,7 +156,7 @@ def _cross_validation(source: Source) -> Iterator[str]:
     else:
         how = f"{n_folds} folds" if n_folds > 1 else "training, validation and test sets"
         yield f"Windows were shuffled into {how} regardless of their recording, which leaks between training and test."
-    yield warning(protocol)
+    yield "" if protocol in HELD_OUT else "The score does not apply to new people."
     yield "All scaling was fitted on training data, and each fold was checked for leakage that its protocol rules out."
     seeds = [str(record.spec.evaluation.seed) for record in source.model.records]
     yield f"The seed was {seeds[0]}." if len(seeds) == 1 else f"Scores are means over the seeds {_listed(seeds)}."
