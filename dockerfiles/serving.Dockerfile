@@ -1,4 +1,4 @@
-# Serves one registered model over HTTP, without PyTorch and without eegops.
+# Serves one registered model with `eegops-serve`: the runtime alone, without PyTorch.
 ARG BASE=debian:bookworm-slim
 
 FROM ${BASE} AS build
@@ -9,17 +9,18 @@ RUN apt-get update \
 ENV PATH=/opt/venv/bin:$PATH
 WORKDIR /source
 COPY requirements.lock ./
+COPY platform/eegops/runtime ./runtime
 # For a model whose recipe cleans whole recordings: mne scikit-learn
 ARG EXTRA=""
 # hadolint ignore=SC2086
-RUN pip install --no-cache-dir --constraint requirements.lock \
-    mlflow-skinny numpy onnxruntime pandas safetensors scipy $EXTRA
+RUN pip install --no-cache-dir --constraint requirements.lock './runtime[serve,registry]' $EXTRA
 
 FROM ${BASE}
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends ca-certificates python3 \
     && rm -rf /var/lib/apt/lists/* \
-    && useradd --create-home --uid 1000 eegops
+    && useradd --create-home --uid 1000 eegops \
+    && install --directory --owner eegops /home/eegops/.cache /home/eegops/log
 COPY --from=build /opt/venv /opt/venv
 COPY dockerfiles/start-serving /usr/local/bin/
 ENV PATH=/opt/venv/bin:$PATH HOME=/home/eegops LISTEN_HOST=0.0.0.0 ORT_DISABLE_TELEMETRY=1

@@ -6,11 +6,12 @@ Each registered model carries a copy of this package under another name, so its 
 import os
 
 from .bundle import Bundle
+from .client import Client
 from .errors import UserError
 from .predictions import Predictions
 from .stream import Stream
 
-__all__ = ["Bundle", "Predictions", "Stream", "UserError"]
+__all__ = ["Bundle", "Client", "Predictions", "Stream", "UserError"]
 
 # onnxruntime reports to its maker unless this is set when it is imported, which this package does on first use.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")

@@ -1,7 +1,7 @@
 """Decisions as rows of JSON, as ``eegops live`` prints them and the service sends them."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from .electrodes import split_lost
@@ -32,10 +32,15 @@ def as_rows(
         row["lost_channels"] = split_lost(lost)
         if clock_offset_s is not None:
             row["lsl_time_s"] = round(onset_s + clock_offset_s, 6)
-        row["quality"] = {name: STATES[state] for name, state in zip(model.channels, states, strict=True)}
-        row["quality"].update(dict.fromkeys(absent, "absent"))
+        row["quality"] = quality_by_name(model, states, absent)
         rows.append(row)
     return rows
+
+
+def quality_by_name(model: Model, states: Sequence[int], absent: Collection[str]) -> dict[str, str]:
+    """The state of each of the model's electrodes in one window."""
+    named = {name: STATES[state] for name, state in zip(model.channels, states, strict=True)}
+    return named | dict.fromkeys(absent, "absent")
 
 
 def model_tag(model: Model) -> Message:

@@ -83,7 +83,7 @@ class Session:
     """
 
     def __init__(self, model: Model, options: Options, offset: Offset | None = None) -> None:
-        _check_can_stream(model, options)
+        check_can_stream(model, options)
         check_calibration_s(model, options.calibrate_s, options.calibrate_task_s)
         self.model, self.options, self.time_s = model, options, 0.0
         self._decider = Decider(options.smooth_s, offset)
@@ -169,7 +169,7 @@ class Session:
             self.model,
             decided.predictions,
             quality[decided.positions],
-            absent=self._absent,
+            absent=self.absent,
             clock_offset_s=decided.cut.clock_offset_s,
         )
 
@@ -182,7 +182,7 @@ class Session:
 
         A calibration is made again from its windows. If the model cannot take the signal, nothing changes.
         """
-        _check_can_stream(model, self.options)
+        check_can_stream(model, self.options)
         channel_map, old = self._map_channels(model, self.channels), self.model
         news = [Status("swapped", f"Now {model.title} decides, in place of {old.title}.")]
         had_calibration, self.model = self.is_calibrated, model
@@ -213,7 +213,7 @@ class Session:
         return map_channels(list(channels), model.channels, bad=bad, max_lost=model.screen.max_lost)
 
     def _set_map(self, channel_map: ChannelMap) -> None:
-        self._map, self._absent = channel_map, [name for name in channel_map.channels if name not in channel_map.rows]
+        self._map, self.absent = channel_map, [name for name in channel_map.channels if name not in channel_map.rows]
 
     def _new_windower(self, model: Model, sfreq: float) -> Windower:
         return Windower(sfreq, model.sfreq, model.window_samples, self.time_s, self.options.step_s)
@@ -269,7 +269,8 @@ class Session:
             yield Status("warning", message, details)
 
 
-def _check_can_stream(model: Model, options: Options) -> None:
+def check_can_stream(model: Model, options: Options) -> None:
+    """Raise if the model cannot take a live signal with these options."""
     if needs_whole_recording(model.manifest["cleaning"]):
         raise UserError("this model cleans whole recordings, so it cannot stream. Use predict.")
     if model.trial_start_s is not None:

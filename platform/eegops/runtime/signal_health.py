@@ -51,7 +51,8 @@ class SignalHealth:
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> Self:
         fields: dict[str, Any] = {name: np.array(content[name], np.float64) for name in cls.__dataclass_fields__}
-        return cls(**fields | {name: float(fields[name]) for name in ("seconds", "common_share")})
+        fields["seconds"], fields["common_share"] = float(fields["seconds"]), float(fields["common_share"])
+        return cls(**fields)
 
 
 def measure_health(

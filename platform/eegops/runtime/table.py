@@ -74,7 +74,7 @@ def _event_times(table: Table, recording: Recording) -> list[float] | None:
     if EVENT_COLUMN not in table.names:
         return None
     cells = table.values(table.names.index(EVENT_COLUMN)).tolist()
-    marks = [None if cell in (0, "", "0") or cell != cell else cell for cell in cells]  # NaN differs from itself
+    marks = [None if cell in (0, "", "0", "0.0") or cell != cell else cell for cell in cells]  # NaN differs from itself
     changes = enumerate(zip([None, *marks], marks, strict=False))
     starts = np.array([sample for sample, (before, mark) in changes if mark not in (None, before)])
     return [

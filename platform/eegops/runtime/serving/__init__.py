@@ -1,0 +1,1 @@
+"""``eegops serve``: a model behind HTTP and WebSockets. It needs the extra ``serve``."""
