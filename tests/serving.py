@@ -43,11 +43,12 @@ def running(model, *, token=None, as_if_public=False, read_file=read_uploaded_fi
             thread.join(40)
 
 
+@contextmanager
 def socket_to(http, first=None, **options):
-    found = connect(f"ws{http.url[4:]}/v1/stream", proxy=None, **options)
-    if first is not None:
-        found.send(json.dumps({"channels": CHANNELS, "sfreq": 128} | first))
-    return found
+    with connect(f"ws{http.url[4:]}/v1/stream", proxy=None, **options) as found:
+        if first is not None:
+            found.send(json.dumps({"channels": CHANNELS, "sfreq": 128} | first))
+        yield found
 
 
 def until(connection, status):

@@ -12,7 +12,7 @@ groups:
         expr: eegops_model_stale{role="served"} == 1
         for: 5m
         labels: {severity: warning}
-        annotations: {summary: "The alias cannot be followed. /health gives the cause."}
+        annotations: {summary: "The alias cannot be followed, or its model is withdrawn. /health gives the cause."}
 
       - alert: EegopsRequestsFail
         expr: >

@@ -5,7 +5,7 @@ import os
 import urllib.error
 import urllib.request
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Self
 from urllib.parse import urlsplit
 
@@ -129,6 +129,7 @@ class RemoteStream:
     def __init__(self, url: str, headers: dict[str, str], first: Message, *, direct: bool) -> None:
         self._url, self._headers, self._first, self._direct = url, headers, first, direct
         self._unread: list[Message] = []
+        self._connection = ExitStack()
         self._open()
 
     def __enter__(self) -> Self:
@@ -169,7 +170,7 @@ class RemoteStream:
 
     def close(self) -> None:
         """Close the connection. The service keeps the session for some minutes."""
-        self._socket.close()
+        self._connection.close()
 
     def _open(self) -> None:
         try:
@@ -177,7 +178,7 @@ class RemoteStream:
         except ImportError as error:
             raise UserError("a stream to a service needs websockets. Run `pip install websockets`.") from error
         with self._as_own_errors():
-            self._socket = connect(
+            opening = connect(
                 self._url,
                 additional_headers=self._headers,
                 proxy=None if self._direct else True,
@@ -185,6 +186,7 @@ class RemoteStream:
                 open_timeout=_OPEN_S,
                 max_queue=None,
             )
+            self._socket = self._connection.enter_context(opening)
         self._send(_as_json(self._first))
         self._read(_TIMEOUT_S)
 

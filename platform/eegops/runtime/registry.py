@@ -35,6 +35,8 @@ class Registered(NamedTuple):
     version: int | None
     source: str
     """The address of the MLflow model's files."""
+    withdrawn: bool = False
+    """Whether it was trained on a person who has since withdrawn."""
 
 
 def is_address(model: str) -> bool:
@@ -106,7 +108,7 @@ class Registry:
                 latest = self._client.get_registered_model(name).latest_versions
                 number = str(max((int(version.version) for version in latest), default=1))
             version = self._client.get_model_version(name, number)
-        return Registered(name, int(version.version), version.source)
+        return Registered(name, int(version.version), version.source, "withdrawn" in version.tags)
 
     def _check_present(self) -> None:
         """Fail at once. MLflow would make a new database, or try a server in silence for minutes."""

@@ -27,8 +27,8 @@ def test_every_route_but_the_probes_demands_the_token(folder):
                 status = http.request(method, path, headers=headers).status_code
                 assert status == (200 if path in ("/health", "/ping") else 401), path
         assert http.get("/health").json() == {"status": "ok"}
-        with pytest.raises(InvalidStatus, match="401"):
-            socket_to(http)
+        with pytest.raises(InvalidStatus, match="401"), socket_to(http):
+            pass
         assert Client(http.url, TOKEN).stream(CHANNELS, 128).finish()[-1]["status"] == "ended"
 
 
@@ -46,8 +46,8 @@ def test_a_page_elsewhere_cannot_use_a_local_service(folder):
             ({"Origin": "null"}, 403),
         ]:
             assert http.get("/v1/streams", headers=headers).status_code == status, headers
-        with pytest.raises(InvalidStatus, match="403"):
-            socket_to(http, origin="https://other.example")
+        with pytest.raises(InvalidStatus, match="403"), socket_to(http, origin="https://other.example"):
+            pass
 
 
 def test_without_a_token_a_stack_still_answers_its_gateway(folder):

@@ -15,7 +15,7 @@ CHAMPION = "models:/stew@champion"
 
 @pytest.fixture(scope="module")
 def original(folder, other_folder, tmp_path_factory):
-    """Version 3 is damaged, and version 4 takes trials."""
+    """Version 3 is damaged, and version 4 takes trials and is withdrawn."""
     workspace, variants = tmp_path_factory.mktemp("workspace"), tmp_path_factory.mktemp("variants")
     (workspace / "params.yaml").touch()
     (workspace / ".dvc").mkdir()
@@ -23,6 +23,7 @@ def original(folder, other_folder, tmp_path_factory):
     trials = altered(folder, variants / "trials", trial_start_s=0.0)
     client = register(workspace, folder, other_folder, variants / "damaged", trials)
     client.set_registered_model_alias("stew", "champion", "1")
+    client.set_model_version_tag("stew", "4", "withdrawn", "1")
     shutil.move(workspace / "mlartifacts", variants)  # so that only a copy's own artifacts can be found
     return workspace, variants / "mlartifacts"
 
@@ -79,6 +80,7 @@ def test_a_swap_fails_no_request_and_calibrates_open_streams_anew(promote, folde
             until(unfit, "connected")
             promote(4)
             assert "cannot take this stream" in until(unfit, "error")[-1]["message"]
+        assert "withdrawn" in health(http, "degraded")["problems"][0]
 
 
 def test_the_old_model_outlasts_a_damaged_one_and_an_absent_registry_also_across_a_restart(promote, tmp_path):

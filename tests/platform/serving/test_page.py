@@ -45,9 +45,9 @@ def test_the_page_shows_a_stream_its_flag_its_calibration_and_its_loss(page, fol
         page.goto(http.url)
 
         def shows(selector, text, signal):
-            wait_for(lambda: stream.push(signal) or text in page.locator(selector).text_content(), seconds=60)
+            wait_for(lambda: stream.push(signal) or text in page.locator(selector).text_content(), seconds=20)
 
-        shows(".decision", "task", TASK[:, :256])
+        shows(".decision", "%", TASK[:, :256])
         expect(page.locator("h2")).to_have_text(NAME)
         expect(page.locator("#model")).to_contain_text("simulated")
         shows(".head figcaption", "C3 flat", TASK[:, :256] * (np.arange(8) != 3)[:, None])

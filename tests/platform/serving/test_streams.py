@@ -101,8 +101,8 @@ def test_a_malformed_client_is_told_why_and_harms_no_other(http, bundle, first, 
 def test_the_limits_on_streams_and_idle_time(folder):
     with running(folder, max_streams=2, idle_s=1.5) as http, ExitStack() as held:
         silent = [held.enter_context(socket_to(http, first)) for first in ({}, None)]
-        with pytest.raises(InvalidStatus, match="429"):
-            socket_to(http)
+        with pytest.raises(InvalidStatus, match="429"), socket_to(http):
+            pass
         assert [until(each, "error")[-1]["code"] for each in silent] == [408, 408]
         assert [stream["state"] for stream in http.get("/v1/streams").json()["streams"]] == ["lost"]
         until(held.enter_context(socket_to(http, {})), "connected")

@@ -52,8 +52,8 @@ def test_monitor_finds_a_fault_in_the_log_which_holds_no_raw_eeg(folder, tmp_pat
     logged = [line for line in lines if (line["type"], line["name"]) == ("decision", NAME)]
     assert [(line["onset_s"], line["p_task"]) for line in logged] == [(row["onset_s"], row["p_task"]) for row in rows]
     assert max(len(json.dumps(line)) for line in lines) < 6000
-    printed = call(tmp_path, "monitor", folder, "log", "--json", check=False).stdout
-    assert (printed.count('"alarm"'), printed.count('"ok"'), "C3 is flat" in printed) == (1, 1, True), printed
+    verdicts = json.loads(call(tmp_path, "monitor", folder, "log", "--json", check=False).stdout)
+    assert [verdict["causes"] for verdict in verdicts] == [[], ["C3 is flat"]]
 
 
 def test_the_log_stays_within_its_size_and_deletes_only_its_own_files(folder, tmp_path):

@@ -48,9 +48,13 @@ class Follower:
                 raise
             self._report(str(error))
 
+    @property
+    def is_withdrawn(self) -> bool:
+        return self._loaded is not None and self._loaded.withdrawn
+
     def refresh(self) -> None:
         """Ask the registry, and load another version if the address has moved."""
-        may_move = self.address.startswith("models:/") and not self.address.rstrip("/").rpartition("/")[2].isdecimal()
+        may_move = "@" in self.address or self.address.endswith("/latest")
         if self._registry and (may_move or self.problem):
             try:
                 self._update(self._registry)

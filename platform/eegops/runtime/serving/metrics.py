@@ -33,7 +33,9 @@ class Metrics:
         self._decisions = counter("decisions", "Windows that got a class.", "version", "class")
         self._flags = counter("flags", "Windows that got a flag.", "version", "flag")
         self.model_info = gauge("model_info", "The models in use.", "role", "name", "version")
-        self.model_stale = gauge("model_stale", "1 while a model's address cannot be followed.", "role")
+        self.model_stale = gauge(
+            "model_stale", "1 while a model's address cannot be followed, or it is withdrawn.", "role"
+        )
         self.swaps = counter("swaps", "Changes of the served model.")
         self.shadow = counter("shadow_windows", "Windows by how the shadow model's class compares.", "outcome")
         self.log_dropped = counter("log_dropped_lines", "Lines that the log could not keep up with or write.")

@@ -146,6 +146,7 @@ class ModelInfo(ModelTag):
     trial_start_s: float | None
     subject: str | None = Field(description="For a personal model, whose it is.")
     note: str | None
+    withdrawn: bool = Field(description="Whether it was trained on a person who has since withdrawn.")
     checksum: str
     calibrates_on_rest: bool = Field(description="Whether rest alone can calibrate it.")
     shadow: dict[str, Any] | None = Field(description="The shadow model, and how often it agrees.")

@@ -16,6 +16,7 @@ from .settings import FileReader, RefusalError, Settings
 from .shadow import Shadow
 
 _THREADS, _MOST_WAITING = 4, 128
+_WITHDRAWN = "the model was trained on a person who has since withdrawn. Train and promote another."
 Result = TypeVar("Result")
 
 
@@ -80,7 +81,8 @@ class Service:
         """A shadow's trouble is listed, and does not make the service degraded."""
         model, log_problem = self._served.model, self.log.problem if self.log else None
         problems = [f"{each.address}: {each.problem}" for each in self._followers.values() if each.problem]
-        status = "degraded" if self._served.problem or log_problem else "ok"
+        problems += [f"{each.address}: {_WITHDRAWN}" for each in self._followers.values() if each.is_withdrawn]
+        status = "degraded" if self._served.problem or self._served.is_withdrawn or log_problem else "ok"
         return {
             "status": status if model else "waiting",
             "model": model_tag(model) if model else None,
@@ -98,6 +100,7 @@ class Service:
             "trial_start_s": model.trial_start_s,
             "subject": model.subject,
             "note": model.manifest.get("note") or personal_note(model) or None,
+            "withdrawn": self._served.is_withdrawn,
             "checksum": model.checksum,
             "calibrates_on_rest": model.manifest["typical_rest"] is not None,
             "shadow": self.shadow.report(model) if self.shadow else None,
@@ -106,7 +109,7 @@ class Service:
     def update_gauges(self) -> None:
         self.metrics.model_info.clear()
         for role, follower in self._followers.items():
-            self.metrics.model_stale.labels(role).set(follower.problem is not None)
+            self.metrics.model_stale.labels(role).set(follower.problem is not None or follower.is_withdrawn)
             if model := follower.model:
                 self.metrics.model_info.labels(role, model.name, model.version or "").set(1)
         if self._served.model:
