@@ -1,15 +1,19 @@
 """`data add`, `data scan` and `inspect` in a real workspace."""
 
+import csv
+import io
 import json
 import shutil
 
+import numpy as np
 import pytest
 import yaml
 from edfio import EdfAnnotation
 
 from eegops.datasets.restrictions import is_held_out
+from eegops.datasets.simulated import Simulated, simulate
 from studies import CHANNELS, noise
-from support import call, snapshot, write_edf, write_stew
+from support import call, snapshot, trained, write_edf, write_stew
 
 pytestmark = pytest.mark.slow
 MARKERS = [EdfAnnotation(2, None, "rest"), EdfAnnotation(10, None, "<b>task")]
@@ -73,6 +77,12 @@ def test_a_draft_is_tried_without_adding_and_then_added_as_trials_that_are_held_
     assert (settings["labelling"], settings["start_s"], settings["window_s"]) == ("trial", -0.25, 1.25)
     assert (is_held_out(workspace / "data/lab"), "lab" in params(workspace)["pipeline"]["experiments"]) == (True, False)
     assert "was held out" in call(workspace, "data", "add", "lab", "--manifest", manifest).stderr
+    assert params(workspace)["experiments"]["lab"] == {
+        "dataset": "lab",
+        "labelling": "label",
+        "window_s": 2,
+        "sfreq": 128,
+    }
 
     events = json.loads(call(workspace, "inspect", tmp_path / "in/p0.edf", "--json").stdout)["events"]
     assert events == {"annotations": {"<b>task": 1, "rest": 1}}
@@ -88,3 +98,21 @@ def test_a_published_dataset_replaces_only_what_eegops_put_there(new_workspace, 
     (workspace / "data/stew/notes.txt").write_text("mine")
     assert "the subjects 01" in call(workspace, "data", "add", "stew", other).stderr
     assert {path.name for path in (workspace / "data/stew").iterdir()} == {*map(str, snapshot(other)), "notes.txt"}
+
+
+def test_trials_go_from_a_manifest_to_a_prediction_at_each_event(new_workspace, tmp_path):
+    workspace, rows = new_workspace(), ["path,subject,annotation"]
+    cues = [EdfAnnotation(1.1 + 2 * n, None, "rest" if n < 15 else "task") for n in range(30)]
+    for subject in range(1, 9):
+        data = np.hstack([simulate(subject, task=task)[:, : 30 * 128] for task in (False, True)])
+        write_edf(tmp_path / f"{subject}.edf", data, Simulated.channels, 128, annotations=cues)
+        rows += [f"{subject}.edf,{subject},{label}" for label in ("rest", "task")]
+    (tmp_path / "list.csv").write_text("\n".join(rows))
+    call(workspace, "data", "add", "cued", "--manifest", tmp_path / "list.csv", "--trial", "-0.9,0.8")
+    trained(workspace, "cued", "--model", "covariance")
+    call(workspace, "promote", "cued", "--out", "best")
+    assert "--events" in call(workspace, "predict", "best", tmp_path / "8.edf", check=False).stderr
+    output = call(workspace, "predict", "best", tmp_path / "8.edf", "--events", "rest,task").stdout
+    rows = list(csv.DictReader(io.StringIO(output)))
+    assert [float(row["onset_s"]) for row in rows] == pytest.approx([cue.onset - 0.9 for cue in cues], abs=0.01)
+    assert sum(row["label"] == cue.text for row, cue in zip(rows, cues, strict=True)) > 22

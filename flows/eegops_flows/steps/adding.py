@@ -9,10 +9,9 @@ from pathlib import Path
 
 from rich.console import Console
 
-from eegops.config.experiment import Experiment
 from eegops.config.section import NAME_PATTERN
 from eegops.datasets.catalogue import DATASETS, SHARED_NAMES
-from eegops.datasets.own import INDEX_FILE, TRIAL, LabelOptions
+from eegops.datasets.own import INDEX_FILE, LabelOptions
 from eegops.datasets.restrictions import is_held_out
 from eegops.datasets.timelines import count_windows
 from eegops.errors import UserError, suggest
@@ -27,13 +26,10 @@ from eegops.importing.storing import Changes
 from eegops.importing.study import Study
 from eegops.importing.window import USUAL_WINDOW_S
 from eegops.reports.timeline import timeline_page
+from eegops_flows.steps.study_experiments import TRAITS, define_experiments
 from eegops_flows.workspace.layout import WorkspaceFolder
-from eegops_flows.workspace.params_file import define_experiment, enable_experiment
+from eegops_flows.workspace.params_file import enable_experiment
 from eegops_flows.workspace.raw_data import add_dataset, adding, require_pulled
-
-_TRAITS = ("gender", "age")
-_SFREQ = 128
-"""The rate that the default recipes are made for."""
 
 
 @dataclass(frozen=True)
@@ -110,7 +106,7 @@ def add_data(
             imported = import_own(items, study, options, problems, progress, holdout=holdout, dry_run=dry_run)
         notices, window_s = list(imported.notices), imported.window_s
         if not dry_run:
-            notices += _define_experiments(workspace, name, imported, holdout=holdout, append=bool(study.appended_to))
+            notices += define_experiments(workspace, name, imported, holdout=holdout, append=bool(study.appended_to))
         elif imported.window_cause:
             notices.append(f"Warning: a window of {window_s:g} s would fit, because {imported.window_cause}.")
     notices += _about_changes(name, imported.changes, append=append, dry_run=dry_run)
@@ -165,32 +161,6 @@ def _list_items(source: Path, options: LabelOptions, given_label: str | None, pr
     return read_manifest(source, problems)
 
 
-def _define_experiments(
-    workspace: WorkspaceFolder, name: str, imported: Imported, *, holdout: bool, append: bool
-) -> list[str]:
-    """Write the study's experiments to params.yaml, and return what the user should be told."""
-    index, notices, experiments = imported.index, [], workspace.params().experiments
-    labellings = {name: name if name in index.classes else next(iter(index.classes))}
-    for trait in (trait for trait in _TRAITS if trait in index.classes and trait != name and not (holdout or append)):
-        if "label" not in index.classes or not (workspace.data / experiments[trait].dataset).is_dir():
-            labellings[trait] = trait
-            notices.append(f"The experiment {trait} now reads {name}.")
-    for experiment, labelling in labellings.items():
-        if append and experiment in experiments:
-            continue
-        settings = {"dataset": name, "labelling": labelling, "window_s": imported.window_s, "sfreq": _SFREQ}
-        if labelling == "label" and index.options.trial_s:
-            settings |= {"labelling": TRIAL, "start_s": index.options.trial_s[0]}
-        define_experiment(workspace, experiment, settings)
-    n_subjects = len({recording.subject for recording in index.recordings})
-    return [
-        *notices,
-        *_about_windows(name, workspace.params().experiments[name], imported),
-        f"{len(index.recordings)} recordings of {n_subjects} subjects; channels {' '.join(index.channels)}; "
-        f"classes {', '.join(index.classes[labellings[name]])}.",
-    ]
-
-
 def _about_changes(name: str, changes: Changes, *, append: bool, dry_run: bool) -> list[str]:
     notices = []
     if append and changes.new_recordings:
@@ -220,34 +190,5 @@ def _check_name(workspace: WorkspaceFolder, name: str) -> None:
     folder, experiments = workspace.data / name, workspace.params().experiments
     holds_published = folder.is_dir() and not (folder / INDEX_FILE).is_file()
     is_published = name in DATASETS and (name not in SHARED_NAMES or holds_published)
-    if is_published or (name in experiments and name not in (*_TRAITS, experiments[name].dataset)):
+    if is_published or (name in experiments and name not in (*TRAITS, experiments[name].dataset)):
         raise UserError(f"the name {name} is taken. Choose another for your own recordings.")
-
-
-def _about_windows(name: str, experiment: Experiment, imported: Imported) -> list[str]:
-    """Say where the window or the rate is not what the user would take for granted."""
-    notices, setting = [], f"under experiments.{name} in params.yaml"
-    window_s, cause = experiment.window_s, imported.window_cause
-    if cause and window_s > imported.window_s:
-        notices.append(
-            f"Warning: the experiment keeps its window of {window_s:g} s, but {cause}. "
-            f"Set window_s to {imported.window_s:g} {setting}."
-        )
-    elif window_s != imported.window_s:
-        notices.append(f"The experiment keeps its window_s of {window_s:g} {setting}.")
-    elif cause:
-        notices.append(
-            f"Warning: the window is shortened to {window_s:g} s, because {cause}. It is window_s {setting}."
-        )
-    lowest, sfreq = min(timeline.recording.sfreq for timeline in imported.timelines), experiment.sfreq
-    if round(lowest) < sfreq:
-        notices.append(
-            f"Recordings at {lowest:.4g} Hz are resampled up to {sfreq:g} Hz, "
-            f"and hold nothing above {lowest / 2:.3g} Hz."
-        )
-    elif round(lowest) > sfreq:
-        notices.append(
-            f"The recordings are resampled to {sfreq:g} Hz, which drops what is above {sfreq / 2:g} Hz. "
-            f"To keep more, raise sfreq {setting}."
-        )
-    return notices

@@ -42,9 +42,6 @@ def find_classes(items: Sequence[Item], problems: Problems) -> dict[str, tuple[s
     found = {key: {item.labels[key] for item in items if key in item.labels} for key in ("label", "gender", "age")}
     classes = {key: tuple(sorted(names, key=AGES.index if key == "age" else str)) for key, names in found.items()}
     classes = {key: names for key, names in classes.items() if len(names) > 1}
-    if not classes:
-        example = f", as in {items[0].where}" if items else ""
-        problems.add(f"all recordings have the same class{example}. A model needs two or more.")
     if (n_classes := len(classes.get("label", ()))) > _MANY_CLASSES:
         problems.notice(f"Warning: there are {n_classes} classes. If that is not meant, choose some with --classes.")
     return classes

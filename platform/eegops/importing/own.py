@@ -63,8 +63,9 @@ def import_own(
     if not files:
         raise UserError("\n".join(["no labelled recording is left to add.", *problems.notices]))
     spans = [span for file in files for span in file.spans]
-    found = labels.find_classes(spans, problems)
-    problems.raise_if_any()
+    if not (found := labels.find_classes(spans, problems)):
+        cause = f"all recordings have the same class, as in {spans[0].where}. A model needs two or more."
+        raise UserError("\n".join([cause, *problems.notices]))
 
     labelling = next(iter(found))
     if not holdout:
@@ -203,11 +204,21 @@ def _settle_spans(
         wanted = labels.wanted_labels((span for spans in respelt for span in spans), classes)
         respelt = [[span for span in spans if span.labels.get("label") in wanted] for spans in respelt]
     for file, spans in zip(files, respelt, strict=True):
-        if usable := [span for span in separate_spans(spans, file.sfreq, problems) if file.pieces_s(span)]:
+        if usable := _with_signal(file, separate_spans(spans, file.sfreq, problems), problems):
             settled.append(replace(file, spans=usable))
         else:
             problems.leave_out(file.source.subject, file.name, "it has no labelled signal", file.recording.duration_s)
     return settled
+
+
+def _with_signal(file: CheckedFile, spans: list[Item], problems: Problems) -> list[Item]:
+    """The spans that hold signal, with a word about the others."""
+    usable = [span for span in spans if file.pieces_s(span)]
+    listed, kept = (Counter(span.labels.get("label") for span in own) for own in (spans, usable))
+    for label in filter(None, listed - kept):
+        share = "Warning: most" if 2 * kept[label] < listed[label] else "some"
+        problems.notice(f"{share} spans of '{label}' lie wholly in gaps, in bad spans or past the end.", file.name)
+    return usable
 
 
 def _choose_channels(

@@ -7,6 +7,7 @@ from eegops.errors import UserError
 from eegops.recordings.sheets import NamedRow, read_named_rows, tidy
 from eegops.recordings.text import is_number, read_text, to_number
 from eegops.runtime.recording import ANNOTATIONS, Annotation, Recording
+from eegops.runtime.trials import marker_key
 
 INTERVALS_ENDING = "_intervalMarker.csv"
 INTERVALS_SOURCE = "intervalMarker.csv"
@@ -40,6 +41,6 @@ def _event(row: NamedRow, table: Path) -> Annotation:
     if not (is_number(latency) and is_number(duration)) or to_number(duration) < 0:
         raise UserError(f"{table}, line {row.line}: the latency and the duration are not seconds. Correct them.")
     name = tidy(row.cells.get("type", ""))
-    numbers = [row.cells.get(column, "") for column in ("marker_value", "key", "marker_id")]
+    numbers = [marker_key(row.cells.get(column, "")) for column in ("marker_value", "key", "marker_id")]
     text = ",".join([name, *numbers]) if all(number.removeprefix("-").isdecimal() for number in numbers) else name
     return Annotation(to_number(latency), to_number(duration), text, INTERVALS_SOURCE)

@@ -136,6 +136,11 @@ def test_events_that_reach_outside_the_signal_are_never_clipped_unsaid(tmp_path)
     assert "1 events reach outside the signal" in said(add(tmp_path, by_marker("a.vhdr", ("S 1", "S 2"))))
 
 
+def test_a_class_whose_spans_mostly_lie_in_bad_spans_is_warned_of(tmp_path):
+    imported = add_events(tmp_path, "4 20 rest\n24 4 task\n30 4 task\n36 4 task\n29 12 BAD")
+    assert "Warning: sub-01_task-a_eeg.edf: most spans of 'task' lie wholly in gaps" in said(imported)
+
+
 def test_markers_on_another_clock_are_refused_and_stated_times_then_serve(tmp_path):
     files.write_xdf(tmp_path / "a.xdf", DATA, [("cues", 0, [(4, "1"), (24, "2")])], 1.7e9 + np.arange(5632) / SFREQ)
     with pytest.raises(UserError, match=r"lie outside its EEG.*onset_s and duration_s"):
