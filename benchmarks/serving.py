@@ -5,7 +5,7 @@
 requests  one window a request, against `mlflow models serve`
 streams   decisions a second over many streams, against `Stream.push` in a plain loop
 headsets  the most streams in real time whose decisions come within 100 ms, at the 99th percentile
-soak      100 streams in real time through five swaps; every row is checked, and memory is compared with the first minute
+soak      100 streams in real time through five swaps; rows are checked, and memory is compared with the first minute
 """
 
 import asyncio

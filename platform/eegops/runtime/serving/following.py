@@ -54,8 +54,7 @@ class Follower:
 
     def refresh(self) -> None:
         """Ask the registry, and load another version if the address has moved."""
-        may_move = "@" in self.address or self.address.endswith("/latest")
-        if self._registry and (may_move or self.problem):
+        if self._registry:
             try:
                 self._update(self._registry)
             except (UserError, OSError) as error:

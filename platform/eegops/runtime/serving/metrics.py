@@ -34,7 +34,7 @@ class Metrics:
         self._flags = counter("flags", "Windows that got a flag.", "version", "flag")
         self.model_info = gauge("model_info", "The models in use.", "role", "name", "version")
         self.model_stale = gauge(
-            "model_stale", "1 while a model's address cannot be followed, or it is withdrawn.", "role"
+            "model_stale", "1 while an alias cannot be followed, or its model is withdrawn.", "role"
         )
         self.swaps = counter("swaps", "Changes of the served model.")
         self.shadow = counter("shadow_windows", "Windows by how the shadow model's class compares.", "outcome")
