@@ -48,11 +48,13 @@ nav:
   - tutorial.md
   - How to:
       - Your own recordings: own-recordings.md
+      - labels.md
       - python.md
       - evaluation.md
       - audit.md
       - promotion.md
       - inference.md
+      - serving.md
       - microcontrollers.md
       - monitoring.md
       - operations.md

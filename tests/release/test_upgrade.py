@@ -15,7 +15,8 @@ from release.surface import json_keys
 from support import CHECKOUT, call, ran, refusal, run
 
 PACKAGES = ("platform/eegops", "models/eegops_models", "flows/eegops_flows")
-WITHDRAWN = r"\.figures\.battery_days"  # a misleading figure: see docs/upgrading.md
+# A misleading figure, and the fingerprints of the training people. See docs/upgrading.md.
+WITHDRAWN = r"\.figures\.battery_days|^\.training_profile\.(power_courses|recordings)$"
 C_FILES = r"^\.checksums\.c/"  # the best version needs a filter, so its bundle has none. See test_promotion.py.
 OWN_STAGE = """
   # My own table.
