@@ -14,7 +14,7 @@ spec:
         securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
         containers:
           - name: ray
-            image: eegops-worker:0.2.0
+            image: eegops-worker:0.3.0
             env:
               - &token
                 name: RAY_AUTH_TOKEN
@@ -50,7 +50,7 @@ spec:
             - {key: nvidia.com/gpu, operator: Exists, effect: NoSchedule}
           containers:
             - name: ray
-              image: eegops-worker:0.2.0-cuda
+              image: eegops-worker:0.3.0-cuda
               env: [*token, *mode]
               resources:
                 requests: {cpu: "4", memory: 16Gi, nvidia.com/gpu: "1"}

@@ -15,7 +15,7 @@ spec:
       securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
       containers:
         - name: worker
-          image: eegops-worker:0.2.0
+          image: eegops-worker:0.3.0
           envFrom:
             - secretRef: {name: eegops-worker}
           securityContext: {allowPrivilegeEscalation: false}

@@ -135,11 +135,11 @@ def test_a_clone_pulls_everything_and_a_backup_restores_the_registry_there(pushe
     clone = pulled_clone(pushed, tmp_path / "clone")
     for name in ("data", "prepared", "results", "bundles"):
         assert snapshot(clone / name) == snapshot(pushed / name)
+    shutil.copy(pushed / "mlflow.db", clone)
+    shutil.copytree(pushed / "mlartifacts", clone / "mlartifacts")
     assert ran(dvc(clone, "repro")) == []
     assert run(clone, "git", "status", "--porcelain").stdout == ""
 
-    shutil.copy(pushed / "mlflow.db", clone)
-    shutil.copytree(pushed / "mlartifacts", clone / "mlartifacts")
     predict = ("predict", "models:/simulated@champion", "data/simulated/sim01_rest.edf")
     assert call(clone, *predict).stdout == call(pushed, *predict).stdout
     assert all(version.source.startswith(clone.as_uri()) for version in tracking_of(clone).search_model_versions())
@@ -148,11 +148,11 @@ def test_a_clone_pulls_everything_and_a_backup_restores_the_registry_there(pushe
 @pytest.mark.thorough
 def test_a_clone_without_the_registry_trains_the_model_that_it_must_promote(pushed, tmp_path):
     clone = pulled_clone(pushed, tmp_path / "clone")
-    with editing_params(clone) as params:
-        params["pipeline"]["models"] = ["svm"]
     results = snapshot(clone / "results")
-    call(clone, "stage", "promote", "simulated")
-    assert tracking_of(clone).get_model_version_by_alias("simulated", "champion").tags["model"] == "svm"
+    assert ran(dvc(clone, "repro")) == ["promote@simulated"]
+    champion = tracking_of(clone).get_model_version_by_alias("simulated", "champion")
+    assert json.loads((clone / "bundles/simulated/bundle.json").read_text())["lineage"]["run_id"] == champion.run_id
+    assert not (clone / "bundles/simulated/NOT-CURRENT.txt").exists()
     assert snapshot(clone / "results") == results
 
 
