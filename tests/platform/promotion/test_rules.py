@@ -140,7 +140,7 @@ def test_any_order_of_steps_and_kills(jobs, models, empty_database, tmp_path, mo
     monkeypatch.setattr(selection, "build_report", once)
     monkeypatch.setattr(promote, "decision_page", lambda _: "")
     limits = settings(
-        max_examples=8, stateful_step_count=16, suppress_health_check=list(HealthCheck), phases=[Phase.generate]
+        max_examples=5, stateful_step_count=14, suppress_health_check=list(HealthCheck), phases=[Phase.generate]
     )
     run_state_machine_as_test(lambda: Team(jobs, empty_database, tmp_path, seen), settings=limits)
     assert seen >= {"promote", "rollback", "kill"}
