@@ -6,7 +6,7 @@ PIP := $(BIN)/pip install --quiet --no-compile --constraint requirements.lock
 COMPILE := $(BIN)/python -m compileall -qq -j 0 $(VENV)/lib > /dev/null 2>&1 || true
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test test-quick test-thorough lint install check-python lock images stack
+.PHONY: demo test test-quick test-thorough lint docs install check-python lock images stack
 
 demo: $(INSTALLED)  ## The whole pipeline on simulated recordings
 	@$(BIN)/eegops demo
@@ -27,6 +27,9 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/hadolint dockerfiles/*.Dockerfile
+
+docs: $(INSTALLED)  ## The manual as a searchable site, in site/
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict --quiet
 
 images:  ## Build the CPU images with buildah, and try them. Needs root
 	dockerfiles/check-images
