@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
-BIN := $(abspath $(VENV))/bin
-PIP := $(BIN)/pip install --quiet --no-compile --constraint requirements.lock
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint requirements.lock
 # As pip would, but on all cores. Some packages ship files that do not compile.
 COMPILE := $(BIN)/python -m compileall -qq -j 0 $(VENV)/lib > /dev/null 2>&1 || true
 INSTALLED := $(VENV)/.installed
@@ -9,7 +9,7 @@ INSTALLED := $(VENV)/.installed
 .PHONY: demo test test-quick test-thorough lint docs install check-python lock images stack
 
 demo: $(INSTALLED)  ## The whole pipeline on simulated recordings
-	@$(BIN)/eegops demo
+	@$(BIN)/python -m eegops_flows demo
 	@echo "First put eegops on your PATH:  source $(VENV)/bin/activate"
 
 test: $(INSTALLED)  ## Tests on real data run too if EEGOPS_TEST_DATA names a folder
@@ -46,7 +46,7 @@ check-python:
 		echo "Name another one, as in: make PYTHON=python3.11" >&2; exit 1; }
 
 # An environment whose Python is gone counts as not installed.
-ifeq ($(realpath $(BIN)/python),)
+ifeq ($(shell test -e $(BIN)/python && echo present),)
 .PHONY: $(INSTALLED)
 endif
 

@@ -13,7 +13,7 @@ x-worker: &worker
     prefect: {condition: service_healthy}
   environment:
     <<: *mlflow-client
-    PREFECT_API_URL: ${PUBLIC_PREFECT_API_URL:-http://prefect:4200/api}  # a Ray cluster's nodes report to it too
+    PREFECT_API_URL: ${PUBLIC_PREFECT_API_URL:-http://prefect:4200/api}
     PREFECT_API_AUTH_STRING: admin:${PREFECT_PASSWORD:?run make stack}
     WORKSPACE_GIT: ${WORKSPACE_GIT:-}
     WORKSPACE_REF: ${WORKSPACE_REF:-}
@@ -75,7 +75,7 @@ services:
     <<: *worker
     build: {context: .., dockerfile: dockerfiles/worker.Dockerfile}
     scale: ${WORKERS:-1}
-    volumes: [/workspace]  # one for each worker
+    volumes: [/workspace, "serving-log:/serving-log:ro"]  # each worker has a workspace of its own
 
   worker-gpu:
     <<: *worker
@@ -85,7 +85,7 @@ services:
       context: ..
       dockerfile: dockerfiles/worker.Dockerfile
       args: {TORCH_BACKEND: "${TORCH_BACKEND:-cu130}"}
-    volumes: [/workspace]
+    volumes: [/workspace, "serving-log:/serving-log:ro"]
     deploy:
       resources:
         reservations:
@@ -95,13 +95,18 @@ services:
   serving:
     build: {context: .., dockerfile: dockerfiles/serving.Dockerfile}
     restart: unless-stopped
-    depends_on:
-      mlflow: {condition: service_healthy}
-    environment:
+    environment:  # it does not wait for MLflow, so that it can start from its own copy of the model
       <<: *mlflow-client
       MODEL_URI: ${MODEL_URI:-models:/simulated@champion}
-    ports: ["127.0.0.1:8000:8000"]  # it asks for no credentials, so BIND does not open it
+      SHADOW_URI: ${SHADOW_URI:-}
+      SERVE_LOG: ${SERVE_LOG:-}  # /home/eegops/log switches the log on
+      PUBLIC_HOST: ${PUBLIC_HOST:-}
+      EEGOPS_SERVE_TOKEN: ${EEGOPS_SERVE_TOKEN:-}  # a stack from 0.2.0 has none, and goes on with a warning
+    ports: ["127.0.0.1:8000:8000"]  # it may have no token, so BIND does not open it
+    volumes: ["served-model:/home/eegops/.cache", "serving-log:/home/eegops/log"]
 
 volumes:
   postgres:
   artifacts:
+  served-model:
+  serving-log:

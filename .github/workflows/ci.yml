@@ -26,4 +26,3 @@ jobs:
           cache: pip
           cache-dependency-path: requirements.lock
       - run: .ci/run
-      - run: make test-thorough

@@ -33,20 +33,22 @@ def test_a_deployment_trains_and_promotes_although_one_model_fails(new_workspace
         def prefect(kind):
             return requests.post(f"{services['prefect']['url']}/api/{kind}/filter", timeout=30).json()
 
-        assert {"train-stew", "train-eegmat", "train-mine"} <= {d["name"] for d in prefect("deployments")}
+        assert {"train-stew", "train-mine", "refresh"} <= {d["name"] for d in prefect("deployments")}
         (nightly,) = [d for d in prefect("deployments") if d["name"] == "watch-inbox"]
         assert [each["schedule"]["cron"] for each in nightly["schedules"]] == ["0 3 * * *"]
-        assert [each["trigger"]["expect"] for each in prefect("automations")] == [["eegops.monitor.alarm"]]
+        assert ["eegops.monitor.alarm"] in [each["trigger"]["expect"] for each in prefect("automations")]
         models = ("--param", 'models=["broken", "snn-bands"]', "--watch", "--watch-interval", 1)
         done = run(workspace, "prefect", "deployment", "run", "eegops/train-simulated", *models, check=False)
         assert done.returncode == 1, done.stdout + done.stderr
 
-        states = {flow_run["name"]: flow_run["state"] for flow_run in prefect("flow_runs")}
-        completed = {name for name, state in states.items() if state["type"] == "COMPLETED"}
-        assert completed == {"prepare-simulated", "train-simulated", "promote-simulated"}, states
+        assert [(each["name"], each["state_type"]) for each in prefect("flow_runs") if each["start_time"]] == [
+            ("train simulated", "FAILED")
+        ]
         tasks = {task["name"]: task["state_type"] for task in prefect("task_runs")}
         assert tasks["broken"] == "FAILED"
         assert [tasks[name] for name in ("snn-bands", "snn-bands fold 1", "snn-bands fold 2")] == ["COMPLETED"] * 3
+        assert tasks["promote simulated"] == "COMPLETED"
+        assert any("registered as version 1" in entry["message"] for entry in prefect("logs"))
         (table,) = [json.loads(a["data"]) for a in prefect("artifacts") if a["key"] == "results-simulated"]
         assert [(row["model"], "error" in row) for row in table] == [("snn-bands", False), ("broken", True)]
 

@@ -64,8 +64,8 @@ def test_the_build_context_holds_all_that_the_images_copy_and_the_wheel_needs():
     (extras,) = re.findall(r"'\.\[(.*)]'", recipes)
     assert set(extras.split(",")) <= set(project["project"]["optional-dependencies"])
     runtime = tomllib.loads((CHECKOUT / "platform/eegops/runtime/pyproject.toml").read_text())["project"]
-    served = set((CHECKOUT / "dockerfiles/serving.Dockerfile").read_text().split())
-    assert {re.split("[<>=]", requirement)[0] for requirement in runtime["dependencies"]} <= served
+    (extras,) = re.findall(r"'\./runtime\[(.*)]'", recipes)
+    assert set(extras.split(",")) <= set(runtime["optional-dependencies"])
 
 
 @pytest.mark.parametrize("name", ["worker.yaml", "ray.yaml"])
@@ -91,6 +91,6 @@ def test_credentials_are_made_once_for_their_owner_alone_and_not_printed(tmp_pat
     first = (tmp_path / ".env").read_text()
     run(tmp_path, INFRA / "credentials", ".env")
     assert (tmp_path / ".env").read_text() == first
-    assert len(set(re.findall("=([0-9a-f]{48})\n", first))) == 4
+    assert len(set(re.findall("=([0-9a-f]{48})\n", first))) == 5
     assert stat.S_IMODE((tmp_path / ".env").stat().st_mode) == 0o600
     assert "/infra/.env" in (CHECKOUT / ".gitignore").read_text()

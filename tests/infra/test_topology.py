@@ -115,7 +115,7 @@ class Stack:
                 found["state_type"] if found["state_type"] in ("COMPLETED", "FAILED", "CRASHED", "CANCELLED") else None
             )
 
-        return wait_for(ended, self.processes["worker"])
+        return wait_for(ended, *self.processes.values())
 
     def run_statuses(self):
         auth, body = ("admin", self.secrets["MLFLOW_PASSWORD"]), {"experiment_ids": ["1"]}
@@ -242,3 +242,36 @@ def test_cancelling_in_prefect_leaves_no_process_and_no_running_run(stack):
     assert stack.ending(flow_run) == "CANCELLED"
     assert survivors(children, 90) == []
     assert "RUNNING" not in stack.run_statuses()
+
+
+@pytest.mark.thorough
+def test_a_killed_workers_run_ends_as_crashed_and_its_restart_switches_nothing_on(stack):
+    flow_run = stack.run_deployment(models=["snn"], settings=["epochs=99998", "patience=99998"])
+    wait_for(lambda: "RUNNING" in stack.run_statuses(), *stack.processes.values())
+    worker = psutil.Process(stack.processes.pop("worker").pid)
+    for process in [worker, *worker.children(recursive=True)]:
+        process.kill()
+
+    workspace, environment = WorkspaceFolder(stack.folder / "clone"), stack.environment("worker")
+    (refresh,) = (each for each in wanted_deployments(workspace)["deployments"] if each["name"] == "refresh")
+    triggered = refresh | {"triggers": [{"expect": ["eegops.monitor.alarm"]}], "schedules": [{"cron": "0 3 * * *"}]}
+
+    def register():
+        register_deployments(workspace, {"deployments": [triggered], "pull": []}, environment)
+        (deployment,) = stack.prefect("deployments/filter", {"deployments": {"name": {"any_": ["refresh"]}}})
+        (automation,) = (each for each in stack.prefect("automations/filter") if each["name"].startswith("refresh"))
+        return deployment, automation
+
+    deployment, automation = register()
+    switches = {
+        "work_pools/eegops": {"is_paused": True},
+        f"automations/{automation['id']}": {"enabled": False},
+        f"deployments/{deployment['id']}/schedules/{deployment['schedules'][0]['id']}": {"active": False},
+    }
+    auth = ("admin", stack.secrets["PREFECT_PASSWORD"])
+    for path, change in switches.items():
+        requests.patch(f"{stack.url('prefect')}/api/{path}", json=change, auth=auth, timeout=60).raise_for_status()
+    deployment, automation = register()
+    (pool,) = stack.prefect("work_pools/filter", {"work_pools": {"name": {"any_": ["eegops"]}}})
+    assert (pool["is_paused"], automation["enabled"], deployment["schedules"][0]["active"]) == (True, False, False)
+    assert stack.ending(flow_run) == "CRASHED"

@@ -24,6 +24,7 @@ from eegops_flows.cli import (
     registry,
     report,
     research,
+    serve,
     services,
     settings,
     stages,
@@ -48,7 +49,7 @@ _COMMANDS: dict[str, tuple[Callable[..., None] | App, ...]] = {
         *(promotion.promote, promotion.approve, promotion.rollback, promotion.history),
         *(registry.lineage, registry.retrain),
     ),
-    "Use a model": (prediction.predict, live.live, checking.evaluate, checking.monitor),
+    "Use a model": (prediction.predict, live.live, serve.serve, checking.evaluate, checking.monitor),
     "Run the services": (services.up, services.down, services.worker),
 }
 

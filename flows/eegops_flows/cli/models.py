@@ -66,5 +66,7 @@ def demo() -> None:
         f"  Parity, latency and energy   {short(promoted.bundle / 'report.html')}\n"
         "  Runs and flows in a browser  eegops up\n"
         f"  Predictions                  eegops predict models:/simulated@{promoted.alias} {example}\n"
-        "  Real recordings              eegops data add eegmat"
+        "  Real recordings              eegops data add eegmat\n"
+        "  Watch it live on simulated signal, at http://127.0.0.1:8000, with:\n"
+        f"    eegops serve models:/simulated@{promoted.alias} --play {example}"
     )

@@ -22,14 +22,14 @@ from eegops.records import Lineage
 from eegops_flows.workspace.layout import PARAMS_FILE, WorkspaceFolder
 
 
-class _UnnamedProgress(_progress.QueryingProgress):  # type: ignore[misc]
+class _UnnamedProgress(_progress.QueryingProgress):
     """DVC reads the cache's path as a template for this bar's title, and fails on a folder with braces in its name."""
 
     def __init__(self, *arguments: Any, name: str | None = None, **options: Any) -> None:
-        super().__init__(*arguments, **options)
+        super().__init__(*arguments, **options)  # type: ignore[no-untyped-call]
 
 
-_progress.QueryingProgress = _UnnamedProgress
+_progress.QueryingProgress = _UnnamedProgress  # type: ignore[misc]
 
 
 @contextmanager

@@ -71,14 +71,10 @@ class Promoter:
         """Decide, and unless this is a dry run or a gate refuses, write the bundle and move the alias."""
         if re.fullmatch(r"latest|v\d+", self.alias, re.IGNORECASE):
             raise UserError(f"MLflow reserves the alias '{self.alias}'. Choose another, such as champion.")
-        aliases, request = Aliases(self.selector.tracking, self.name), self.request
+        aliases = Aliases(self.selector.tracking, self.name)
         with TemporaryDirectory() as temporary:
             try:
-                choice = {"model": request.model, "number": request.version}
-                keep = None if request.allow_change else self.alias
-                shortlist = find_shortlist(
-                    aliases, self.experiment, self.settings, self.raw_data_hash, **choice, keep_windows_of=keep
-                )
+                shortlist = self._shortlist(aliases)
                 check_replaceable(self.bundle_folder(shortlist.ranked[0].version), _OTHER_FOLDER)
                 best = self.selector.best(shortlist.ranked, partial(self._admit, aliases), Path(temporary))
             except Refusal as refusal:
@@ -90,6 +86,17 @@ class Promoter:
                 except ChangedMeanwhileError:
                     best.report.notes.append("Somebody else moved an alias meanwhile, so the gates were applied again.")
             return self._conclude(best, shortlist, Path(mkdtemp(dir=temporary)))
+
+    def _shortlist(self, aliases: Aliases) -> Shortlist:
+        return find_shortlist(
+            aliases,
+            self.experiment,
+            self.settings,
+            self.raw_data_hash,
+            model=self.request.model,
+            number=self.request.version,
+            keep_windows_of=None if self.request.allow_change else self.alias,
+        )
 
     def _admit(self, aliases: Aliases, candidate: Candidate) -> Findings:
         """Apply the gates that depend on what the registry knows of a version."""

@@ -70,7 +70,7 @@ def _accuracy_against_energy(panels: Mapping[str, list[tuple[Alternative, float]
                 axes.vlines(energy, *other.ci95_per_person, color=colour, alpha=0.4)
             marker: dict[str, Any] = {"marker": "^" if other.spiking else "o", "markersize": 11 if own else 7}
             label = f"{other.model}, version {other.version}" + " (this one)" * own
-            score = other.balanced_accuracy_per_person
+            score = other.balanced_accuracy_per_person or other.balanced_accuracy
             (handles[label],) = axes.plot(energy, score, linestyle="", color=colour, **marker)
         energies = [energy for _, energy in points]
         least = points[0][0].targets[name].figures["energy_uj"].lower_bound

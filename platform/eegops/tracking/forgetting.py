@@ -18,7 +18,6 @@ from mlflow.entities import Run, ViewType
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from eegops.export.manifest import strip_people
-from eegops.reports.tables import as_text
 from eegops.runtime.manifest import MANIFEST
 from eegops.tracking.connection import Tracking
 from eegops.tracking.history import fetch_record, has_result
@@ -124,7 +123,8 @@ def compact(database: Path) -> None:
 
 def _runs(tracking: Tracking, condition: str) -> list[Run]:
     experiments = [experiment.experiment_id for experiment in tracking.client.search_experiments(ViewType.ALL)]
-    found, token = [], None
+    found: list[Run] = []
+    token = None
     while True:
         page = tracking.client.search_runs(experiments, condition, ViewType.ALL, page_token=token)
         found += page
@@ -155,7 +155,8 @@ def _remove_rows(table: Path, subject: str) -> bool:
         headings, *rows = list(csv.reader(file)) or [[]]
     if "subject" not in headings:
         return False
-    kept = [row for row in rows if row[headings.index("subject")] != as_text(subject)]
+    spellings = (subject, f"'{subject}")  # an apostrophe guards a name that a spreadsheet would take for a formula
+    kept = [row for row in rows if row[headings.index("subject")] not in spellings]
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows([headings, *kept])
     table.write_text(text.getvalue(), encoding="utf-8", newline="")
     return len(kept) < len(rows)

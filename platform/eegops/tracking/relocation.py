@@ -48,6 +48,7 @@ def move_addresses(root: Path, old: str, new: str) -> None:
     engine = sqlalchemy.create_engine(local_uri(root), poolclass=sqlalchemy.NullPool)
     with Session(engine) as session, session.begin():
         for column in _ADDRESSES:
-            for row in session.query(column.class_).filter(column.startswith(old, autoescape=True)):
+            rows: list[object] = session.query(column.class_).filter(column.startswith(old, autoescape=True)).all()
+            for row in rows:
                 if f"{(address := getattr(row, column.key))}/".startswith(f"{old}/"):
                     setattr(row, column.key, new + address.removeprefix(old))

@@ -1,1 +1,0 @@
-"""Decisions from a Lab Streaming Layer stream. Only ``lsl`` needs the extra ``live``."""
