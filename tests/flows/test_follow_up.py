@@ -14,6 +14,7 @@ from eegops.runtime import Bundle
 from eegops.tracking.follow_up import forget_in_evaluations
 from eegops.tracking.training_people import fetch_people, forget_subject, trained_on
 from eegops_flows.workspace.layout import WorkspaceFolder
+from serving import as_uv, running
 from support import call, refusal, tracking_of, trained, wait_for, write_edf
 
 pytestmark = pytest.mark.slow
@@ -196,6 +197,29 @@ def test_the_flow_emits_one_event_a_batch_and_skips_what_it_has_seen(workspace, 
     write_edf(inbox / "later.edf", recording(42, "middle"), CHANNELS, SFREQ)
     assert run_flow() == ["later.edf"]
     assert len(alarms()) == 1
+
+
+def test_the_flow_judges_each_request_in_a_services_log_once(workspace, shared_prefect, monkeypatch, tmp_path):
+    from eegops_flows.monitor_flow import monitor
+
+    monkeypatch.chdir(workspace)
+    if not (workspace / "best").exists():
+        call(workspace, "promote", "lab", "--out", "best")
+
+    def serve_and_monitor(*signals):
+        with running(workspace / "best", log=tmp_path) as http:
+            for eeg in signals:
+                http.post("/v1/predict", json={"sfreq": SFREQ, "uv": as_uv(eeg, CHANNELS)}).raise_for_status()
+        monitor(MODEL, str(tmp_path))
+        table = requests.get(f"{shared_prefect}/artifacts/monitor/latest", timeout=30).json()["data"]
+        return [row["cause"] for row in json.loads(table)]
+
+    tone = 30 * np.sin(2 * np.pi * 33 * np.arange(SECONDS * SFREQ) / SFREQ) * np.array([[0], [3], [0], [0]])
+    clean, faulty = serve_and_monitor(recording(40, "middle"), recording(41, "middle") + tone)
+    assert (clean, faulty.partition(";")[0]) == ("", "T7 is noisy")
+    assert serve_and_monitor(recording(42, "middle")) == [""]
+    (page,) = (workspace / "reports").glob(f"monitor-{tmp_path.name}-*.html")
+    assert "<b>1 of 3</b>" in page.read_text()
 
 
 def test_a_failed_run_of_the_flow_shows_the_task_that_failed(workspace, shared_prefect, monkeypatch):

@@ -136,7 +136,7 @@ def monitor(
     print_notices(log.notes)
     if not (files or log.summaries):
         if logs:
-            raise UserError(f"{logs[0]} holds no summary of a signal yet. Send the service more, and try again.")
+            raise UserError(f"{logs[0]} holds no summary of a signal. Send a stream, or a request of 10 s or more.")
         where = f"{', '.join(map(str, paths))} holds no recording" if paths else "no recording is named"
         raise UserError(f"{where}. Give recordings, folders that hold them, or a service's log.")
     if not files and any(value is not None for value in (sfreq, channels, unit, variable, orientation)):
