@@ -119,7 +119,8 @@ def add_data(
     page = workspace.reports / f"{name}-timeline.html" if dry_run else None
     if page:
         write_text(page, timeline_page(name, imported.timelines, window_s, notices))
-    enabled = not (dry_run or holdout) and enable_experiment(workspace, name)
+    is_unchanged = append and not imported.changes
+    enabled = not (dry_run or holdout or is_unchanged) and enable_experiment(workspace, name)
     windows = count_windows(imported.timelines, window_s)
     return Added(workspace.data / name, notices, enabled, imported.changes, holdout, windows, page)
 

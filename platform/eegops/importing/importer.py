@@ -91,7 +91,7 @@ def import_dataset(
             if holdout != restrictions.holdout:
                 write_restrictions(folder, restrictions.model_copy(update={"holdout": holdout}))
             move_in(folder, target, [target / name for name in dropped])
-            notices += about_other_files(target, {target / name for name in (*staged, RESTRICTIONS_FILE)})
+            notices += about_other_files(target, {target / RESTRICTIONS_FILE, *(target / name for name in staged)})
             shutil.rmtree(downloads, ignore_errors=True)
     return ImportedDataset(timelines, changes, [*found, *notices])
 

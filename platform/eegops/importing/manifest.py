@@ -27,7 +27,7 @@ _ALIASES = {
     "trial_start": "trial_start_s",
     "trial_end": "trial_end_s",
 }
-_TIMES = ("onset_s", "duration_s", "end_s", "trial_start_s", "trial_end_s")
+_TIMES = ("onset_s", "duration_s", "end_s", "delay_s", "trial_start_s", "trial_end_s")
 _OPTIONAL = ("sfreq", "unit", "channels", "variable", "label_column", "event_source", "until", *_TIMES)
 _KNOWN = ("path", "subject", "session", "label", "annotation", "gender", "age", "orientation", *_OPTIONAL)
 _NOTES = ("note", "notes", "comment", "comments")
@@ -58,11 +58,11 @@ def read_manifest(path: Path, problems: Problems) -> list[Item]:
     items = []
     for row in rows:
         with problems.noting(where := f"{path}, line {row.line}"):
-            items.append(_item(where, row, path.parent, needs_label=bool(filled & {*_LABELLING})))
+            items.append(_item(where, row, path.parent, problems, needs_label=bool(filled & {*_LABELLING})))
     return items
 
 
-def _item(where: str, row: NamedRow, folder: Path, *, needs_label: bool) -> Item:
+def _item(where: str, row: NamedRow, folder: Path, problems: Problems, *, needs_label: bool) -> Item:
     cells = {
         column: tidy(_SHIELDED.sub("", cell))
         for column, cell in row.cells.items()
@@ -79,12 +79,18 @@ def _item(where: str, row: NamedRow, folder: Path, *, needs_label: bool) -> Item
     if empty := [column for column in ("path", "subject", *["label"] * needs_label) if not cells.get(column)]:
         raise UserError(f"{' and '.join(empty)} {'are' if empty[1:] else 'is'} empty. Fill the row in, or remove it.")
     has_events = "annotation" in cells or "label_column" in cells
-    if not has_events and (idle := [column for column in ("until", "event_source") if column in cells]):
+    if "annotation" in cells and {"onset_s", "end_s"} & set(cells):
+        problems.notice(
+            "Warning: rows with an annotation take their times from its events, so their onset_s, end_s and "
+            "duration_s are not used. To time a span from its event, give only delay_s and duration_s."
+        )
+        cells = {column: cell for column, cell in cells.items() if column not in ("onset_s", "end_s", "duration_s")}
+    if not has_events and (idle := [column for column in ("until", "event_source", "delay_s") if column in cells]):
         raise UserError(f"{idle[0]} has no effect without an annotation. Name the marker that starts the span.")
-    onset_s, end_s = (_number(cells, column, signed=has_events) for column in ("onset_s", "end_s"))
-    sfreq, duration_s = _number(cells, "sfreq"), _number(cells, "duration_s")
-    if "until" in cells and (end_s is not None or duration_s is not None):
-        raise UserError("it has both until and a duration or an end. Keep one.")
+    onset_s = _number(cells, "delay_s", signed=True) if has_events else _number(cells, "onset_s")
+    sfreq, duration_s, end_s = (_number(cells, column) for column in ("sfreq", "duration_s", "end_s"))
+    if "until" in cells and duration_s is not None:
+        raise UserError("it has both until and duration_s. Keep one.")
     if duration_s is not None:
         if end_s is not None:
             raise UserError("it has both duration_s and end_s. Keep one.")

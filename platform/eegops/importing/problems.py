@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from eegops.datasets.base import LeftOut
-from eegops.errors import UserError
+from eegops.errors import UserError, describe
 
 _SHOWN = 100
 _FILES_SHOWN = 3
@@ -42,7 +42,8 @@ class Problems:
     def reading(self, path: Path, subject: str, where: str = "") -> Iterator[None]:
         """As ``noting``, for an error that concerns one recording alone, which the user may have chosen to skip."""
         try:
-            yield
+            with _as_user_error():
+                yield
         except UserError as error:
             if not self.skip_unreadable:
                 self.add(f"{where}: {error}" if where else str(error))
@@ -76,6 +77,15 @@ class Problems:
     @property
     def notices(self) -> list[str]:
         return [_with_files(text, files) for text, files in self._notices.items()]
+
+
+@contextmanager
+def _as_user_error() -> Iterator[None]:
+    """Let a file that may not be opened count as one that cannot be read."""
+    try:
+        yield
+    except PermissionError as error:
+        raise UserError(describe(error) or str(error)) from error
 
 
 def _with_files(text: str, files: list[str]) -> str:

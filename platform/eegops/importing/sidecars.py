@@ -37,14 +37,15 @@ def find_sidecars(root: Path, recording: Path, ending: str) -> list[Path]:
 def with_sidecars(item: Item, root: Path) -> Item:
     """Add what ``channels.tsv`` and ``eeg.json`` say: which channels are EEG, which are bad, rate and unit."""
     tables = find_sidecars(root, item.path, "channels.tsv")
-    rows = [row.cells for row in read_table(tables[0], ("name",))] if tables else []
+    rows = [row.cells for row in read_table(tables[0], ("name",))] if tables and read_text(tables[0]).strip() else []
     names = [row.get("name", "") for row in rows]
     eeg = {name: row for name, row in zip(names, rows, strict=True) if row.get("type", "").upper() == "EEG"}
-    typed = tuple(eeg)
-    if not eeg:  # channels without a type are then chosen by name
-        eeg = {name: row for name, row in zip(names, rows, strict=True) if "type" not in row}
-    else:
-        eeg |= {name: row for name, row in zip(names, rows, strict=True) if "type" not in row and electrode(name)}
+    typed, others = tuple(eeg), {name: row for name, row in zip(names, rows, strict=True) if name not in eeg}
+    untyped = {name: row for name, row in others.items() if "type" not in row}
+    if typed:
+        eeg |= {name: row for name, row in untyped.items() if electrode(name)}
+    else:  # the channels are then chosen by name
+        eeg = untyped or {name: row for name, row in others.items() if electrode(name)}
     standard = dict(zip(eeg, standard_names(list(eeg)), strict=True))
     bad = tuple(standard[name] for name, row in eeg.items() if row.get("status", "").casefold() == "bad")
     if rows and not eeg:

@@ -154,6 +154,9 @@ def _by_one_clock(
     if clock is not None and _counts_minutes(clock[1]):
         clock = None
         notes.append("Its clock shows no seconds, so a pause in the recording would go unseen.")
+    if clock is not None and known and len(clock[1]) > 1 and (clock[1] == clock[1][0]).all():
+        clock = None  # as when a spreadsheet has rounded it
+        notes.append("Its clock stands still, so a pause in the recording would go unseen.")
     if clock is not None:
         try:
             times = _in_seconds(layout, *clock, known, notes)

@@ -16,8 +16,7 @@ from eegops.errors import UserError
 from eegops.recordings import limits
 from eegops.recordings.hints import Hints, choose_channels
 from eegops.recordings.scaling import in_microvolts
-from eegops.recordings.table_events import LabelRuns
-from eegops.recordings.triggers import find_runs, names_markers, trigger_events
+from eegops.recordings.triggers import code_events, find_runs, names_markers, trigger_events
 from eegops.runtime.recording import Annotation, Recording, Samples, Stretch
 from eegops.runtime.timing import LOWEST_SFREQ, read_timing
 
@@ -151,6 +150,12 @@ def _describe_channels(loaded: Stream, stream: Stream) -> tuple[list[str], list[
     return names, [field(one, "type").lower() for one in channels], [field(one, "unit") for one in channels]
 
 
+def _keeps_its_rate(stamps: NDArray[np.float64], stated_sfreq: float) -> bool:
+    if not stated_sfreq or len(stamps) < _FEWEST_REGULAR:
+        return False
+    return bool(np.median(np.diff(stamps)) * stated_sfreq < 1.5 and len(stamps) > stated_sfreq * np.ptp(stamps) / 4)
+
+
 def _markers(stream: Stream, stated_sfreq: float, source: str, timeline: "_Timeline") -> list[Annotation]:
     """A stream's events. Each sample is one, unless the stream is sampled regularly, as a trigger channel is.
 
@@ -161,12 +166,13 @@ def _markers(stream: Stream, stated_sfreq: float, source: str, timeline: "_Timel
         "/".join(filter(None, (one.strip() if isinstance(one, str) else f"{one:.12g}" for one in values)))
         for values in stream["time_series"]
     ]
-    if not stated_sfreq or len(stamps) < _FEWEST_REGULAR or len(stamps) < stated_sfreq * np.ptp(stamps) / 4:
+    if not _keeps_its_rate(stamps, stated_sfreq):
         timed = zip(stamps.tolist(), texts, strict=False)
         return [Annotation(timeline.at(stamp), 0.0, text, source) for stamp, text in timed if text]
-    runs, events = LabelRuns(), []
-    runs.extend(["" if set(text) <= set("0/") else text for text in texts])
-    for event in runs.markers(source, [Stretch(0, len(texts), 0.0)], stated_sfreq):  # timed by its own samples
+    codes, events = ["" if set(text) <= set("0/") else text for text in texts], []
+    starts = [i for i, code in enumerate(codes) if not i or code != codes[i - 1]]
+    own_clock = [Stretch(0, len(codes), 0.0)], stated_sfreq
+    for event in code_events([*starts, len(codes)], [codes[i] for i in starts], source, *own_clock):
         first, length = round(event.onset_s * stated_sfreq), round(event.duration_s * stated_sfreq)
         onset_s = timeline.at(float(stamps[first]))
         end_s = timeline.at(float(stamps[first + length - 1]) + 1 / stated_sfreq) if length else onset_s

@@ -91,8 +91,12 @@ def test_where_blocks_have_an_end_marker_the_advice_names_it(tmp_path):
 
 def test_a_span_lasts_a_given_time_from_a_given_delay(tmp_path):
     with_notes(tmp_path, [(4, None, "1"), (24, None, "2")])
-    add(tmp_path, by_marker("a.edf", onset_s="1", duration_s="4"))
+    add(tmp_path, by_marker("a.edf", delay_s="1", duration_s="4"))
     assert windows_of(prepared(tmp_path)) == {5: "rest", 7: "rest", 25: "task", 27: "task"}
+    assert "onset_s, end_s and duration_s are not used" in said(
+        add(tmp_path, by_marker("a.edf", onset="4", duration="9"))
+    )
+    assert windows_by_tone(tmp_path) == TEN_EACH
 
 
 def test_a_start_without_its_end_marker_labels_nothing_and_that_is_said(tmp_path):

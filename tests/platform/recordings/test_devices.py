@@ -116,6 +116,16 @@ def test_the_rate_that_is_advised_for_a_clock_without_a_unit_reads_the_file(tmp_
     assert read_recording(tmp_path / "a.csv", Hints(sfreq=advised)).sfreq == 200
 
 
+def test_a_clock_that_a_spreadsheet_rounded_away_gives_way_to_the_users_rate(tmp_path):
+    files.write_csv(tmp_path / "a.csv", DATA, np.full(1280, 5.6e11))
+    assert "stands still" in read_recording(tmp_path / "a.csv", Hints(sfreq=128)).warnings[0]
+
+
+def test_a_marker_stream_that_is_slower_than_its_rate_keeps_repeated_markers(tmp_path):
+    files.write_xdf(tmp_path / "a.xdf", DATA, [("cues", 10, [(n / 4, "go") for n in range(30)])])
+    assert events(read_recording(tmp_path / "a.xdf")) == [(n / 4, "go", "cues") for n in range(30)]
+
+
 def write_enobio(folder):
     columns = [1000 * noise(0, seconds=5, n_channels=8), np.zeros((3, 640)), files.pulses(640, [(1, 5)], 1, 500)]
     np.savetxt(folder / "a.easy", np.vstack([*columns, 1.7e12 + 2 * np.arange(640)]).T, "%d", "\t")
