@@ -38,20 +38,34 @@ def replacing_folder(target: Path) -> Iterator[Path]:
 
 
 def remove_partials(folder: Path) -> None:
-    """Delete the partial folders that a killed command left. The caller must ensure that nobody is writing there."""
-    for path in folder.glob(f"{PARTIAL_PREFIX}*/"):
-        shutil.rmtree(path, ignore_errors=True)
+    """Delete the partial files and folders that a killed command left. Nobody may be writing there meanwhile."""
+    for path in folder.glob(PARTIAL_PREFIX + "[0-9a-f]" * 32):
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
+            path.unlink(missing_ok=True)
 
 
-def write_bytes(target: Path, content: bytes) -> None:
+@contextmanager
+def _replacing_file(target: Path) -> Iterator[Path]:
     new = _partial_path(target)
     try:
-        new.write_bytes(content)
+        yield new
         new.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(target)) from error
     finally:
         new.unlink(missing_ok=True)
+
+
+def copy_file(source: Path, target: Path) -> None:
+    with _replacing_file(target) as new:
+        shutil.copyfile(source, new)
+
+
+def write_bytes(target: Path, content: bytes) -> None:
+    with _replacing_file(target) as new:
+        new.write_bytes(content)
 
 
 def write_text(target: Path, text: str) -> None:

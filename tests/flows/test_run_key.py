@@ -91,10 +91,11 @@ def test_the_key_changes_with_all_that_decides_a_result_and_with_nothing_else(wo
 
 def test_force_trains_anyway_and_a_copy_keeps_its_own_artifacts(original, workspace, first):
     before = snapshot(original[0])
+    (mine := workspace / "prepared/simulated/notes.txt").write_text("mine")
     (again,) = trained(workspace, *QUICK, "--force")
     assert (again["scores"], again["run_id"] != first["run_id"]) == (first["scores"], True)
     call(workspace, "promote", "simulated", "--version", 1)
-    assert snapshot(original[0]) == before
+    assert (snapshot(original[0]), mine.read_text()) == (before, "mine")
     assert list(workspace.glob(f"mlartifacts/simulated/{again['run_id']}/artifacts/record.json"))
 
     client = tracking_of(workspace)

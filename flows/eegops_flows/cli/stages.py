@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from cyclopts import App
 
+from eegops.errors import UserError
 from eegops_flows.cli.output import notes
 from eegops_flows.cli.promotion import print_decision
 
@@ -76,7 +77,11 @@ def _mark_outdated_bundles(workspace: "WorkspaceFolder") -> None:
             from eegops_flows.steps.decisions import read_aliases
             from eegops_flows.workspace.bundles import mark_if_out_of_step
 
-            if warning := mark_if_out_of_step(workspace, read_aliases(workspace, experiment)):
+            try:
+                warning = mark_if_out_of_step(workspace, read_aliases(workspace, experiment))
+            except UserError as error:  # the stages that need MLflow will fail, and the others can run
+                warning = f"Warning: bundles/{experiment} was not compared with its alias: {error}"
+            if warning:
                 notes.print(warning)
 
 

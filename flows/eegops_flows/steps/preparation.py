@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -12,10 +11,10 @@ from rich.console import Console
 from eegops.config.experiment import Experiment
 from eegops.datasets.simulated import Simulated
 from eegops.errors import UserError
-from eegops.files import remove_partials, replacing_folder, write_json
+from eegops.files import copy_file, remove_partials, write_json
 from eegops.preparation.listing import list_recordings
 from eegops.preparation.prepare import prepare
-from eegops.preparation.store import Store
+from eegops.preparation.store import DESCRIPTION_FILE, INDEX_FILE, WINDOWS_FILE, Store
 from eegops.records import Lineage, digest
 from eegops.runs.plan import PreparedData
 from eegops_flows.stages.inputs import prepare_inputs, write_prepare_inputs
@@ -27,6 +26,7 @@ from eegops_flows.workspace.versions import dvc_hash, dvc_project, lineage
 
 SOURCE_FILE = "source.json"
 """In a store's folder: the hashes of the recordings, and of the settings and code, that its windows were cut from."""
+STORE_FILES = (WINDOWS_FILE, INDEX_FILE, DESCRIPTION_FILE, SOURCE_FILE)
 _SOURCE_FORMAT_VERSION = 1
 
 
@@ -97,7 +97,8 @@ def _copy_if_fresh(kept: Path, store: Path, source: dict[str, Any]) -> bool:
     try:
         if json.loads((kept / SOURCE_FILE).read_bytes()) != source:
             return False
-        shutil.copytree(kept, store, copy_function=shutil.copyfile)
+        for file in STORE_FILES:
+            copy_file(kept / file, store / file)
         Store(store).verify()
         return bool(json.loads((store / SOURCE_FILE).read_bytes()) == source)  # `dvc checkout` takes no lock of ours
     except (OSError, ValueError, UserError):
@@ -106,10 +107,10 @@ def _copy_if_fresh(kept: Path, store: Path, source: dict[str, Any]) -> bool:
 
 def _keep(workspace: WorkspaceFolder, repo: Any, name: str, store: Path) -> None:
     """Put a store in ``prepared/``, and record it in dvc.lock, unless DVC is the caller and does so itself."""
-    remove_partials(workspace.prepared)
-    with replacing_folder(workspace.prepared / name) as folder:
-        for path in store.iterdir():
-            shutil.copyfile(path, folder / path.name)
+    remove_partials(kept := workspace.prepared / name)
+    (kept / SOURCE_FILE).unlink(missing_ok=True)  # it comes last, so a copy that breaks off is not taken for fresh
+    for file in STORE_FILES:
+        copy_file(store / file, kept / file)
     if "DVC_STAGE" in os.environ:
         return
     settings = workspace.params().experiments[name]

@@ -28,6 +28,7 @@ from eegops.tracking.follow_up import forget_in_evaluations
 from eegops.tracking.forgetting import AffectedRun
 from eegops.tracking.location import DATABASE
 from eegops.tracking.withdrawals import record_withdrawal
+from eegops_flows.steps.preparation import STORE_FILES
 from eegops_flows.workspace.cached_copies import cached_copies, holds_windows_of, remove_from_cache
 from eegops_flows.workspace.layout import PARAMS_FILE, WorkspaceFolder
 from eegops_flows.workspace.past_data import pinned_files
@@ -124,7 +125,7 @@ def _derived_files(
 ) -> Iterator[Path]:
     for description in workspace.prepared.glob(f"*/{DESCRIPTION_FILE}"):
         if description.parent.name in experiments or holds_windows_of(_read_json(description), subject, recordings):
-            yield description.parent
+            yield from (description.with_name(name) for name in STORE_FILES)
     for experiment in experiments:
         for table in ("predictions.csv", "subjects.csv"):
             yield from (path for path in workspace.results.glob(f"{experiment}/*/{table}") if _names(path, subject))
@@ -132,7 +133,8 @@ def _derived_files(
         yield from (page for page in pages if page.is_file() and _names(page, subject))
     fits = workspace.state("jobs").glob("*/fit-*/fit.json")
     yield from {fit.parents[1] for fit in fits if _names(fit, subject)}
-    yield from (workspace.state("downloads") / dataset, workspace.state("profiles"))
+    yield workspace.state("downloads") / dataset
+    yield from map(workspace.state, ("profiles", "kept", "trained-ahead"))  # release 0.2.0 kept fingerprints and rows
 
 
 def _left_to_do(workspace: WorkspaceFolder, traces: Traces, checklist: Path) -> Iterator[str]:

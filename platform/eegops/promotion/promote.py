@@ -1,10 +1,7 @@
 """The promote step: verify the best version, set it against the alias's holder, and only then move the alias."""
 
-import json
 import re
-import shutil
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
@@ -12,33 +9,25 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 from typing import Any, Literal
 
-from eegops.code_hashes import eegops_hash
 from eegops.config.experiment import Experiment
 from eegops.config.promotion import CHALLENGER
 from eegops.errors import UserError
-from eegops.export.folders import check_replaceable, replacing_bundle
-from eegops.export.manifest import write_manifest
-from eegops.files import write_json, write_text
+from eegops.export.folders import check_replaceable
 from eegops.promotion import gates, holder_gates
 from eegops.promotion.blocking import has_consent, not_rolled_back
 from eegops.promotion.candidates import Candidate, Shortlist, find_shortlist
 from eegops.promotion.challenge import Challenge, compare
 from eegops.promotion.gates import Findings, Refusal
+from eegops.promotion.release import OTHER_FOLDER, Release, logged_report
 from eegops.promotion.request import PromotionRequest
 from eegops.promotion.selection import Selector, Verified
-from eegops.promotion.side_by_side import side_by_side
-from eegops.records import digest, personal_name
-from eegops.reports.bundle_report import Report
-from eegops.reports.challenge import Comparison, Decision, Side, decision_page
-from eegops.reports.model_card import model_card
-from eegops.runtime.manifest import read_manifest
-from eegops.tracking.aliases import Aliases, Evidence, fetch_promoted_bundle, log_bundle, log_folder
+from eegops.records import personal_name
+from eegops.reports.challenge import Comparison, Decision, Side
+from eegops.tracking.aliases import Aliases
 from eegops.tracking.journal import ChangedMeanwhileError
 from eegops.tracking.registry import Version
 from eegops.tracking.withdrawals import Withdrawals
 
-PAGE_FILE = "comparison.html"
-_OTHER_FOLDER = "give another --out"
 _ATTEMPTS = 3
 
 
@@ -75,7 +64,7 @@ class Promoter:
         with TemporaryDirectory() as temporary:
             try:
                 shortlist = self._shortlist(aliases)
-                check_replaceable(self.bundle_folder(shortlist.ranked[0].version), _OTHER_FOLDER)
+                check_replaceable(self.bundle_folder(shortlist.ranked[0].version), OTHER_FOLDER)
                 best = self.selector.best(shortlist.ranked, partial(self._admit, aliases), Path(temporary))
             except Refusal as refusal:
                 return self._decision(aliases, Findings(refusals=[refusal]))
@@ -118,23 +107,31 @@ class Promoter:
     def _conclude(self, best: Verified, shortlist: Shortlist, scratch: Path) -> Decision:
         """Read the registry afresh, since verifying took a while, and apply the gates that depend on it."""
         aliases, findings = Aliases(self.selector.tracking, self.name), deepcopy(best.findings)
-        version = aliases.versions.get(best.run.version.number, best.run.version)
+        if not (version := aliases.versions.get(best.run.version.number)):
+            raise UserError(f"{best.run.version} of {self.name} was deleted while it was verified. Promote again.")
         holder, comparison = aliases.holder(self.alias), None
         try:
             self._admit(aliases, Candidate(version, best.run.record))
         except Refusal as refusal:
             return self._decision(aliases, Findings(refusals=[refusal]), best)
         if holder == version:
-            self._keep_first_findings(aliases, version, findings, scratch)
+            # A holder that is exported again keeps what the gates found when it got the alias.
+            first = logged_report(aliases.tracking, version, scratch)
+            findings.texts = first.get("gates", {}) | findings.texts
+            findings.overruled = list(dict.fromkeys([*first.get("overruled", []), *findings.overruled]))
         elif holder:
             challenge = self._challenge(aliases, best, holder, findings, scratch / "holder")
-            comparison = self._comparison(challenge, best, scratch)
+            comparison = _comparison(
+                challenge, best, self.selector.target, logged_report(aliases.tracking, holder, scratch)
+            )
         else:
             findings.texts[gates.NO_WORSE] = f"no other version holds {self.alias}"
         decision = self._decision(aliases, findings, best, comparison)
         if decision.verdict == "refused" or decision.dry_run:
             return decision
-        return self._release(aliases, version, best, shortlist, decision, scratch)
+        decision.bundle = self.bundle_folder(version)
+        Release(aliases, self.selector, self.request, best, shortlist.comparable, decision).carry_out(scratch)
+        return decision
 
     def _challenge(
         self, aliases: Aliases, best: Verified, holder: Version, findings: Findings, folder: Path
@@ -162,38 +159,6 @@ class Promoter:
         else:
             findings.check(gates.NO_WORSE, partial(holder_gates.no_worse, challenge))
         return challenge
-
-    def _comparison(self, challenge: Challenge, best: Verified, scratch: Path) -> Comparison:
-        target, holder, record = self.selector.target, challenge.holder, challenge.holder_record
-        held_targets = self._logged_report(holder, scratch).get("targets", {})
-        return Comparison(
-            target=target,
-            holder=Side(
-                version=holder.number,
-                model=holder.model,
-                **(record.model_dump(include={"n_parameters", "stress"}) if record else {}),
-                figures=held_targets.get(target, {}).get("figures", {}),
-            ),
-            challenger=Side(
-                **best.report.model_dump(include={"version", "model", "n_parameters", "stress"}),
-                figures=best.report.targets[target].figures,
-            ),
-            **{name: getattr(challenge, name) for name in ("obstacle", "everyone", "known", "new", "people")},
-            far_below_chance=challenge.far_below_chance,
-        )
-
-    def _keep_first_findings(self, aliases: Aliases, version: Version, findings: Findings, scratch: Path) -> None:
-        """A holder that is exported again keeps what the gates found when it got the alias."""
-        first = self._logged_report(version, scratch)
-        findings.texts = first.get("gates", {}) | findings.texts
-        findings.overruled = list(dict.fromkeys([*first.get("overruled", []), *findings.overruled]))
-
-    def _logged_report(self, version: Version, scratch: Path) -> dict[str, Any]:
-        """The report.json that a version was last promoted with, of any release. Empty if there is none."""
-        with suppress(UserError):
-            if folder := fetch_promoted_bundle(self.selector.tracking, version, scratch):
-                return dict(json.loads((folder / "report.json").read_bytes()))
-        return {}
 
     def _decision(
         self, aliases: Aliases, findings: Findings, best: Verified | None = None, comparison: Comparison | None = None
@@ -225,80 +190,26 @@ class Promoter:
             report=best.report if best else None,
         )
 
-    def _release(
-        self,
-        aliases: Aliases,
-        version: Version,
-        best: Verified,
-        shortlist: Shortlist,
-        decision: Decision,
-        scratch: Path,
-    ) -> Decision:
-        """Log the bundle, copy it to its folder, and move the alias.
 
-        The alias moves last, so that after an interruption it still points to a finished bundle. A version that is
-        already where it would go keeps its place in the history and, under the same settings, its bundle.
-        """
-        tracking, compared_with = aliases.tracking, (self.alias, aliases.holders.get(self.alias))
-        arrival = aliases.last_arrival(decision.alias, version.number)
-        is_there = decision.previous == version.number and arrival is not None
-        if decision.verdict == "awaiting-approval" and arrival:
-            lifts_block = self.request.by_number and version.number in aliases.rolled_back(self.alias)
-            is_there = is_there and arrival.evidence.compared_with == compared_with and not lifts_block
-
-        settings, bundle, address = self._settings_digest(), None, version.tags.get("bundle")
-        if is_there and version.tags.get("bundle_settings") == settings:
-            with suppress(UserError):  # a logged bundle that is lost or damaged is made again
-                bundle = _checked(fetch_promoted_bundle(tracking, version, scratch))
-        if not bundle:
-            bundle = self._write_report(best, shortlist, decision)
-            address = log_bundle(tracking, self.name, version, bundle, settings)
-        decision.report = Report.model_validate_json((bundle / "report.json").read_bytes())
-        decision.bundle = self.bundle_folder(version)
-        with tracking.lock, replacing_bundle(decision.bundle, _OTHER_FOLDER) as target:
-            shutil.copytree(bundle, target, dirs_exist_ok=True)
-        if not is_there:
-            write_text(scratch / "page" / PAGE_FILE, decision_page(decision))
-            evidence = Evidence(
-                score=best.score,
-                eight_bit_cost=best.eight_bit_cost,
-                comparison=decision.gates.get(gates.NO_WORSE, ""),
-                compared_with=compared_with,
-                overruled=decision.overruled,
-                by_number=self.request.by_number,
-                bundle=address,
-                page=f"{log_folder(tracking, version, 'promotion', scratch / 'page')}/{PAGE_FILE}",
-            )
-            by, reason = str(self.request.actor), self.request.reason or _default_reason(decision)
-            aliases.move("promote", decision.alias, version, by=by, reason=reason, evidence=evidence)
-        return decision
-
-    def _write_report(self, best: Verified, shortlist: Shortlist, decision: Decision) -> Path:
-        """Complete the bundle with its report and model card. Its model file is the registered one, byte for byte."""
-        report, selector = best.report, self.selector
-        report.gates, report.overruled = decision.gates, decision.overruled
-        report.rivals = side_by_side(
-            best.run, best.footprint, shortlist.comparable, selector.profiles, selector.constants
-        )
-        manifest = {**best.manifest, "lineage": report.lineage}
-        write_json(best.folder / "report.json", report.model_dump(mode="json"))
-        write_text(best.folder / "report.html", model_card(report, manifest, best.run.record))
-        write_manifest(best.folder, manifest)
-        return best.folder
-
-    def _settings_digest(self) -> str:
-        """A hash of all that a bundle depends on besides its version."""
-        settings = self.selector.settings.model_dump(mode="json", exclude={"alias", "approval"})
-        profiles = {name: profile.model_dump(mode="json") for name, profile in self.selector.profiles.items()}
-        return digest(settings, profiles, eegops_hash())
-
-
-def _checked(bundle: Path | None) -> Path | None:
-    if bundle:
-        read_manifest(bundle)
-    return bundle
-
-
-def _default_reason(decision: Decision) -> str:
-    """Without a reason, only --allow-change overrules."""
-    return "--allow-change" if decision.overruled else "it passed every gate"
+def _comparison(challenge: Challenge, best: Verified, target: str, holder_report: Mapping[str, Any]) -> Comparison:
+    """What a challenge found, beside each version's size, time, energy and stress table."""
+    holder, record = challenge.holder, challenge.holder_record
+    return Comparison(
+        target=target,
+        holder=Side(
+            version=holder.number,
+            model=holder.model,
+            **(record.model_dump(include={"n_parameters", "stress"}) if record else {}),
+            figures=holder_report.get("targets", {}).get(target, {}).get("figures", {}),
+        ),
+        challenger=Side(
+            **best.report.model_dump(include={"version", "model", "n_parameters", "stress"}),
+            figures=best.report.targets[target].figures,
+        ),
+        obstacle=challenge.obstacle,
+        everyone=challenge.everyone,
+        known=challenge.known,
+        new=challenge.new,
+        people=challenge.people,
+        far_below_chance=challenge.far_below_chance,
+    )

@@ -13,7 +13,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 
 from eegops.config.recipe import Recipe
 from eegops.errors import UserError
-from eegops.promotion import decisions, promote, selection
+from eegops.promotion import decisions, release, selection
 from eegops.runtime import Bundle
 from eegops.tracking.aliases import fetch_promoted_bundle
 from eegops.tracking.connection import Tracking
@@ -138,7 +138,7 @@ def test_any_order_of_steps_and_kills(jobs, models, empty_database, tmp_path, mo
         return report, built[1]
 
     monkeypatch.setattr(selection, "build_report", once)
-    monkeypatch.setattr(promote, "decision_page", lambda _: "")
+    monkeypatch.setattr(release, "decision_page", lambda _: "")
     limits = settings(
         max_examples=5, stateful_step_count=14, suppress_health_check=list(HealthCheck), phases=[Phase.generate]
     )
