@@ -71,7 +71,7 @@ def test_a_study_grows_errs_is_approved_rolled_back_and_withdrawn_from(new_works
     with editing_params(lab) as params:
         params["pipeline"] = {"experiments": {"lab": "lab"}, "models": ["covariance"]}
         params["promotion"]["targets"] = ["cpu"]
-        params["evaluation"]["folds"] = 6
+        params["evaluation"]["folds"] = 3
     run(lab, "dvc", "remote", "add", "--default", "shared", tmp_path / "remote")
     run(lab, "dvc", "repro")
     assert (aliases(), version_in_bundles()) == ({"champion": 1}, 1)

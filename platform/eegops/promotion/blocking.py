@@ -30,9 +30,9 @@ def not_rolled_back(aliases: Aliases, names: Iterable[str], version: Version) ->
 
 
 def _blocked(subject: str, move: Move, version: Version) -> Refusal:
-    why = f" ({move.reason})" if move.reason else ""
-    remedy = f"It is blocked until a person promotes it with --version {version.number}."
-    return Refusal(NOT_ROLLED_BACK, f"{subject} {move}{why}. {remedy}")
+    """The finding may go into another version's bundle, so it leaves the user and their reason to the history."""
+    remedy = f"It is blocked until a person promotes it with --version {version.number}; `eegops history` says why."
+    return Refusal(NOT_ROLLED_BACK, f"{subject} rolled back on {move.at:%Y-%m-%d}. {remedy}")
 
 
 def _is_same_run(aliases: Aliases, first: str | None, second: str) -> bool:

@@ -164,7 +164,7 @@ def test_a_rolled_back_run_stays_blocked_when_it_is_trained_again_until_it_is_pr
     grown.promote()
     decisions.roll_back(grown.aliases, "champion", by="a test", reason="complaints")
     grown.add("all")
-    with pytest.raises(UserError, match=r"version 3 .* settings of version 2, which was rolled back .*complaints"):
+    with pytest.raises(UserError, match=r"version 3 .* settings of version 2, which was rolled back"):
         grown.promote()
     assert grown.aliases.versions[2].tags["status.champion"].startswith("blocked")
     assert (grown.promote(2, approval=True).verdict, grown.champion) == ("awaiting-approval", 1)
