@@ -75,6 +75,9 @@ def test_a_large_and_a_stalled_body_are_refused(folder):
             stalled.sendall(b"POST /v1/predict HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n{")
             assert http.get("/health").status_code == 200
             assert b" 408 " in stalled.recv(100)
+        with socket.create_connection(("127.0.0.1", http.base_url.port), 30) as unfinished:
+            unfinished.sendall(b"GET /health HTT")
+            assert unfinished.recv(100) == b""
 
 
 def test_the_command_binds_loopback_keeps_the_token_out_of_its_log_and_finishes_requests_on_sigterm(folder):

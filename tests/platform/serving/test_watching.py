@@ -1,5 +1,6 @@
 """The shadow, the log, the metrics and their alerts."""
 
+import base64
 import json
 import re
 import shutil
@@ -54,6 +55,14 @@ def test_monitor_finds_a_fault_in_the_log_which_holds_no_raw_eeg(folder, tmp_pat
     assert max(len(json.dumps(line)) for line in lines) < 6000
     verdicts = json.loads(call(tmp_path, "monitor", folder, "log", "--json", check=False).stdout)
     assert [verdict["causes"] for verdict in verdicts] == [[], ["C3 is flat"]]
+
+
+def test_raw_eeg_is_logged_when_asked_for(folder, tmp_path):
+    with running(folder, log=tmp_path, log_raw=True) as http:
+        stream(http, TASK[:, :512], step_s=0.5)
+    stored = json.loads(next(tmp_path.iterdir()).read_text().splitlines()[-1])["windows_uv"]
+    windows = np.frombuffer(base64.b64decode(stored["float32"]), "<f4").reshape(stored["shape"])
+    np.testing.assert_array_equal(np.hstack(windows), TASK[:, :512].astype(np.float32))
 
 
 def test_the_log_stays_within_its_size_and_deletes_only_its_own_files(folder, tmp_path):

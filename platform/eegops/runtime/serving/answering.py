@@ -66,7 +66,7 @@ def recording_from_json(signal: Any, sfreq: float, what: str) -> Recording:
 def check_size(recording: Recording) -> None:
     if len(recording.channels) > MAX_CHANNELS:
         raise UserError(f"the recording has {len(recording.channels)} channels. Send at most {MAX_CHANNELS}.")
-    if not recording.sfreq > 0 or duration_s(recording) > MAX_DURATION_S:
+    if duration_s(recording) > MAX_DURATION_S:
         raise RefusalError(413, f"the recording lasts longer than {MAX_DURATION_S} s. Send it in parts.")
 
 

@@ -1,5 +1,6 @@
 """Starting the service: its socket, its token and uvicorn."""
 
+import asyncio
 import gc
 import ipaddress
 import logging
@@ -10,6 +11,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import uvicorn
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from ..client import TOKEN_VARIABLE
 from ..errors import UserError
@@ -53,6 +55,7 @@ def make_server(service: Service, access: Access) -> uvicorn.Server:
     """uvicorn's server for a service. It logs no requests, so nothing that a client sends reaches the console."""
     config = uvicorn.Config(
         make_app(service, access),
+        http=_closing_when_idle(service.settings.idle_s),
         log_level="error",
         access_log=False,
         proxy_headers=False,
@@ -63,6 +66,29 @@ def make_server(service: Service, access: Access) -> uvicorn.Server:
         timeout_graceful_shutdown=_SHUTDOWN_S,
     )
     return uvicorn.Server(config)
+
+
+def _closing_when_idle(idle_s: float) -> type[H11Protocol]:
+    """uvicorn's HTTP, which by itself would wait for ever for a request that is not sent, or never completed."""
+
+    class Protocol(H11Protocol):
+        def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+            super().connection_made(transport)
+            self._idle_check = self.loop.call_later(idle_s, self._close_if_idle, None)
+
+        def connection_lost(self, exc: Exception | None) -> None:
+            self._idle_check.cancel()
+            super().connection_lost(exc)
+
+        def _close_if_idle(self, last_request: object) -> None:
+            if self.transport.get_protocol() is not self:  # it has become a WebSocket
+                return
+            if self.cycle is last_request and (last_request is None or self.cycle.response_complete):
+                self.transport.close()
+            else:
+                self._idle_check = self.loop.call_later(idle_s, self._close_if_idle, self.cycle)
+
+    return Protocol
 
 
 def _access(settings: Settings, *, is_loopback: bool) -> Access:
