@@ -39,6 +39,7 @@ from eegops.tracking.packaging import save_model
 
 SFREQ, CHUNK, STEP_S = 128, 32, 0.25
 WINDOW_CHUNKS = 8
+CLIENTS = (1, 16)
 PARTS = ("requests", "streams", "headsets", "soak")
 CORES = sorted(os.sched_getaffinity(0))
 
@@ -103,8 +104,8 @@ def p99_ms(seconds: list[float]) -> float:
     return 1000 * float(np.quantile(seconds, 0.99))
 
 
-def time_requests(server: Server, path: str, body: bytes, seconds: float) -> dict[str, float]:
-    """Four clients, each of which asks again as soon as it is answered."""
+def time_requests(server: Server, path: str, body: bytes, seconds: float, n_clients: int) -> dict[str, float]:
+    """Each client asks again as soon as it is answered."""
 
     def client(for_s: float) -> list[float]:
         connection, waits, end_s = http.client.HTTPConnection("127.0.0.1", server.port), [], time.monotonic() + for_s
@@ -117,8 +118,8 @@ def time_requests(server: Server, path: str, body: bytes, seconds: float) -> dic
 
     client(1.0)
     cpu_s = server.cpu_s()
-    with ThreadPoolExecutor(4) as clients:
-        waits = [wait for own in clients.map(client, [seconds] * 4) for wait in own]
+    with ThreadPoolExecutor(n_clients) as clients:
+        waits = [wait for own in clients.map(client, [seconds] * n_clients) for wait in own]
     cpu_ms = 1000 * (server.cpu_s() - cpu_s) / len(waits)
     return {"a second": len(waits) / seconds, "p99 ms": p99_ms(waits), "server CPU ms each": cpu_ms}
 
@@ -128,12 +129,19 @@ def requests(folder: Path, signal: np.ndarray, seconds: float) -> dict[str, Any]
     own = orjson.dumps({"sfreq": SFREQ, "uv": dict(zip(channels, window.tolist(), strict=True))})
     table = orjson.dumps({"dataframe_split": {"columns": channels, "data": window.T.tolist()}})
     with serving(folder, "eegops.runtime.serving", folder / "bundle-1") as server:
-        ours = time_requests(server, "/v1/predict", own, seconds)
+        ours = {n: time_requests(server, "/v1/predict", own, seconds, n) for n in CLIENTS}
     shutil.rmtree(folder / "model", ignore_errors=True)
     save_model(folder / "bundle-1", folder / "model", "none")
     with serving(folder, "mlflow", "models", "serve", "-m", folder / "model", "--env-manager", "local") as server:
-        theirs = time_requests(server, "/invocations", table, seconds)
-    return {"eegops serve": ours, "mlflow models serve": theirs, "ratio": ours["a second"] / theirs["a second"]}
+        theirs = {n: time_requests(server, "/invocations", table, seconds, n) for n in CLIENTS}
+    return {
+        f"{n} at once": {
+            "eegops serve": ours[n],
+            "mlflow models serve": theirs[n],
+            "ratio": ours[n]["a second"] / theirs[n]["a second"],
+        }
+        for n in CLIENTS
+    }
 
 
 async def headset(port: int, chunks: list[bytes], number: int, seconds: float, *, paced: bool, **options: Any) -> Any:

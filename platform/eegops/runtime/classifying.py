@@ -1,7 +1,7 @@
 """Classifying a whole recording: matching its channels, cleaning it, cutting it and deciding on each window."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,19 +28,27 @@ def classify_recording(
     events: Events | None = None,
     bad_channels: Sequence[str] = (),
     allow_unfamiliar: bool = False,
-    observe: Callable[[Windows], None] | None = None,
 ) -> Predictions:
-    """Cut a recording into windows and classify each, without smoothing or calibration.
+    """Cut a recording into windows and classify each, without smoothing or calibration."""
+    batches = cut_recording(model, recording, step_s=step_s, events=events, bad_channels=bad_channels)
+    parts = [classify(model, windows, allow_unfamiliar=allow_unfamiliar) for windows in batches]
+    return join_if_usable(model, recording, parts)
 
-    A recording in which no window passes the checks of amplitude is refused. ``observe`` sees each batch of windows.
-    """
+
+def cut_recording(
+    model: Model, recording: Recording, *, step_s: float | None, events: Events | None, bad_channels: Sequence[str]
+) -> Iterator[Windows]:
+    """The recording's windows as the model takes them, a few megabytes at a time."""
     channel_map = match_channels(model, recording, bad_channels)
     onsets_s = _trial_onsets(model, recording, events, step_s)
-    parts = []
-    for windows in _cut(model, as_served(model, recording, channel_map), onsets_s, step_s):
-        parts.append(classify(model, windows, allow_unfamiliar=allow_unfamiliar))
-        if observe:
-            observe(windows)
+    served, sfreq, length = as_served(model, recording, channel_map), model.sfreq, model.window_samples
+    if onsets_s is None:
+        return cut_windows(served, served.stretches, sfreq=sfreq, window_samples=length, step_s=step_s)
+    return trial_windows(served, onsets_s, sfreq=sfreq, window_samples=length)
+
+
+def join_if_usable(model: Model, recording: Recording, parts: Sequence[Predictions]) -> Predictions:
+    """Join a recording's predictions. One in which no window passes the checks of amplitude is refused."""
     predictions = join(parts, model.classes)
     if not len(predictions):
         raise UserError(
@@ -99,15 +107,6 @@ def _trial_onsets(
     if step_s is not None:
         raise UserError("this model takes one window for each event. Leave out the step.")
     return event_times(recording, events) + start_s
-
-
-def _cut(
-    model: Model, recording: Recording, onsets_s: NDArray[np.float64] | None, step_s: float | None
-) -> Iterator[Windows]:
-    sfreq, length = model.sfreq, model.window_samples
-    if onsets_s is None:
-        return cut_windows(recording, recording.stretches, sfreq=sfreq, window_samples=length, step_s=step_s)
-    return trial_windows(recording, onsets_s, sfreq=sfreq, window_samples=length)
 
 
 def _cleaned(model: Model, recording: Recording, usable: list[str]) -> Recording:

@@ -232,9 +232,11 @@ def _as_json(content: Message) -> str:
 
     def as_list(array: Any) -> Any:
         values = np.asarray(array)
-        return (
-            np.where(np.isfinite(values), values.astype(object), None) if values.dtype.kind == "f" else values
-        ).tolist()
+        if values.dtype.kind != "f":
+            return values.tolist()
+        cells = values.astype(object)
+        cells[~np.isfinite(values)] = None
+        return cells.tolist()
 
     return json.dumps(content, default=as_list, separators=(",", ":"))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import compress
 
 import numpy as np
@@ -47,6 +48,11 @@ def map_channels(
     available: Sequence[str], wanted: Sequence[str], *, bad: Sequence[str] = (), max_lost: int = 0
 ) -> ChannelMap:
     """Find the ``wanted`` channels, of which up to ``max_lost`` may be absent or named in ``bad``."""
+    return _map_channels(tuple(available), tuple(wanted), tuple(bad), max_lost)
+
+
+@lru_cache(maxsize=64)  # a service sees the same few headsets again and again
+def _map_channels(available: Sequence[str], wanted: Sequence[str], bad: Sequence[str], max_lost: int) -> ChannelMap:
     known = {channel_key(name) for name in (*available, *standard_names(available))}
     present = [name for name in wanted if channel_key(name) in known]
     if len(wanted) - len(present) > max_lost:

@@ -35,12 +35,18 @@ def flag_windows(
     """
     with np.errstate(invalid="ignore", over="ignore"):
         swings = np.ptp(windows_uv, axis=2)
-        typical = np.median(swings, axis=1)
+        ordered, n_channels = np.sort(swings, axis=1), swings.shape[1]
+        typical = (ordered[:, (n_channels - 1) // 2] + ordered[:, n_channels // 2]) / 2  # np.median is slow to start
+    is_flat = swings < FLAT_UV
+    is_flat[:, list(may_be_flat)] = False
     reasons = {
         "missing": ~np.isfinite(swings).all(axis=1),
         "too-small": (typical > 0) & (typical < SMALLEST_SWING_UV),
         "too-large": typical > LARGEST_SWING_UV,
-        "flat": (np.delete(swings, may_be_flat, axis=1) < FLAT_UV).sum(axis=1) > max_lost,
+        "flat": is_flat.sum(axis=1) > max_lost,
         "artefact": swings.max(axis=1) > (reject_uv or np.inf),
     }
-    return np.select(list(reasons.values()), list(reasons), "")
+    flags = np.zeros(len(swings), "U9")
+    for flag, applies in reversed(reasons.items()):
+        flags[applies] = flag
+    return flags

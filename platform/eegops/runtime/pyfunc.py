@@ -53,7 +53,7 @@ class RecordingModel:
     def _params_as_given(self) -> dict[str, Any]:
         """The parameters in the call to MLflow's wrapper, which drops unknown ones and has no hook to see them."""
         frame = inspect.currentframe()
-        while frame := frame and frame.f_back:
+        while frame is not None and (frame := frame.f_back) is not None:
             if frame.f_code.co_qualname == "PyFuncModel.predict":
                 is_own = getattr(frame.f_locals["self"], "_model_impl", None) is self
                 return (frame.f_locals.get("params") or {}) if is_own else {}

@@ -3,6 +3,7 @@
 All come from one spectrum between 2 and 30 Hz. They are few and plain so that a microcontroller can compute them too.
 """
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ def measure(windows_uv: NDArray[np.float32], sfreq: float) -> Measures:
         bends = np.abs(decibels[:, 2:-2] - (decibels[:, :-4] + decibels[:, 4:]) / 2)
         correlations = _correlations(spectra / np.sqrt(total)[:, None])
         nearest = (correlations - 2 * np.eye(live.shape[1], dtype=np.float32)).max(axis=2).clip(0, 0.999)
-        first, second = np.triu_indices(live.shape[1], 1)
+        first, second = _pairs_of(live.shape[1])
         pairs = live[:, first] & live[:, second]
         coupling = np.abs(_correlations(recorded / np.sqrt(total)[:, None])[:, first, second] * pairs)
         return Measures(
@@ -80,17 +81,26 @@ def pattern_match(found: Measures, pattern: NDArray[np.float64]) -> NDArray[np.f
     return np.where(count[:, 0] >= _FEWEST_PAIRS, match, 1.0)
 
 
+@lru_cache(maxsize=8)
+def _pairs_of(n_channels: int) -> tuple[NDArray[np.intp], ...]:
+    return np.triu_indices(n_channels, 1)
+
+
+@lru_cache(maxsize=8)
+def _taper(n: int) -> NDArray[np.float32]:
+    """A periodic Hann window, scaled so that the squared bins add up to the power in µV²."""
+    return np.asarray((1 - np.cos(2 * np.pi * np.arange(n) / n)) * np.sqrt(4 / 3) / n, np.float32)
+
+
 def _spectra(windows_uv: NDArray[np.float32], sfreq: float) -> tuple[NDArray[np.float64], NDArray[np.complex64]]:
     """Compute the frequencies and spectra from 2 to 30 Hz, after removing the mean, with a periodic Hann window."""
     from scipy.fft import rfft
 
     windows, n = np.asarray(windows_uv, np.float32), windows_uv.shape[2]
-    # Scaled so that the squared bins add up to the power in µV².
-    taper = (1 - np.cos(2 * np.pi * np.arange(n) / n)) * np.sqrt(4 / 3) / n
     frequencies = np.arange(n // 2 + 1) * sfreq / n
     band = (frequencies >= BAND_HZ[0]) & (frequencies <= BAND_HZ[1])
     centred = windows - windows.mean(axis=2, keepdims=True)
-    return frequencies[band], rfft(centred * taper.astype(np.float32))[..., band]
+    return frequencies[band], rfft(centred * _taper(n))[..., band]
 
 
 def _rereference(

@@ -17,7 +17,7 @@ from ..rows import Message
 from ..table import NUMERIC_PARAMS, Table, read_table
 from .answering import Question
 from .schemas import parse_json
-from .settings import MAX_CHANNELS, RefusalError
+from .settings import MAX_CHANNELS, MAX_NAME, RefusalError
 
 _MOST_COLUMNS = 2 * MAX_CHANNELS
 _EMPTY_CELLS = frozenset(("", "NA", "N/A", "n/a", "null", "NULL", "None", "<NA>"))
@@ -41,7 +41,7 @@ def read_invocation(model: Model, body: bytes, content_type: str) -> Question:
         cells = (row[position] for row in rows)
         return np.fromiter((None if isinstance(c, str) and c in _EMPTY_CELLS else c for c in cells), object, len(rows))
 
-    table = Table(names, values, lambda position: _seconds(values(position)))
+    table = Table([name[:MAX_NAME] for name in names], values, lambda position: _seconds(values(position)))
     recording, events, options = read_table(model, table, params)
     return Question(recording, options, events)
 

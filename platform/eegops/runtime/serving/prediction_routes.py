@@ -10,7 +10,8 @@ from ..model import Model
 from ..predictions import Predictions
 from ..recording import Recording
 from ..rows import Message, model_tag
-from .answering import Question, answer, recording_from_json
+from .answering import Answer, Question, recording_from_json
+from .batching import Batcher, classify_together
 from .invocations import as_records, read_invocation
 from .replies import BINARY, PROBLEMS, body_of, content_type, form_of, json_reply
 from .schemas import BinaryQuery, JsonRequest, PredictForm, Reply, parse_json, samples_from_bytes, validated
@@ -23,6 +24,7 @@ _SMALL_BODY = 2**18
 
 def prediction_routes(service: Service) -> APIRouter:
     routes = APIRouter(tags=["recordings"], responses=PROBLEMS)
+    batcher = Batcher()
 
     async def respond(
         n_bytes: int,
@@ -32,13 +34,23 @@ def prediction_routes(service: Service) -> APIRouter:
         """A small request is served on the spot, and any other in a thread. One model answers all of it."""
         model = service.model
 
-        def reply(question: Question) -> Response:
-            return json_reply({"model": model_tag(model), **content(*answer(service, model, question))})
+        def reply(answer: Answer) -> Response:
+            return json_reply({"model": model_tag(model), **content(*answer.finish())})
+
+        def reply_alone(question: Question) -> Response:
+            answer = Answer(service, model, question)
+            for asked in answer.batches():
+                answer.add(*classify_together(model, [asked]))
+            return reply(answer)
 
         if n_bytes > _SMALL_BODY:
-            return await service.in_thread(lambda: reply(read(model)))
-        question = read(model)
-        return reply(question) if question.is_quick(model) else await service.in_thread(lambda: reply(question))
+            return await service.in_thread(lambda: reply_alone(read(model)))
+        if not (question := read(model)).is_quick(model):
+            return await service.in_thread(lambda: reply_alone(question))
+        answer = Answer(service, model, question)
+        for asked in answer.batches():
+            answer.add(await batcher.classify(model, asked))
+        return reply(answer)
 
     @routes.post("/v1/predict", response_model=Reply, openapi_extra=body_of({"application/json": JsonRequest}))
     async def predict(request: Request) -> Response:

@@ -11,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SkipValidati
 from ..errors import UserError
 from ..options import Options
 from ..recording import Samples
-from .settings import MAX_CHANNELS, MAX_DURATION_S, MAX_WINDOWS, SFREQ_RANGE
+from .settings import MAX_CHANNELS, MAX_DURATION_S, MAX_NAME, MAX_WINDOWS, SFREQ_RANGE
 
 _LONGEST_S = 600
 _LATEST_S = 1e11
@@ -27,7 +27,9 @@ def _split(names: Any) -> Any:
 Sfreq = Annotated[float, Field(ge=SFREQ_RANGE[0], le=SFREQ_RANGE[1], description="The sampling rate in Hz.")]
 Seconds = Annotated[float, Field(ge=0, le=_LONGEST_S)]
 Time = Annotated[float, Field(ge=-_LATEST_S, le=_LATEST_S)]
-Names = Annotated[list[Annotated[str, Field(max_length=80)]], Field(max_length=MAX_CHANNELS), BeforeValidator(_split)]
+Names = Annotated[
+    list[Annotated[str, Field(max_length=MAX_NAME)]], Field(max_length=MAX_CHANNELS), BeforeValidator(_split)
+]
 Times = Annotated[list[Time], Field(max_length=MAX_WINDOWS), BeforeValidator(_split)]
 # numpy checks the samples many times faster than pydantic.
 Values = list[float | None]

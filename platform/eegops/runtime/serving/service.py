@@ -64,8 +64,10 @@ class Service:
     def stop(self) -> None:
         self._stopped.set()
         self._threads.shutdown(cancel_futures=True)
-        for part in filter(None, (self.shadow, self.log)):
-            part.close()
+        if self.shadow:
+            self.shadow.close()
+        if self.log:
+            self.log.close()
 
     async def in_thread(self, work: Callable[[], Result]) -> Result:
         """Run long work beside the streams."""

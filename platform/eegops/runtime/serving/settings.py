@@ -11,6 +11,8 @@ from ..recording import Recording
 
 MEGABYTE = 2**20
 MAX_CHANNELS = 512
+MAX_NAME = 80
+"""The characters of a channel's name."""
 SFREQ_RANGE = (16, 20_000)
 MAX_DURATION_S = 3600
 MAX_WINDOWS = 20_000

@@ -10,13 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import UserError
-from ..model import Model, classify
-from ..predictions import Predictions, select
-from ..quality import Quality, rate_electrodes
+from ..model import Model
+from ..predictions import join
 from ..recording import Samples
 from ..rows import quality_by_name
 from ..session import Cut, Session, Status, Step
-from ..windowing import Windows
+from .batching import Asked, classify_together, join_windows
 from .headset import Headset
 from .service import Service
 from .settings import MAX_DURATION_S, RESUME_S, RefusalError
@@ -125,16 +124,18 @@ class Streams:
                     self._fail(each.headset, 500, "The model failed. The service's log has the cause.")
 
     def _decide(self, model: Model, waiting: list[_Waiting]) -> None:
-        metrics, first = self._service.metrics, 0
-        cuts = [(headset, step.windows) for headset, step, _ in waiting if isinstance(step, Cut)]
-        found = self._classify(model, cuts) if cuts else None
+        cuts = [(headset.session.options, step) for headset, step, _ in waiting if isinstance(step, Cut)]
+        asked = [Asked(cut.windows, options.allow_unfamiliar) for options, cut in cuts]
+        found = classify_together(model, asked)
+        if found and (shadow := self._service.shadow):  # once the rows are on their way
+            seen = join([each.own for each in found], model.classes), join_windows([each.windows for each in asked])
+            asyncio.get_running_loop().call_later(0.001, shadow.see_windows, model, *seen)
+        metrics, results = self._service.metrics, iter(found)
         for headset, step, since_s in waiting:
             if isinstance(step, Status):
                 headset.tell(step)
                 continue
-            assert found
-            part = slice(first, first := first + len(step.windows.onset_s))
-            own, quality, session = select(found[0], part), found[1][part], headset.session
+            (own, quality), session = next(results), headset.session
             rows = []
             for update in session.accept(step, own):
                 if isinstance(update, Status):
@@ -146,15 +147,6 @@ class Streams:
             states = rows[-1]["quality"] if rows else quality_by_name(model, quality[-1].tolist(), session.absent)
             headset.latest_quality = states
             metrics.decision_seconds.observe(time.perf_counter() - since_s)
-
-    def _classify(self, model: Model, cuts: list[tuple[Headset, Windows]]) -> tuple[Predictions, Quality]:
-        onset_s = np.concatenate([windows.onset_s for _, windows in cuts])
-        batch = Windows(onset_s, np.concatenate([windows.data_uv for _, windows in cuts]))
-        allowed = [h.session.options.allow_unfamiliar for h, windows in cuts for _ in range(len(windows.onset_s))]
-        own = classify(model, batch, allow_unfamiliar=np.array(allowed))
-        if shadow := self._service.shadow:  # once the rows are on their way
-            asyncio.get_running_loop().call_later(0.001, shadow.see_windows, model, own, batch)
-        return own, rate_electrodes(batch.data_uv, model.sfreq)
 
     def _fail(self, headset: Headset, status: int, cause: str) -> None:
         self._service.metrics.refused_streams.labels(status).inc()
