@@ -101,7 +101,8 @@ def run(recipe: Recipe, data: LabelledWindows, experiment: str, seeds: list[int]
         tests = [fold.test for fold in folds]
         answers = [fit.test_probabilities for fit in fits if fit.test_probabilities is not None]
         pooled = pool_folds(data, tests, answers, [fit.summary for fit in fits], evaluation)
-        result |= {"scores": pooled.scores, "ci95": pooled.ci95, "epochs": [fit.summary.epochs for fit in fits]}
+        result |= {"scores": pooled.scores, "ci95": pooled.ci95, "ci95_per_person": pooled.ci95_per_person}
+        result["epochs"] = [fit.summary.epochs for fit in fits]
         labels, design = data.labels[order := np.concatenate(tests)], is_design_subject(data, experiment)[order]
         if 0 < design.mean() < 1:
             right = credit(np.concatenate(answers), labels)
