@@ -52,7 +52,9 @@ nav:
       - python.md
       - evaluation.md
       - audit.md
+      - paper.md
       - promotion.md
+      - team.md
       - inference.md
       - serving.md
       - microcontrollers.md
@@ -67,6 +69,7 @@ nav:
       - settings.md
       - models.md
       - reference-options.md
+      - statistics.md
       - datasets.md
       - recordings.md
       - architecture.md

@@ -57,7 +57,7 @@ def test_the_tutorial_runs_as_written(tmp_path):
             assert program == "eegops"
             printed[arguments[0]] = call(folder, *arguments).stdout
     assert all(model in printed["compare"] for model in ("flagship", "covariance"))
-    assert (folder / "bundles/simulated/report.html").is_file()
+    assert (folder / "bundles/first/report.html").is_file()
     labels = [row["label"] for row in csv.DictReader(io.StringIO(printed["predict"]))]
     assert len(labels) == 30
     assert labels.count("task") > 20
