@@ -1,7 +1,8 @@
 """How often the test against chance passes simulated noise, and how often the 95% intervals hold the truth.
 
-    python benchmarks/null_studies.py --studies 1000        simulated features, under a linear classifier
-    python benchmarks/null_studies.py --studies 200 --eeg   simulated noise as EEG, under `flagship`
+    python benchmarks/null_studies.py test         simulated features, under a linear classifier
+    python benchmarks/null_studies.py intervals    the same, with and without an effect
+    python benchmarks/null_studies.py eeg          simulated noise as EEG, under `flagship`
 
 Nothing here is timed, and the same seed gives the same table.
 """
@@ -176,24 +177,20 @@ def print_table(title: str, sizes: list[int], rows: Iterator[tuple[str, list[tup
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("part", choices=["test", "intervals", "eeg"])
     parser.add_argument("--studies", type=int, default=1000)
     parser.add_argument("--people", type=int, nargs="+", default=[5, 6, 10, 25])
-    parser.add_argument("--eeg", action="store_true")
     arguments = parser.parse_args()
     sizes, n_studies = arguments.people, arguments.studies
-    if arguments.eeg:
+    if arguments.part == "eeg":
         print_table("% passed", sizes, iter([("noise as EEG", [(eeg_pass_rate(n, n_studies),) for n in sizes])]))
-        return
-    for title, measure, designs in (
-        (
-            "% passed, with refits / without",
-            pass_rates,
-            NULL_DESIGNS | {"a weak effect": EFFECT_DESIGNS["a weak effect"]},
-        ),
-        ("% covered, per person / pooled / difference", coverage, EFFECT_DESIGNS),
-    ):
-        rows = ((name, [measure(design, n, n_studies) for n in sizes]) for name, design in designs.items())
-        print_table(title, sizes, rows)
+    elif arguments.part == "test":
+        designs = NULL_DESIGNS | {"a weak effect": EFFECT_DESIGNS["a weak effect"]}
+        rows = ((name, [pass_rates(design, n, n_studies) for n in sizes]) for name, design in designs.items())
+        print_table("% passed, with refits / without", sizes, rows)
+    else:
+        covered = ((name, [coverage(design, n, n_studies) for n in sizes]) for name, design in EFFECT_DESIGNS.items())
+        print_table("% covered, per person / pooled / difference", sizes, covered)
 
 
 if __name__ == "__main__":

@@ -28,5 +28,5 @@ class SearchResult:
     best: Trial
     balanced_accuracy: float
     """The score of the best trial's settings, on subjects that no trial saw."""
-    ci95: tuple[float, float]
+    ci95: tuple[float, float] | None
     test_subjects: list[str]

@@ -28,9 +28,9 @@ Refit = Callable[[Indices], Indices | None]
 MOST_PERMUTATIONS = 99
 SHARED_TRAINING = 3.0
 """Multiplies the variance: the largest value of Nadeau and Bengio's correction, which it has for two folds."""
-CLEAR_P, _HOPELESS_P = 0.015, 0.25
+CLEAR_P, _HOPELESS_P = 0.025, 0.25
 """Only between these corrected p-values can refitting change the verdict enough to be worth its time."""
-_ENOUGH_EXCEEDANCES = 3
+_ENOUGH_EXCEEDANCES = 2
 _LEAST_DEVIATION = 0.01
 _MOST_DRAWS = 2000
 
@@ -51,7 +51,8 @@ def chance_test(outcome: Outcome, refit: Refit | None, *, seed: int) -> ChanceTe
     The corrected test had the first chance to pass, so its share of the error rate is added to the permutations' p.
     """
     units, corrected = _Units.of(outcome), corrected_test(outcome)
-    if refit is None or corrected.obstacle or not CLEAR_P < _t_test(units, outcome.predicted) < _HOPELESS_P:
+    could_pass = not corrected.obstacle and units.smallest_p() + CLEAR_P < ALPHA
+    if refit is None or not could_pass or not CLEAR_P < _t_test(units, outcome.predicted) < _HOPELESS_P:
         return corrected
     observed = _lead(units, outcome.predicted).value
     n_tried = n_as_high = 0
@@ -179,7 +180,7 @@ def _lead(units: _Units, predicted: Indices) -> _Lead:
         n_people = len(by_person)
         return _Lead(float(by_person.mean()), _variance(by_person) / n_people, n_people - 1)
     by_class = [leads[units.labels == label] for label in np.unique(units.labels)]
-    pooled = np.average([_variance(own) for own in by_class], weights=[len(own) for own in by_class])
+    pooled = sum(len(own) * _variance(own) for own in by_class) / len(leads)
     variance = sum(max(_variance(own), pooled) / len(own) for own in by_class) / len(by_class) ** 2
     n_free = len(leads) - len(counts)  # taking off each group's mean used up one
     return _Lead(float(np.mean([own.mean() for own in by_class])), variance * len(leads) / n_free, n_free - 1)

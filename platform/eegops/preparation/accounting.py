@@ -91,20 +91,20 @@ def loss_notices(data: LabelledWindows, table: pd.DataFrame, *, with_names: bool
     has_windows = (labelled["scored_s"] + labelled["not_tested_s"] > 0).groupby(labelled["subject"])
     is_scored = (labelled["scored_s"] > 0).groupby(labelled["subject"]).any()
     n_kept, n_recorded = has_windows.sum(), has_windows.size()
+    recordings = data.description.recordings
+    railed = pd.Series([_is_railed(each) for each in recordings], [each.name for each in recordings])
     found = {
-        "Recordings in which an electrode is railed or flat for over 5% of the time": [
-            recording.name for recording in data.description.recordings if _is_railed(recording)
-        ],
-        "People who are left with no window": n_kept.index[n_kept == 0],
-        "People who are left with one class": n_kept.index[(n_kept == 1) & (n_recorded > 1)],
-        "People who are left without one of their classes": n_kept.index[(n_kept > 1) & (n_kept < n_recorded)],
-        "People whom no fold tests": n_kept.index[(n_kept > 0) & ~is_scored],
+        "Recordings in which an electrode is railed or flat for over 5% of the time": railed,
+        "People who are left with no window": n_kept == 0,
+        "People who are left with one class": (n_kept == 1) & (n_recorded > 1),
+        "People who are left without one of their classes": (n_kept > 1) & (n_kept < n_recorded),
+        "People whom no fold tests": (n_kept > 0) & ~is_scored,
     }
     notices = []
-    for what, names in found.items():
-        if len(names):
-            n_all = len(data.description.recordings) if what.startswith("Recordings") else len(n_kept)
-            notices.append(f"{what}: {_listed(list(names)) if with_names else f'{len(names)} of {n_all}'}.")
+    for what, applies in found.items():
+        if names := [str(name) for name, is_one in applies.items() if is_one]:
+            which = _listed(names) if with_names else f"{len(names)} of {len(applies)}"
+            notices.append(f"{what}: {which}.")
     if table["scored_s"].sum() + table["not_tested_s"].sum() < (1 - _NOTABLE_LOSS) * table["recorded_s"].sum():
         notices.insert(0, shares_in_words(table))
     return notices

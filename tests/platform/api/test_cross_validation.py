@@ -131,9 +131,9 @@ def test_permutations_refit_any_estimator_when_asked():
 
     corrected = cross_validate(Counting(), X, y, people, folds=2)
     assert len(fits) == 2
-    assert 0.015 < corrected.p_value < 0.25
+    assert 0.025 < corrected.p_value < 0.25
     assert cross_validate(Counting(), X, y, people, folds=2, permute=True).p_value != corrected.p_value
-    assert len(fits) > 8
+    assert len(fits) > 6
 
 
 @pytest.mark.parametrize(

@@ -53,19 +53,19 @@ def test_a_clear_effect_needs_no_refit():
 
 
 def test_permutations_are_each_way_to_swap_whole_people_once():
-    people, labels, tried = np.repeat(np.arange(6), 20), np.tile(np.arange(20) // 10, 6), []
-    wrong = np.tile(np.arange(20) % 10, 6) < np.repeat([0, 1, 2, 3, 5, 6], 20)
+    people, labels, tried = np.repeat(np.arange(7), 20), np.tile(np.arange(20) // 10, 7), []
+    wrong = np.tile(np.arange(20) % 10, 7) < np.repeat([0, 1, 2, 3, 4, 5, 6], 20)
     outcome = Outcome(("a", "b"), people.astype(str), labels, np.eye(2, dtype=np.float32)[labels ^ wrong])
 
     def refit(permuted):
-        swapped = (permuted != labels).reshape(6, 20)
+        swapped = (permuted != labels).reshape(7, 20)
         assert (swapped == swapped[:, :1]).all()
         tried.append(tuple(swapped[:, 0] ^ swapped[0, 0]))
         return np.zeros_like(labels)
 
     test = chance_test(outcome, refit, seed=0)
-    assert sorted(tried) == list(product([False], *[[False, True]] * 5))[1:]
-    assert (test.method, test.n_permutations, test.p_value) == ("permutation", 31, pytest.approx(1 / 32 + 0.015))
+    assert sorted(tried) == list(product([False], *[[False, True]] * 6))[1:]
+    assert (test.method, test.n_permutations, test.p_value) == ("permutation", 63, pytest.approx(1 / 64 + 0.025))
 
 
 @pytest.mark.slow
