@@ -62,7 +62,7 @@ def _print_board(experiment: str, board: "Leaderboard") -> None:
         "95% interval",
         f"against\n{board.short_reference}",
         "95% interval",
-        "p",
+        "p, after\nHolm",
     ]
     print_table(["model", *scores, "signal\nlost", "seeds", "parameters", "training, s"], rows)
     if text := warning(board.protocol):
