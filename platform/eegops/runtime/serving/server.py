@@ -22,8 +22,13 @@ from .service import Service
 from .settings import MAX_FRAME_MB, MEGABYTE, FileReader, Settings
 
 _SHUTDOWN_S = 30
-# The registry is asked again every few seconds. MLflow's own retries would hide an outage for minutes.
-_MLFLOW_SETTINGS = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "20"}
+_MLFLOW_SETTINGS = {
+    # The registry is asked again every few seconds. MLflow's own retries would hide an outage for minutes.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
+    # A connection that stayed open would go on reading a database file that a backup has replaced.
+    "MLFLOW_SQLALCHEMYSTORE_POOLCLASS": "NullPool",
+}
 logger = logging.getLogger("eegops.serve")
 
 
