@@ -238,6 +238,7 @@ def soak(folder: Path, signal: np.ndarray, seconds: float) -> dict[str, Any]:
     rows, first_s = np.vstack(found), min(60, seconds / 2)
     return {
         "rows": len(rows),
+        "rows if the machine keeps up": len(found) * (round(seconds / STEP_S) + 2 - WINDOW_CHUNKS),
         "lost": n_lost,
         "wrong": n_wrong,
         "swaps that every stream saw": min(int(np.count_nonzero(np.diff(own[:, 1]))) for own in found),

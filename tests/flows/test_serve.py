@@ -55,7 +55,6 @@ def test_it_fetches_from_a_server_and_outlasts_it(store, tmp_path_factory, tmp_p
     import mlflow
 
     folder, port = trained_bundle(store, tmp_path_factory), free_port()
-    shutil.copytree(folder, tmp_path / "mlartifacts/1/run/artifacts/model/data/bundle")
     env = os.environ | {"MLFLOW_TRACKING_URI": (uri := f"http://127.0.0.1:{port}")}
     server = ("mlflow", "server", "--backend-store-uri", "sqlite:///server.db", "--workers", 1, "--port", port)
     without_jobs = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
@@ -63,7 +62,9 @@ def test_it_fetches_from_a_server_and_outlasts_it(store, tmp_path_factory, tmp_p
         wait_for(lambda: answers(f"{uri}/health"), registry)
         client = mlflow.MlflowClient(uri, uri)
         client.create_registered_model("stew")
-        client.create_model_version("stew", "mlflow-artifacts:/1/run/artifacts/model")
+        run = client.create_run("0").info
+        shutil.copytree(folder, tmp_path / f"mlartifacts/0/{run.run_id}/artifacts/model/data/bundle")
+        client.create_model_version("stew", f"{run.artifact_uri}/model", run.run_id)
         client.set_registered_model_alias("stew", "champion", "1")
         with started(tmp_path, *SERVE, env=env) as service:
             assert get(f"{url_of(service)}/health")["status"] == "ok"

@@ -21,6 +21,7 @@ from .service import Service
 from .settings import MAX_DURATION_S, RESUME_S, RefusalError
 
 _BATCH = 64
+_SWAP_TURN_S = 0.03
 _WINDOWS_A_TURN, _STAMPED_SAMPLES_A_TURN = 16, 256
 """A long chunk is taken in parts of this size, so that other streams get their turns."""
 logger = logging.getLogger("eegops.serve")
@@ -98,13 +99,16 @@ class Streams:
 
     async def swap(self) -> None:
         """Move each open stream to the model in use. One that it cannot take is closed."""
+        turn_ends_s = time.monotonic() + _SWAP_TURN_S
         for headset in self.all():
             try:
                 if headset.is_open:
                     self.catch_up(headset)
             except UserError as error:
                 self._fail(headset, 409, f"The new model cannot take this stream: {error}")
-            await asyncio.sleep(0)
+            if time.monotonic() > turn_ends_s:  # calibrating anew takes some milliseconds for each
+                await asyncio.sleep(0)
+                turn_ends_s = time.monotonic() + _SWAP_TURN_S
 
     def catch_up(self, headset: Headset) -> None:
         self.flush()
