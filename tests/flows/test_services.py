@@ -14,7 +14,7 @@ from support import cli, editing_params, example_in_docs, run, write_edf
 
 @pytest.mark.thorough
 def test_a_deployment_trains_and_promotes_although_one_model_fails(new_workspace):
-    workspace = new_workspace()
+    workspace = (made := new_workspace()).rename(made.with_name("a %20 b?c {x} 'd'"))
     with editing_params(workspace) as params:
         params["experiments"]["mine"] = {"dataset": "simulated", "window_s": 1}
         params["models"]["broken"] = {"family": "transformer", "options": {"patch_samples": 999}}

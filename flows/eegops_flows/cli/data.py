@@ -144,7 +144,7 @@ def quality(experiment: str, /, *, model: str | None = None, settings: Settings 
     from eegops.config.overrides import override
     from eegops.preparation.store import Store
     from eegops.reports.quality import quality_page
-    from eegops_flows.steps.preparation import prepared_store, require_data
+    from eegops_flows.steps.preparation import prepared_data, require_data
 
     workspace = find_workspace()
     models = workspace.params().choose_models(experiment, [model]) if model else []
@@ -154,7 +154,7 @@ def quality(experiment: str, /, *, model: str | None = None, settings: Settings 
     )
     require_data(workspace, experiment_settings, notes)
     with workspace.scratch() as scratch, notes.status("Cleaning"):
-        store = Store(prepared_store(workspace, experiment, experiment_settings, scratch))
+        store = Store(prepared_data(workspace, experiment, experiment_settings, scratch).store)
         page = quality_page(experiment, experiment_settings.cleaning, store)
     print_notices(store.description.notices)
     write_text(path := workspace.reports / f"{experiment}-quality.html", page)

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from eegops.execution.limits import THREAD_VARIABLES, usable_cores
 from eegops.files import write_json, write_text
-from eegops.tracking.location import ARTIFACTS, local_uri, shared_uri
+from eegops.tracking.location import ARTIFACTS, escaped_path, local_uri, shared_uri
 from eegops_flows.orchestration.deployments import POOL, register_deployments, wanted_deployments
 from eegops_flows.services.processes import HOST, Process, free_port, wait_until_healthy
 from eegops_flows.workspace.layout import WorkspaceFolder
@@ -106,6 +106,9 @@ class _Launcher:
             environment = prefect_environment(self.workspace, f"http://{HOST}:{port}/api")
             environment["PREFECT_UI_STATIC_DIRECTORY"] = str(self.workspace.state("prefect-ui"))
             environment["PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT"] = "false"
+            if not any(name.endswith("_DATABASE_CONNECTION_URL") for name in os.environ):
+                database = escaped_path(Path(environment["PREFECT_HOME"], "prefect.db"))
+                environment["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = f"sqlite+aiosqlite:///{database}"
             if worker := self.services.pop("worker", None):
                 worker.process.stop()  # it would go on calling the old address
             command = ["prefect", "server", "start", "--host", HOST, "--port", str(port)]

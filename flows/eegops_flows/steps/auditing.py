@@ -20,7 +20,7 @@ from eegops.reports.writing import check_page_replaceable
 from eegops.tracking import follow_up
 from eegops.training.device import choose_device
 from eegops_flows.steps.planning import make_plan
-from eegops_flows.steps.preparation import prepared_data, require_data
+from eegops_flows.steps.preparation import training_data
 from eegops_flows.workspace.layout import WorkspaceFolder
 
 
@@ -48,10 +48,9 @@ def audit_model(
     check_page_replaceable(page, "Audit of ")
     _check_result_replaceable(page.with_suffix(".json"))
     tracking = workspace.tracking()
-    require_data(workspace, request.experiment_settings, console)
     torch.set_num_threads(1)
     with workspace.scratch() as scratch, threadpool_limits(1):
-        prepared = prepared_data(workspace, experiment, request.experiment_settings, scratch)
+        prepared = training_data(workspace, experiment, request.experiment_settings, scratch, console)
         store = Store(prepared.store)
         store.verify()
         device = choose_device(plan.compute, request.recipe)

@@ -9,6 +9,7 @@ from typing import Any
 from rich.console import Console
 
 from eegops.config.experiment import Experiment
+from eegops.datasets.restrictions import is_held_out
 from eegops.datasets.simulated import Simulated
 from eegops.errors import UserError
 from eegops.files import copy_file, remove_partials, write_json
@@ -17,6 +18,7 @@ from eegops.preparation.prepare import prepare
 from eegops.preparation.store import DESCRIPTION_FILE, INDEX_FILE, WINDOWS_FILE, Store
 from eegops.records import Lineage, digest
 from eegops.runs.plan import PreparedData
+from eegops.tracking.withdrawals import Withdrawals
 from eegops_flows.stages.inputs import prepare_inputs, write_prepare_inputs
 from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_flows.workspace.migration import migrate
@@ -31,7 +33,7 @@ _SOURCE_FORMAT_VERSION = 1
 
 
 def require_data(workspace: WorkspaceFolder, experiment_settings: Experiment, console: Console) -> tuple[str, ...]:
-    """Check that the recordings are there, and return notices about them.
+    """Check that the recordings are there and that nobody in them has withdrawn, and return notices about them.
 
     Missing ones are pulled if there is a DVC remote, and simulated ones are made again.
     """
@@ -40,7 +42,23 @@ def require_data(workspace: WorkspaceFolder, experiment_settings: Experiment, co
             add_dataset(workspace, Simulated.name, None, console)
         else:
             pull_dataset(workspace, experiment_settings.dataset, console)
-    return list_recordings(experiment_settings, workspace.data).notices
+    listing = list_recordings(experiment_settings, workspace.data)
+    subjects = (entry.subject for entry in listing.entries)
+    Withdrawals(workspace.tracking()).require_consent(experiment_settings.dataset, subjects)
+    return listing.notices
+
+
+def training_data(
+    workspace: WorkspaceFolder, name: str, settings: Experiment, scratch: Path, console: Console, *, force: bool = False
+) -> PreparedData:
+    """``prepared_data`` for anything that fits a model, once it is checked that the recordings may be used for that."""
+    require_data(workspace, settings, console)
+    if is_held_out(workspace.data / settings.dataset):
+        raise UserError(
+            f"{settings.dataset} was added with --holdout, so nothing is trained on it. "
+            f"Score a model on it with `eegops evaluate MODEL {name}`."
+        )
+    return prepared_data(workspace, name, settings, scratch, force=force)
 
 
 def prepared_data(
@@ -70,11 +88,6 @@ def prepared_data(
             if in_pipeline:
                 _keep(workspace, repo, name, store)
         return PreparedData(store, lineage(workspace, repo, store, raw_data_hash))
-
-
-def prepared_store(workspace: WorkspaceFolder, name: str, settings: Experiment, scratch: Path) -> Path:
-    """The folder of ``prepared_data``."""
-    return prepared_data(workspace, name, settings, scratch).store
 
 
 def past_prepared_data(

@@ -7,7 +7,7 @@ from typing import Any
 from rich.console import Console
 
 from eegops.config.experiment import Experiment
-from eegops.config.promotion import Promotion
+from eegops.config.promotion import CHALLENGER, Promotion
 from eegops.config.section import validate
 from eegops.errors import UserError, require_known
 from eegops.files import write_text
@@ -79,11 +79,13 @@ def promote_best(
 def promotion_settings(written: Promotion, given: Mapping[str, Any]) -> Promotion:
     """The settings of one promotion. Approval guards the alias in params.yaml, and only that file can switch it off."""
     settings = validate(Promotion, written.model_dump() | dict(given))
-    if written.approval and not settings.approval and settings.alias == written.alias:
-        raise UserError("promotion.approval cannot be switched off for one run. Change it in params.yaml.")
-    if written.approval and settings.alias != written.alias:
+    if not written.approval:
+        return settings
+    if settings.alias not in (written.alias, CHALLENGER):
         return settings.model_copy(update={"approval": False})
-    return settings
+    if not settings.approval:
+        raise UserError("promotion.approval cannot be switched off for one run. Change it in params.yaml.")
+    return settings.model_copy(update={"alias": written.alias})
 
 
 def raise_if_refused(decision: Decision) -> None:

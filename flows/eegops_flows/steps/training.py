@@ -9,8 +9,6 @@ from rich.console import Console
 
 from eegops.config.experiment import Experiment
 from eegops.config.schema import Compute
-from eegops.datasets.restrictions import is_held_out
-from eegops.errors import UserError
 from eegops.execution.cluster import require_ray
 from eegops.execution.worker_sources import workers_started_early
 from eegops.execution.workers import AsTask, call_directly
@@ -19,7 +17,7 @@ from eegops.records import Lineage
 from eegops.runs.executor import LocalExecutor
 from eegops.runs.plan import Plan, PreparedData
 from eegops.runs.train import TrainingResult, train
-from eegops_flows.steps.preparation import past_prepared_data, prepared_data, require_data
+from eegops_flows.steps.preparation import past_prepared_data, training_data
 from eegops_flows.workspace.layout import WorkspaceFolder
 
 
@@ -39,13 +37,7 @@ def train_plan(
     def prepare(settings: Experiment, scratch: Path) -> PreparedData:
         if origin:
             return past_prepared_data(workspace, settings, origin, scratch)
-        require_data(workspace, settings, console)
-        if is_held_out(workspace.data / settings.dataset):
-            raise UserError(
-                f"{settings.dataset} was added with --holdout, so nothing is trained on it. "
-                f"Score a model on it with `eegops evaluate MODEL {plan.experiment}`."
-            )
-        return prepared_data(workspace, plan.experiment, settings, scratch, force=plan.force)
+        return training_data(workspace, plan.experiment, settings, scratch, console, force=plan.force)
 
     with workers_started_early(plan.compute), workspace.scratch() as scratch:
         show_notices(console, plan.notices)

@@ -21,7 +21,7 @@ from eegops.runs.job_folders import RUN_FILE, reserve_jobs
 from eegops.tracking.runs import end_abandoned
 from eegops.tracking.searches import search_run
 from eegops_flows.steps.planning import make_plan, make_request
-from eegops_flows.steps.preparation import prepared_data, require_data
+from eegops_flows.steps.preparation import training_data
 from eegops_flows.workspace.layout import WorkspaceFolder
 from eegops_models.catalogue import is_import_path
 
@@ -52,12 +52,11 @@ def tune_model(
         raise UserError("tuning holds subjects out. Set evaluation.protocol to subjects.")
     if other := next((r for r in plan.requests if r.folds_digest() != request.folds_digest()), None):
         raise UserError(f"{other.variation} changes the windows or the folds. Compare those with sweep.")
-    require_data(workspace, request.experiment_settings, console)
 
     from eegops.runs.tuning import Search, tune_settings  # Ray is an extra
 
     with workspace.scratch() as scratch:
-        data = prepared_data(workspace, experiment, request.experiment_settings, scratch)
+        data = training_data(workspace, experiment, request.experiment_settings, scratch, console)
         base, store = plan.specify(request, data), data.store
         specify = partial(_specify, workspace.root, params, settings, base)
         search = Search(space, n_trials or (_OPTUNA_TRIALS if _has_ranges(space) else None))

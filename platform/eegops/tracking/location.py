@@ -13,5 +13,9 @@ def shared_uri() -> str | None:
 
 
 def local_uri(root: Path) -> str:
-    """The address of the database in ``root``, with the characters escaped that SQLAlchemy would read otherwise."""
-    return "sqlite:///" + (root / DATABASE).as_posix().replace("%", "%25").replace("?", "%3F")
+    return f"sqlite:///{escaped_path(root / DATABASE)}"
+
+
+def escaped_path(database: Path) -> str:
+    """A path for a database's address, with the characters escaped that SQLAlchemy would read otherwise."""
+    return database.as_posix().replace("%", "%25").replace("?", "%3F")
