@@ -67,7 +67,7 @@ def cross_validate(
         Each window's session, for the protocol ``sessions``.
     permute : bool, optional
         Whether to refit under up to 99 permutations of the labels, if the corrected t-test leaves doubt. By
-        default this is done for ``flagship`` and ``covariance`` on small data.
+        default this is done for ``flagship`` and ``covariance`` on small data, unless ``cv`` is given.
 
     Returns
     -------
@@ -146,7 +146,7 @@ def _splitter(scorer: RecipeScorer | EstimatorScorer, cv: Any, groups: ArrayLike
         if pairs is None:
             made = cv.split(rows[:, None], data.labels, np.ravel(groups)[rows])
             pairs = [(rows[train], rows[test]) for train, test in made]
-        return folds_from(pairs, data, rows, evaluation, validate=scorer.validates)
+        return folds_from(pairs, data, rows, np.size(groups), evaluation, validate=scorer.validates)
 
     return split
 

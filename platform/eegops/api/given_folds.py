@@ -13,15 +13,15 @@ from eegops.preparation.windows import Indices, LabelledWindows
 
 
 def folds_from(
-    pairs: Iterable[Any], data: LabelledWindows, rows: Indices, evaluation: Evaluation, *, validate: bool
+    pairs: Iterable[Any], data: LabelledWindows, rows: Indices, n_given: int, evaluation: Evaluation, *, validate: bool
 ) -> list[Fold]:
-    """Turn pairs of positions in ``X`` into folds of ``data``, whose windows are at ``rows`` of ``X``.
+    """Turn pairs of positions among ``n_given`` windows into folds of ``data``, whose windows are at ``rows``.
 
     With ``validate``, validation windows are taken from the training side, as the protocol would take them.
     """
     folds = []
     for number, pair in enumerate(pairs):
-        train, test = (np.flatnonzero(np.isin(rows, side)) for side in _checked(pair, number + 1))
+        train, test = (np.flatnonzero(np.isin(rows, side)) for side in _checked(pair, number + 1, n_given))
         if not len(test) or len(np.unique(data.labels[train])) < 2:
             raise UserError(f"fold {number + 1} of cv has no test window, or fewer than two classes to train on.")
         validation = train[:0]
@@ -37,9 +37,11 @@ def folds_from(
     return folds
 
 
-def _checked(pair: Any, number: int) -> list[Indices]:
+def _checked(pair: Any, number: int, n_given: int) -> list[Indices]:
     sides = [np.asarray(side) for side in pair] if isinstance(pair, tuple | list) else []
     sides = [np.flatnonzero(side) if side.dtype == bool else side for side in sides]
-    if len(sides) != 2 or any(side.ndim != 1 or side.dtype.kind not in "iu" or (side < 0).any() for side in sides):
+    if len(sides) != 2 or any(side.ndim != 1 or side.dtype.kind not in "iu" for side in sides):
         raise UserError(f"fold {number} of cv is no pair of index arrays. Give (train, test), as a splitter does.")
+    if any(((side < 0) | (side >= n_given)).any() for side in sides):
+        raise UserError(f"fold {number} of cv has positions outside X's {n_given} windows. Make the folds for this X.")
     return sides

@@ -144,6 +144,7 @@ def test_permutations_refit_any_estimator_when_asked():
         (SVC(), {"cv": 5}, "folds="),
         (SVC(), {"cv": GroupKFold(2), "folds": 3}, "folds has no effect"),
         (SVC(), {"cv": [[0, 1, 2]]}, "no pair of index arrays"),
+        (SVC(), {"cv": [([0, 9], [200])]}, "outside X's 96 windows"),
         (SVC(), {"cv": []}, "no fold"),
         (SVC(), {"protocol": "sessions"}, "go together"),
     ],
