@@ -55,7 +55,8 @@ class PersonScores:
 
     def by_person(self) -> "pd.Series[float]":
         """The balanced accuracy of each person who counts, by name."""
-        return pd.Series(np.nanmean(self.recalls[self.counted], axis=1), self.names[self.counted])
+        scores = np.nanmean(self.recalls[self.counted], axis=1)
+        return pd.Series(scores, index=self.names[self.counted]).astype(float)
 
     def among(self, names: Collection[str]) -> Self:
         """The scores of some of the people."""

@@ -176,7 +176,7 @@ def _lead(units: _Units, predicted: Indices) -> _Lead:
     np.add.at(expected, units.groups, weights[:, None] * shares)
     leads = shares[np.arange(len(shares)), units.labels] - expected[units.groups, units.labels]
     if units.kind == "classes of people":
-        by_person = np.bincount(units.groups, weights * leads)
+        by_person = np.bincount(units.groups, weights * leads).astype(np.float64)
         n_people = len(by_person)
         return _Lead(float(by_person.mean()), _variance(by_person) / n_people, n_people - 1)
     by_class = [leads[units.labels == label] for label in np.unique(units.labels)]
