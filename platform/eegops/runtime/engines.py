@@ -18,6 +18,7 @@ def onnx_engine(model: Path | bytes, output: str = "probabilities") -> Engine:
     onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
+    options.enable_mem_pattern = False  # it plans memory anew for each size of batch, which costs more than it saves
     options.log_severity_level = 3
     session = onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
     name = session.get_inputs()[0].name

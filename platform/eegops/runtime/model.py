@@ -13,7 +13,8 @@ from .predictions import Predictions
 from .screening import Screen
 from .windowing import Windows
 
-_BATCH = 256
+_ONNX_BATCH, _SPIKING_BATCH = 16, 256
+"""A graph is fastest on what fits the processor's cache. The simulator steps through time once for each batch."""
 
 
 class Model:
@@ -42,8 +43,8 @@ class Model:
 
 def probabilities_of(model: Model, windows_uv: NDArray[np.float32]) -> NDArray[np.float32]:
     """The network's output for one or more windows, without any check."""
-    batches = range(0, len(windows_uv), _BATCH)
-    return np.concatenate([model.engine(windows_uv[first : first + _BATCH]) for first in batches])
+    size = _SPIKING_BATCH if model.manifest.get("spiking") else _ONNX_BATCH
+    return np.concatenate([model.engine(windows_uv[first : first + size]) for first in range(0, len(windows_uv), size)])
 
 
 def classify(model: Model, windows: Windows, *, allow_unfamiliar: bool | NDArray[np.bool_] = False) -> Predictions:

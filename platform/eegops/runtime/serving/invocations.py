@@ -57,7 +57,7 @@ def as_records(predictions: Predictions) -> list[Message]:
 
 def _csv_table(body: bytes) -> tuple[list[str], Sequence[Any]]:
     try:
-        lines = [line for line in csv.reader(io.StringIO(body.decode("utf-8-sig"), newline="")) if line]
+        lines = list(csv.reader(line for line in io.StringIO(body.decode("utf-8-sig"), newline="") if line.strip()))
     except (UnicodeDecodeError, csv.Error) as error:
         raise UserError(f"this is not CSV in UTF-8 ({error}).") from None
     if not lines:
