@@ -236,6 +236,7 @@ def soak(folder: Path, signal: np.ndarray, seconds: float) -> dict[str, Any]:
         right = p_task[rows[:, 1].astype(int) - 1, (number + places) % p_task.shape[1]]
         n_wrong += int((~np.isclose(rows[:, 2], right, atol=1e-4, equal_nan=True)).sum())
     rows, first_s = np.vstack(found), min(60, seconds / 2)
+    n_ticks = round(120 * first_s / seconds)
     return {
         "rows": len(rows),
         "rows if the machine keeps up": len(found) * (round(seconds / STEP_S) + 2 - WINDOW_CHUNKS),
@@ -244,8 +245,8 @@ def soak(folder: Path, signal: np.ndarray, seconds: float) -> dict[str, Any]:
         "swaps that every stream saw": min(int(np.count_nonzero(np.diff(own[:, 1]))) for own in found),
         "p99 ms, first minute": p99_ms(rows[rows[:, 0] < first_s, 3]),
         "p99 ms, throughout": p99_ms(rows[:, 3]),
-        "MB after the first minute": memory_mb[round(120 * first_s / seconds) - 1],
-        "MB at the end": memory_mb[-1],
+        "most MB, first minute": max(memory_mb[:n_ticks]),
+        "most MB, last minute": max(memory_mb[-n_ticks:]),
     }
 
 

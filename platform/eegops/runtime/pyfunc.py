@@ -71,8 +71,9 @@ class _BadRequestError(MlflowException, UserError):
 
 
 def _values(column: "pd.Series[Any]") -> NDArray[Any]:
-    is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu"
-    return column.to_numpy() if is_plain else column.to_numpy(dtype=object, na_value=None)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu":
+        return column.to_numpy()
+    return np.asarray(column.astype(object).where(column.notna(), None))
 
 
 def _seconds(times: "pd.Series[Any]") -> NDArray[np.float64]:

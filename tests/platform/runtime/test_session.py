@@ -113,3 +113,15 @@ def test_a_swap_drops_a_calibration_that_came_as_numbers(bundle, store, tmp_path
     session.connect(CHANNELS, 128)
     assert [news.status for news in session.swap(other)] == ["swapped", "uncalibrated"]
     assert_rows(decided(session, TASK), other.predict(TASK, CHANNELS, 128))
+
+
+def test_a_swap_to_a_model_of_other_input_starts_new_windows_and_drops_the_calibration(bundle, store, tmp_path_factory):
+    folder, target = trained_bundle(store, tmp_path_factory), tmp_path_factory.mktemp("faster") / "bundle"
+    faster = Bundle(altered(other_bundle(store, tmp_path_factory), target, sfreq=256.0, unfamiliar=None))
+    session = Session(Bundle(folder), Options(calibrate_s=10, calibrate_task_s=10))
+    session.connect(CHANNELS, 128)
+    assert decided(session, np.hstack([REST[:, :1280], TASK[:, :1600]]))
+    assert [news.status for news in session.swap(faster)] == ["swapped", "uncalibrated"]
+    rows = decided(session, TASK[:, :540])
+    assert [row["onset_s"] for row in rows] == [22.5, 23.5, 24.5, 25.5]
+    assert_rows(rows, faster.predict(TASK[:, :540], CHANNELS, 128))

@@ -98,6 +98,15 @@ def test_a_malformed_client_is_told_why_and_harms_no_other(http, bundle, first, 
         assert_rows(sound.finish(), bundle.predict(TASK[:, :512], CHANNELS, 128))
 
 
+def test_a_client_that_does_not_read_is_closed_with_the_cause_and_holds_up_no_other(http, bundle, monkeypatch):
+    monkeypatch.setattr("eegops.runtime.serving.headset.MOST_UNREAD", 10)
+    with socket_to(http, {"step_s": 0.25}) as flooding, Client(http.url).stream(CHANNELS, 128) as sound:
+        flooding.send(TASK.astype("<f4").tobytes())
+        sound.push(TASK[:, :512])
+        assert_rows(sound.finish(), bundle.predict(TASK[:, :512], CHANNELS, 128))
+        assert until(flooding, "error")[-1]["code"] == 429
+
+
 def test_the_limits_on_streams_and_idle_time(folder):
     with running(folder, max_streams=2, idle_s=1.5) as http, ExitStack() as held:
         silent = [held.enter_context(socket_to(http, first)) for first in ({}, None)]

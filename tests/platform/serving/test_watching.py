@@ -45,6 +45,20 @@ def test_the_shadow_is_compared_on_the_same_input_and_no_reply_waits_for_it(fold
         wait_for(lambda: expected.items() <= http.get("/v1/model").json()["shadow"].items(), seconds=30)
 
 
+@pytest.mark.parametrize(("sfreq", "skipped"), [(256.0, 0), (64.0, 30 + 1)], ids=["shorter", "longer"])
+def test_a_shadow_with_other_windows_is_compared_where_it_can_be(folder, tmp_path, sfreq, skipped):
+    with running(folder, shadow=str(altered(folder, tmp_path / "shadow", sfreq=sfreq, unfamiliar=None))) as http:
+        Client(http.url).predict(TASK, CHANNELS, 128)
+        stream(http, TASK)
+
+        def report():
+            found = http.get("/v1/model").json()["shadow"]
+            return sum(found[outcome] for outcome in shadow.OUTCOMES) == 60 and found
+
+        found = wait_for(report, seconds=30)
+    assert (found["skipped"], bool(found["problem"])) == (skipped, bool(skipped))
+
+
 def test_monitor_finds_a_fault_in_the_log_which_holds_no_raw_eeg(folder, tmp_path):
     with running(folder, log=tmp_path / "log") as http:
         Client(http.url).predict(REST, CHANNELS, 128, name="sound")
