@@ -20,6 +20,7 @@ from eegops.live.listening import listen
 from eegops.recordings.hints import Hints
 from eegops.runtime import Bundle, UserError
 from eegops.runtime.options import Options
+from serving import assert_rows, running
 from support import started, wait_for
 
 SET_INTERFACE_FLAGS, UP = 0x8914, 1
@@ -107,6 +108,19 @@ def test_twins_are_an_error_until_a_uid_tells_them_apart_and_neither_takes_the_o
     del own
     send(twin, TASK[:, :600], 100)
     assert [update.get("status") for update in updates] == ["lost"]
+
+
+def test_the_command_sends_a_stream_to_a_service(folder):
+    outlet = headset("sent")
+    with running(folder) as http:
+        command = ("eegops", "live", http.url, "--stream", "sent", "--json", "--smooth", 4)
+        with started(folder, *command, env=os.environ) as live:
+            wait_for(lambda: '"connected"' in live.log(), live, seconds=90)
+            send(outlet, TASK[:, :1024], 100)
+            wait_for(lambda: live.log().count('"label"') == 4, live, seconds=30)
+            rows = [json.loads(line) for line in live.log().splitlines() if '"label"' in line]
+    assert_rows(rows, Bundle(folder).predict(TASK[:, :1024], CHANNELS, 128, smooth_s=4))
+    assert (rows[1]["lsl_time_s"], rows[1]["model"]["name"]) == (102, "simulated")
 
 
 def test_the_command_gives_the_rows_of_predict_for_the_player_and_publishes_them(folder):

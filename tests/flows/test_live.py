@@ -21,4 +21,4 @@ def test_live_against_real_streams(store, tmp_path_factory, tmp_path):
     scenarios = Path(__file__).with_name("live_scenarios.py")
     options = ("-q", "--noconftest", "-p", "no:cacheprovider", "--basetemp", tmp_path / "scenarios")
     env = os.environ | {"LIVE_BUNDLE": str(trained_bundle(store, tmp_path_factory))}
-    assert "4 passed" in run(tmp_path, *ISOLATED, sys.executable, "-m", "pytest", *options, scenarios, env=env).stdout
+    assert "5 passed" in run(tmp_path, *ISOLATED, sys.executable, "-m", "pytest", *options, scenarios, env=env).stdout

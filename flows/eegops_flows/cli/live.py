@@ -64,8 +64,8 @@ def live(
     if model.startswith(("http://", "https://")):
         destination = ServiceSession(Client(model), options)
     else:
-        destination = LocalSession(bundle := Bundle(model), options)
-        print_notices([personal_note(bundle)] if bundle.subject else [])
+        destination = LocalSession(Bundle(model), options)
+    print_notices([personal_note(destination.subject)] if destination.subject else [])
     outlet = lsl.Outlet(publish, destination.classes) if publish else None
     with suppress(KeyboardInterrupt), live_view(as_json=json) as show:
         for message in listen(destination, stream, hints, wait_s=wait, duration_s=duration or math.inf):

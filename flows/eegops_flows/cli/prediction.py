@@ -60,7 +60,7 @@ def predict(
     found = predict_files(
         bundle, files, hints, options, rest_file=calibrate, task_files=calibrate_task or (), events=events
     )
-    print_notices([personal_note(bundle)] if bundle.subject else [])
+    print_notices([personal_note(bundle.subject)] if bundle.subject else [])
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["file", *found[0].columns()] if more_files else found[0].columns())
     for path, predictions in zip(files, found, strict=True):

@@ -22,6 +22,8 @@ _RETRY_S = 1.0
 
 class Destination(Protocol):
     classes: Sequence[str]
+    subject: str | None
+    """For a personal model, whose it is."""
 
     def connect(self, name: str, channels: Sequence[str], sfreq: float, away_s: float | None) -> None:
         """Start on a sender. If it has come back, ``away_s`` is how long no sample arrived."""
@@ -38,6 +40,7 @@ class LocalSession:
 
     def __init__(self, model: Model, options: Options) -> None:
         self.classes: Sequence[str] = model.classes
+        self.subject = model.subject
         self._session = Session(model, options)
         noise_uv = np.random.default_rng(0).normal(0, 10, (1, len(model.channels), model.window_samples))
         classify(model, back_to_back(model, noise_uv.astype(np.float32)))  # loads what the first window would
@@ -66,9 +69,11 @@ class ServiceSession:
 
     def __init__(self, client: Client, options: Options) -> None:
         try:
-            self.classes: Sequence[str] = client.model()["classes"]
+            model = client.model()
         except ConnectionError as error:
             raise UserError(str(error)) from error
+        self.classes: Sequence[str] = model["classes"]
+        self.subject: str | None = model["subject"]
         self._client, self._options = client, asdict(options)
         self._stream: RemoteStream | None = None
         self._is_open = self._is_lost = False

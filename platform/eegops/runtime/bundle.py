@@ -87,7 +87,7 @@ class Bundle(Model):
 
     def __repr__(self) -> str:
         takes = f"{self.window_s:g} s at {self.sfreq:g} Hz of {' '.join(self.channels)}"
-        note = self.manifest.get("note") or personal_note(self)
+        note = self.manifest.get("note") or personal_note(self.subject)
         return f"<Bundle: {', '.join(self.classes)} from {takes}{f'. {note}' if note else ''}>"
 
     def predict(

@@ -64,8 +64,8 @@ def back_to_back(model: Model, windows_uv: NDArray[np.float32]) -> Windows:
     return Windows(np.arange(len(windows_uv), dtype=np.float64) * model.window_s, windows_uv)
 
 
-def personal_note(model: Model) -> str:
+def personal_note(subject: str | None) -> str:
     """A sentence that says whose a personal model is, or an empty string."""
-    if model.subject is None:
+    if subject is None:
         return ""
-    return f"This is the personal model of {model.subject}, and was not scored on anyone else."
+    return f"This is the personal model of {subject}, and was not scored on anyone else."

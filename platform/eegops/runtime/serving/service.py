@@ -101,7 +101,7 @@ class Service:
             "max_lost_channels": model.screen.max_lost,
             "trial_start_s": model.trial_start_s,
             "subject": model.subject,
-            "note": model.manifest.get("note") or personal_note(model) or None,
+            "note": model.manifest.get("note") or personal_note(model.subject) or None,
             "withdrawn": self._served.is_withdrawn,
             "checksum": model.checksum,
             "calibrates_on_rest": model.manifest["typical_rest"] is not None,
