@@ -29,7 +29,7 @@ lint: $(INSTALLED)
 	$(BIN)/hadolint dockerfiles/*.Dockerfile
 
 docs: $(INSTALLED)  ## The manual as a searchable site, in site/
-	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict --quiet
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 images:  ## Build the CPU images with buildah, and try them. Needs root
 	dockerfiles/check-images

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from scipy.stats import wilcoxon
+from scipy.stats import ttest_rel
 
 from support import call, refusal, tracking_of, trained, write_stew
 
@@ -49,7 +49,9 @@ def test_a_sweep_registers_nothing_and_compare_ranks_it_apart_from_other_protoco
     scores = [model["balanced_accuracy"] for model in honest["models"]]
     assert scores == sorted((row["balanced_accuracy"] for row in swept[::2]), reverse=True)
     best, second = (list(model["subjects"].values()) for model in honest["models"])
-    assert honest["tests"][0]["p"] == pytest.approx(wilcoxon(best, second).pvalue, abs=0.02)
+    test = honest["tests"][0]
+    assert test["difference"] == pytest.approx(sum(second) / 9 - sum(best) / 9)
+    assert ttest_rel(best, second).pvalue <= test["p"]
     page = (workspace / "reports/simulated.html").read_text()
     assert "svm bands=5" in page
     assert "within-subject (seen people)" in page

@@ -90,7 +90,9 @@ def test_the_printed_link_names_a_saved_view_whose_runs_have_a_dataset_a_source_
         [experiment.experiment_id], view["searchFilter"], order_by=[view["orderByKey"] + " DESC"]
     )
     logged = {f"{kind}.`{key}`" for kind in ("metrics", "params", "tags") for key in getattr(best.data, kind)}
-    assert {column for column in view["selectedColumns"] if not column.startswith("attributes")} <= logged
+    assert {column for column in view["selectedColumns"] if not column.startswith("attributes")} - logged == {
+        "tags.`alias`"
+    }
     (dataset,) = (each.dataset for each in best.inputs.dataset_inputs)
     profile = json.loads(dataset.profile)
     assert (dataset.name, dataset.digest) == ("simulated", best.data.tags["prepared_data_hash"])

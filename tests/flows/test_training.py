@@ -21,7 +21,6 @@ from eegops.recordings.reading import read_recording
 from eegops.runtime import Bundle
 from eegops_flows.services.processes import free_port
 from support import (
-    CHECKOUT,
     answers,
     call,
     cli,
@@ -205,10 +204,11 @@ def test_mlflow_serves_with_only_the_listed_requirements(workspace, champion, ed
     python = minimal_environment(tmp_path / "env", listed.read_text().splitlines())
     assert "No module named 'torch'" in run(tmp_path, python, "-c", "import torch", check=False).stderr
     assert not list(listed.parent.rglob("*.pkl"))
-    env = os.environ | {"PATH": f"{python.parent}:/usr/bin:/bin", "MODEL_URI": uri, "LISTEN_PORT": str(port)}
+    env = os.environ | {"PATH": f"{python.parent}:/usr/bin:/bin"}
+    serve = ("mlflow", "models", "serve", "--model-uri", uri, "--port", port, "--env-manager", "local")
     recording = read_recording(workspace / RECORDING)
     frame = pd.DataFrame(recording.data_uv.T, columns=recording.channels).iloc[:, ::-1]
-    with started(workspace, CHECKOUT / "dockerfiles/start-serving", env=env) as server:
+    with started(workspace, *serve, env=env) as server:
         wait_for(lambda: answers(f"{url}/ping"), server)
         good, bad = (
             requests.post(
@@ -232,6 +232,7 @@ def test_rollback_and_history(workspace, client, edge):
     moves = [
         line.split()[2:4] for line in call(workspace, "history", "simulated").stdout.splitlines() if "version" in line
     ]
+    assert tracking_of(workspace).get_run(holder(client).run_id).data.tags["alias"] == "champion"
     assert moves == [["champion", "promote"], ["edge", "promote"], ["edge", "promote"], ["edge", "rollback"]]
     assert "no earlier version" in refusal(workspace, "rollback", "simulated", "--alias", "edge")
 

@@ -15,7 +15,7 @@ _COLUMN_WIDTHS = {
     _SCORE: 235,
     "tags.`version`": 85,
     "tags.`alias`": 160,
-    "metrics.`p_value`": 95,
+    "metrics.`p_value`": 190,
     "metrics.`balanced_accuracy`": 160,
     "metrics.`n_subjects`": 110,
     "tags.`protocol`": 100,
