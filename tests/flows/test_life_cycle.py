@@ -131,8 +131,7 @@ def test_a_study_grows_errs_is_approved_rolled_back_and_withdrawn_from(new_works
     assert "withdrawn" in refusal(clone, "retrain", "models:/lab/1")
     assert f"{LEAVING} withdrew from lab" in call(clone, "train", "lab", "--seed", 2, check=False).stderr
     assert "champion is version 3 (covariance), which was trained on a person who" in call(lab, "history", "lab").stderr
-    assert deployment(flows.refresh, manifest=str(inbox / "from-1.csv")) is None
-    assert "gives way" in deployment(flows.pipeline)
+    assert "gives way" in deployment(flows.refresh, manifest=str(inbox / "from-1.csv"))  # which still lists them
     assert (aliases()["champion"], version_in_bundles()) == (6, 6)
     assert "no earlier version" in refusal(lab, "rollback", "lab")
 

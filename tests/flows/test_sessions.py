@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from support import call, refusal, trained, write_edf
+from support import call, refusal, tracking_of, trained, write_edf
 
 pytestmark = pytest.mark.slow
 CHANNELS, SFREQ = ("Fp1", "T7", "O1", "O2"), 100
@@ -77,3 +77,18 @@ def test_the_report_holds_the_runs_figures_and_keeps_what_a_person_edited(worksp
     assert "methods.tex was edited" in refusal(workspace, "report", "lab", "--out", out)
     assert (out / "methods.tex").read_text() == "mine"
     assert "eegops train lab --model snn" in refusal(workspace, "report", "lab", "--model", "snn")
+
+
+def test_a_person_who_withdraws_loses_their_models_and_leaves_runs_that_only_excluded_them(workspace):
+    for seed in (0, 1):
+        trained(workspace, "lab", *OPTIONS, "--subject", "ann", "--seed", seed)
+    (without,) = trained(workspace, "lab", *OPTIONS, "--set", "exclude.subjects.ann=a private reason")
+    said = call(workspace, "data", "withdraw", "lab", "ann", "--yes").stdout
+    assert "their personal model, which is deleted" in said
+    assert "name them in their settings" in said
+    client = tracking_of(workspace)
+    assert [model.name for model in client.search_registered_models()] == ["lab"]
+    assert "withdrawn" not in client.get_run(without["run_id"]).data.tags
+    assert not [
+        table for table in workspace.glob("mlartifacts/**/*.csv") if "ann" in table.read_text().replace("channel", "")
+    ]

@@ -8,7 +8,6 @@ import shutil
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -73,13 +72,14 @@ def find_traces(workspace: WorkspaceFolder, name: str, subject: str, console: Co
     recordings = subject_files(dataset, folder, subject) if is_in_data else []
     names = {path.relative_to(folder).as_posix() for path in recordings}
     runs = forgetting.find_affected(tracking, name, subject)
-    cached = {md5 for run in runs for md5 in forgetting.checksums_of_copies(tracking, run, subject)}
+    marked = forgetting.marked_before(tracking, name)
+    cached = set().union(*marked.values(), *(run.copies for run in runs))
     with dvc_project(workspace) as repo:
         cached |= cached_copies(repo, dataset, subject, names, withdrawn_recordings(workspace.data))
     experiments = [key for key, experiment in params.experiments.items() if experiment.dataset == name]
     derived = [path for path in _derived_files(workspace, name, subject, experiments, names) if path.exists()]
     cached |= {_md5(path) for path in derived if path.suffix == ".csv"}
-    run_ids = {run.run_id for run in runs}
+    run_ids = {run.run_id for run in runs if run.was_trained_on_them} | set(marked)
     manifests = sorted(workspace.bundles.glob(f"*/{MANIFEST}"))
     bundles = [path.parent for path in manifests if (_read_json(path).get("lineage") or {}).get("run_id") in run_ids]
     return Traces(name, subject, is_in_data, experiments, recordings, derived, cached, runs, bundles)
@@ -94,7 +94,8 @@ def withdraw(workspace: WorkspaceFolder, traces: Traces, console: Console) -> li
     name, subject, tracking = traces.dataset, traces.subject, workspace.tracking()
     record_withdrawal(tracking, name, subject, by=str(Actor()))
     for run in traces.runs:
-        forgetting.mark(tracking, run)
+        if run.was_trained_on_them:
+            forgetting.mark(tracking, run)
     for path in traces.derived:
         if path.is_dir():
             shutil.rmtree(path)
@@ -107,8 +108,10 @@ def withdraw(workspace: WorkspaceFolder, traces: Traces, console: Console) -> li
         with adding(workspace, name, console):
             notices = remove_subject(get_dataset(name, workspace.data), workspace.data / name, subject)
     cached = traces.cached - set(pinned_files(workspace).values())  # a table without a row of theirs is unchanged
-    checklist = workspace.reports / f"withdrawal-{name}-{datetime.now(UTC):%Y%m%d-%H%M%S}.txt"
-    write_text(checklist, "".join(f"files/md5/{md5[:2]}/{md5[2:]}\n" for md5 in sorted(cached)))
+    checklist = workspace.reports / f"withdrawal-{name}-remote-files.txt"
+    listed = checklist.read_text(encoding="utf-8").splitlines() if checklist.is_file() else []
+    listed += [f"files/md5/{md5[:2]}/{md5[2:]}" for md5 in sorted(cached)]  # once removed, they cannot be found again
+    write_text(checklist, "".join(f"{line}\n" for line in dict.fromkeys(listed)))
     with dvc_project(workspace) as repo:
         remove_from_cache(repo, cached)
     forgetting.forget_in_tags(tracking, name, subject)
@@ -117,7 +120,7 @@ def withdraw(workspace: WorkspaceFolder, traces: Traces, console: Console) -> li
         forgetting.forget_in_files(tracking, run, subject)
     with tracking.lock:
         forgetting.compact(workspace.root / DATABASE)
-    return [*notices, *_left_to_do(workspace, traces, checklist)]
+    return [*notices, *_left_to_do(workspace, traces, checklist.relative_to(workspace.root))]
 
 
 def _derived_files(
@@ -149,13 +152,16 @@ def _left_to_do(workspace: WorkspaceFolder, traces: Traces, checklist: Path) -> 
         "Delete or replace the backups from before today, your own copies of their recordings with their rows in your "
         "manifests, and any model of those listed that has been handed out."
     )
-    yield "Their name may remain in the names of files in DVC's lists of past versions, and in Prefect's logs."
-    reports = (path for path in sorted(workspace.reports.rglob("*")) if path.is_file() and path != checklist)
+    yield "Their name may remain in the names of files, in DVC's lists and in monitoring runs, and in Prefect's logs."
+    reports = (path for path in sorted(workspace.reports.rglob("*")) if path.is_file())
     own_files = [workspace.root / PARAMS_FILE, *reports]
     if naming := [str(path.relative_to(workspace.root)) for path in own_files if _names(path, traces.subject)]:
         yield f"These may name them too, so edit them, delete them or write them again: {', '.join(naming[:20])}."
     if any(run.named_in_settings or run.is_personal for run in traces.runs):
-        yield "Some runs name them in their settings, which MLflow cannot change. Delete those, then run `mlflow gc`."
+        yield (
+            "Some runs name them in their settings, and the history of a personal model in its name. "
+            "MLflow cannot change those: delete them there, then run `mlflow gc`."
+        )
 
 
 def _names(path: Path, subject: str) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from eegops.promotion.gates import CONSENT, NOT_ROLLED_BACK, Refusal
+from eegops.promotion.gates import CONSENT, NO_WORSE, NOT_ROLLED_BACK, Refusal
 from eegops.records import RunRecord
 from eegops.tracking.aliases import Aliases, Move
 from eegops.tracking.history import record_if_kept
@@ -26,6 +26,14 @@ def not_rolled_back(aliases: Aliases, names: Iterable[str], version: Version) ->
                 raise _blocked(f"{version} was", move, version)
             if _is_same_run(aliases, aliases.run_of(number), version.run_id):
                 raise _blocked(f"{version} has the data and settings of version {number}, which was", move, version)
+    return "it has not been rolled back"
+
+
+def not_passed_over_by_a_person(aliases: Aliases, alias: str, version: Version) -> str:
+    """Automation must not replace a holder that a person chose despite its score by a version that they could see."""
+    arrival = aliases.last_arrival(alias, aliases.holders.get(alias, 0))
+    if arrival and arrival.at and NO_WORSE in arrival.evidence.overruled and version.registered_at < arrival.at:
+        raise Refusal(NOT_ROLLED_BACK, f"a person chose version {arrival.version} over it on {arrival.at:%Y-%m-%d}.")
     return "it has not been rolled back"
 
 

@@ -29,6 +29,7 @@ from eegops.tracking.training_people import known_people
 
 _BATCH = 256
 _WINDOW_SETTINGS = ("window_s", "sfreq", "cleaning", "start_s")
+_LABEL_SETTINGS = ("labelling", "start_s", "reaction_limits_s")
 _RECORDING = ["subject", "recording", "label"]
 _FAR_BELOW = 0.6
 """A person's score is far below chance if it is under this share of it: 0.3 with two classes."""
@@ -49,8 +50,6 @@ class Challenge:
     new: Difference | None = None
     missing: list[str] = field(default_factory=list)
     """The holder's people of whom the challenger has fewer recordings, or none."""
-    has_more: bool = False
-    """Whether the challenger has people or recordings that the holder had not."""
     far_below_chance: list[str] = field(default_factory=list)
 
 
@@ -76,31 +75,39 @@ def compare(
     found.holder_manifest, description = bundle.manifest, run.store.description
     if set(bundle.channels) != set(description.channels) or set(bundle.classes) != set(description.classes):
         return replace(found, obstacle="their channels or classes differ")
-    if then.dataset == settings.dataset and then.labelling != settings.labelling:
-        return replace(found, obstacle=f"the labelling has changed from {then.labelling} to {settings.labelling}")
+    changed = [name for name in _LABEL_SETTINGS if getattr(then, name) != getattr(settings, name)]
+    if then.dataset == settings.dataset and changed:
+        return replace(found, obstacle=f"they were scored on other labels or trials, since {changed[0]} has changed")
 
     try:
         store = prepared(settings.model_copy(update={name: getattr(then, name) for name in _WINDOW_SETTINGS}))
         known = known_people(tracking, holder.run_id, store, settings.dataset)
-        on_new = _predict(bundle, store, np.flatnonzero(~np.isin(store.subjects, list(known.subjects))))
+        is_known = np.isin(store.subjects, list(known.subjects))
+        # If the recordings have changed, it is run on the known people too, only to check today's labels.
+        same_data = holder.raw_data_hash == run.version.raw_data_hash
+        today = _predict(bundle, store, np.flatnonzero(~(is_known & same_data)))
     except UserError as error:
         return replace(found, obstacle=f"the holder cannot be run on these recordings ({str(error).rstrip('.')})")
     today_named = {name: name for name in known.by_name} | {old: new for new, old in known.by_signal.items() if old}
     ours, held = (history.fetch_table(tracking, version.run_id, PREDICTIONS_FILE) for version in (run.version, holder))
     _note_recordings(found, held, store, today_named, settings)
     held = held[held["subject"].isin(today_named)].assign(subject=lambda table: table["subject"].map(today_named))
+    on_new = today[~today["subject"].isin(known.subjects)]
     _note_scores(found, ours, held, on_new, description.classes, eight_bit_costs)
+    found.far_below_chance = _suspects(today, held, description.classes)
     return found
 
 
 def _predict(bundle: Bundle, store: Store, indices: np.ndarray) -> pd.DataFrame:
-    """The subject, label and predicted class of these windows, under the holder's registered model."""
+    """The subject, recording, label and predicted class of these windows, under the holder's registered model."""
     channels, predicted = [store.description.channels.index(name) for name in bundle.channels], []
     for start in range(0, len(indices), _BATCH):
         windows = store.windows[indices[start : start + _BATCH]][:, channels]
         predicted += [bundle.classes[best] for best in bundle.predict_windows(windows).argmax(axis=1)]
     labels = np.array(store.description.classes)[store.labels[indices]]
-    return pd.DataFrame({"subject": store.subjects[indices], "label": labels, "predicted": predicted}, dtype=str)
+    recordings = np.array([each.name for each in store.description.recordings])[store.recordings[indices]]
+    columns = {"subject": store.subjects[indices], "recording": recordings, "label": labels, "predicted": predicted}
+    return pd.DataFrame(columns, dtype=str)
 
 
 def _note_recordings(
@@ -115,7 +122,6 @@ def _note_recordings(
     found.missing = [
         old for old, new in names.items() if now[new] < needed[old] and old not in settings.exclude.subjects
     ]
-    found.has_more = now.total() > then.sum()
 
 
 def _note_scores(
@@ -146,11 +152,19 @@ def _note_scores(
     found.people = [Person(subject=str(name), known=name in known, **row) for name, row in both.iterrows()]
     found.people.sort(key=lambda person: person.challenger - person.holder)
 
-    usual = holder.among(known)
-    found.far_below_chance = _far_below_chance(holder.among(new), usual)
-    if not (added := ours[~ours_shared & ours["subject"].isin(known)]).empty:
-        of_added = replace(_scores(added, classes), within_people=usual.within_people)
-        found.far_below_chance += _far_below_chance(of_added, usual)
+
+def _suspects(today: pd.DataFrame, held: pd.DataFrame, classes: tuple[str, ...]) -> list[str]:
+    """The people on whom the holder's model is far below chance, on all their recordings or on the new ones."""
+    is_known = today["subject"].isin(held["subject"])
+    groups = [
+        group for group in (today[~is_known], today[is_known], today[is_known & ~_also_in(today, held)]) if len(group)
+    ]
+    if not groups:
+        return []
+    usual = _scores(held if len(held) else today, classes)
+    lowest = min(usual.by_person(), default=1.0) if len(held) else 1.0
+    scores = (replace(_scores(group, classes), within_people=usual.within_people) for group in groups)
+    return sorted({name for each in scores for name in _far_below_chance(each, lowest)})
 
 
 def _also_in(table: pd.DataFrame, other: pd.DataFrame) -> "pd.Series[bool]":
@@ -171,7 +185,7 @@ def _difference(challenger: PersonScores, holder: PersonScores, people: Collecti
     return Difference(**asdict(paired)) if paired else None
 
 
-def _far_below_chance(new: PersonScores, usual: PersonScores) -> list[str]:
+def _far_below_chance(new: PersonScores, lowest_known: float) -> list[str]:
     """Name the people whose labels are probably swapped.
 
     In a hard task some people score low anyway, so one person must also be below all whom the holder knew. Where the
@@ -182,5 +196,5 @@ def _far_below_chance(new: PersonScores, usual: PersonScores) -> list[str]:
     scores, chance = new.by_person(), 1 / new.recalls.shape[1]
     if new.ci95 and new.ci95[1] < chance:
         return [str(name) for name in scores.index[scores < chance]]
-    limit = min([_FAR_BELOW * chance, *usual.by_person()])
+    limit = min(_FAR_BELOW * chance, lowest_known)
     return [str(name) for name in scores.index[scores < limit]] if new.within_people else []

@@ -5,8 +5,10 @@ from typing import Any
 
 from eegops.promotion.challenge import Challenge
 from eegops.promotion.gates import CURRENT_DATA, LABELS, NO_WORSE, SAME_INPUT, Refusal
+from eegops.runtime.cleaning import needs_whole_recording
 from eegops.tracking.registry import Version
 
+_UPDATE = "If this clone is out of date, run `git pull` and `dvc pull`."
 _ROUNDING = 1e-9
 CLEARLY_WORSE = 0.05
 """A loss of this size on the people whom the holder knew is clear, however wide its interval."""
@@ -15,26 +17,36 @@ CLEARLY_WORSE = 0.05
 def current_data(challenge: Challenge, versions: Iterable[Version], *, holder_withdrawn: bool) -> str:
     """Require that the challenger's recordings are not an earlier or a smaller version of the holder's."""
     new, held = challenge.challenger, challenge.holder
-    update = "If this clone is out of date, run `git pull` and `dvc pull`."
     if missing := challenge.missing:
         raise Refusal(
             CURRENT_DATA,
-            f"its data lacks recordings of {len(missing)} of the people whom {held} was trained on. {update}",
+            f"its data lacks recordings of {len(missing)} of the people whom {held} was trained on. {_UPDATE}",
             missing,
         )
-    if new.raw_data_hash == held.raw_data_hash:
-        return f"{held} was trained on the same recordings"
+    return "its data is current" if holder_withdrawn else newer_data(new, held, versions)
+
+
+def newer_data(new: Version, held: Version, versions: Iterable[Version]) -> str:
+    """Require that the challenger's recordings did not first reach the registry before those of ``held``."""
     in_order = [version.raw_data_hash for version in sorted(versions, key=lambda version: version.number)]
-    seen_earlier = in_order.index(new.raw_data_hash) < in_order.index(held.raw_data_hash)
-    if seen_earlier and not challenge.has_more and not holder_withdrawn:
-        raise Refusal(CURRENT_DATA, f"its data is older than that of {held}. {update}")
-    return f"its data is newer than that of {held}"
+    if in_order.index(new.raw_data_hash) < in_order.index(held.raw_data_hash):
+        raise Refusal(CURRENT_DATA, f"its data is older than that of {held}. {_UPDATE}")
+    return f"its data is no older than that of {held}"
 
 
 def input_changes(held: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    """List the differences in window, rejection threshold, channels and classes between two bundles' manifests."""
+    """List the differences in window, rejection threshold, channels and classes between two manifests."""
     before, after = _input(held), _input(new)
+    if min(held["format_version"], new["format_version"]) == 1:  # it does not say
+        del before["a trial's start"]
     return [f"{name} from {before[name]} to {after[name]}" for name in before if before[name] != after[name]]
+
+
+def lost_abilities(held: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    """A model that cleans whole recordings cannot decide on a stream, and has no C library."""
+    if needs_whole_recording(new["cleaning"]) and not needs_whole_recording(held["cleaning"]):
+        return ["the input from streams to whole recordings, which its cleaning needs,"]
+    return []
 
 
 def same_input(version: Version, changes: list[str], alias: str) -> str:
@@ -49,15 +61,15 @@ def same_input(version: Version, changes: list[str], alias: str) -> str:
 
 
 def plausible_labels(challenge: Challenge) -> str:
-    """Require that nobody's new recordings score so far below chance that their labels are probably swapped."""
+    """Require that nobody's recordings score so far below chance that their labels are probably swapped."""
     if people := challenge.far_below_chance:
         raise Refusal(
             LABELS,
-            f"the new recordings of {len(people)} {'person' if len(people) == 1 else 'people'} score far below chance, "
+            f"the recordings of {len(people)} {'person' if len(people) == 1 else 'people'} score far below chance, "
             "so their labels are probably swapped. Correct the labels, and add the recordings again.",
             people,
         )
-    return "no new recordings score far below chance"
+    return "nobody's recordings score far below chance"
 
 
 def no_worse(challenge: Challenge) -> str:
@@ -79,6 +91,7 @@ def _input(manifest: Mapping[str, Any]) -> dict[str, str]:
     return {
         "the window": f"{samples / sfreq:.3g} s ({samples} samples at {sfreq:g} Hz)",
         "the rejection threshold": "none" if reject_uv is None else f"{reject_uv:g} µV",
+        "a trial's start": "none" if (start_s := manifest.get("trial_start_s")) is None else f"{start_s:g} s",
         "the channels": f"[{', '.join(manifest['channels'])}]",
         "the classes": f"[{', '.join(manifest['classes'])}]",
     }

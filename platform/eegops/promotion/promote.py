@@ -14,7 +14,7 @@ from eegops.config.promotion import CHALLENGER
 from eegops.errors import UserError
 from eegops.export.folders import check_replaceable
 from eegops.promotion import gates, holder_gates
-from eegops.promotion.blocking import has_consent, not_rolled_back
+from eegops.promotion.blocking import has_consent, not_passed_over_by_a_person, not_rolled_back
 from eegops.promotion.candidates import Candidate, Shortlist, find_shortlist
 from eegops.promotion.challenge import Challenge, compare
 from eegops.promotion.gates import Findings, Refusal
@@ -96,12 +96,19 @@ class Promoter:
                 gates.NOT_ROLLED_BACK, partial(not_rolled_back, aliases, {self.alias, self.first_stop}, version)
             )
         if version != aliases.holder(self.alias):
-            findings.require(gates.CURRENT_DATA, partial(self._is_of_todays_data, version))
+            if self.request.actor.automation:
+                findings.require(
+                    gates.NOT_ROLLED_BACK, partial(not_passed_over_by_a_person, aliases, self.alias, version)
+                )
+            findings.require(gates.CURRENT_DATA, partial(self._is_of_todays_data, aliases, version))
         return findings
 
-    def _is_of_todays_data(self, version: Version) -> str:
+    def _is_of_todays_data(self, aliases: Aliases, version: Version) -> str:
         if (version.raw_data_hash, version.labelling) != (self.raw_data_hash, self.settings.labelled()):
             raise Refusal(gates.CURRENT_DATA, f"the recordings or labels have changed since {version} was scored.")
+        waiting = aliases.holder(CHALLENGER) if self.first_stop != self.alias else None
+        if waiting and waiting.number not in aliases.rolled_back(self.alias) and waiting != aliases.holder(self.alias):
+            holder_gates.newer_data(version, waiting, aliases.versions.values())
         return "it was scored on the workspace's recordings"
 
     def _conclude(self, best: Verified, shortlist: Shortlist, scratch: Path) -> Decision:
@@ -144,7 +151,10 @@ class Promoter:
         held, withdrawn = challenge.holder_manifest, Withdrawals(aliases.tracking).affect(holder)
         changes = holder_gates.input_changes(held, best.manifest) if held else []
         if changes and self.request.allow_change:  # scores on other windows, channels or classes do not compare
-            findings.accepted |= {gates.SAME_INPUT, gates.NO_WORSE}
+            findings.accepted |= {gates.NO_WORSE}
+        if self.request.allow_change:
+            findings.accepted |= {gates.SAME_INPUT}
+        changes += holder_gates.lost_abilities(held, best.manifest) if held else []
         if gates.CURRENT_DATA not in findings.overruled:
             is_current = partial(
                 holder_gates.current_data, challenge, aliases.versions.values(), holder_withdrawn=withdrawn

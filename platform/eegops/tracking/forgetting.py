@@ -18,27 +18,34 @@ from mlflow.entities import Run, ViewType
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from eegops.export.manifest import strip_people
+from eegops.records import EXCLUSIONS_FILE, SIGNAL_FILE
 from eegops.runtime.manifest import MANIFEST
 from eegops.tracking.connection import Tracking
-from eegops.tracking.history import fetch_record, has_result
+from eegops.tracking.history import fetch_record, fetch_table, has_result
+from eegops.tracking.registry import list_versions
 from eegops.tracking.training_people import forget_subject, trained_on
 from eegops.tracking.withdrawals import WITHDRAWN_TAG
 
 _SUBJECT_TAGS = ("train_subjects", "validation_subjects", "test_subjects", "subjects")
+_COPIES_TAG = "withdrawn_copies"
+_ACCOUNTS = (SIGNAL_FILE, EXCLUSIONS_FILE)
 _NAMING_FILES = ("subjects.png", "embedding.png", "quality.html", "promotion")
 """The figures and pages that show single people, and cannot be edited."""
 
 
 @dataclass
 class AffectedRun:
-    """A run that was trained on the person."""
+    """A run that names the person. It may have left them out, or got no window from them."""
 
     run_id: str
+    was_trained_on_them: bool
     is_personal: bool
     versions: list[tuple[str, int, list[str]]] = field(default_factory=list)
     """The name, number and aliases of each registered version."""
     bundles: list[str] = field(default_factory=list)
     named_in_settings: bool = False
+    copies: set[str] = field(default_factory=set)
+    """The MD5 checksums of its files that tell of them, by which DVC's copies of those are found."""
 
 
 def find_affected(tracking: Tracking, dataset: str, subject: str) -> list[AffectedRun]:
@@ -46,14 +53,17 @@ def find_affected(tracking: Tracking, dataset: str, subject: str) -> list[Affect
     found = []
     for run in _runs(tracking, f"tags.level = 'model' AND params.dataset = '{dataset}'"):
         run_id = run.info.run_id
-        if subject in trained_on(tracking, run_id):
+        trained = subject in trained_on(tracking, run_id)
+        tables = (fetch_table(tracking, run_id, name) for name in _ACCOUNTS if has_result(tracking, run_id, name))
+        if trained or any(subject in set(table["subject"]) for table in tables):
             settings = fetch_record(tracking, run_id).spec.experiment_settings
-            affected = AffectedRun(run_id, is_personal=settings.subject == subject)
+            affected = AffectedRun(run_id, trained, is_personal=settings.subject == subject)
             affected.named_in_settings = subject in (*(settings.subjects or ()), *settings.exclude.subjects)
-            for version in tracking.client.search_model_versions(f"run_id = '{run_id}'"):
+            for version in tracking.client.search_model_versions(f"run_id = '{run_id}'") if trained else ():
                 aliases = tracking.client.get_model_version(version.name, version.version).aliases
                 affected.versions.append((version.name, int(version.version), list(aliases)))
                 affected.bundles += filter(None, [version.tags.get("bundle")])
+            affected.copies = _checksums_of_copies(tracking, run_id, subject)
             found.append(affected)
     return found
 
@@ -63,8 +73,16 @@ def mark(tracking: Tracking, affected: AffectedRun) -> None:
     text = f"a person whom it was trained on withdrew on {date.today().isoformat()}"
     for name, number, _ in affected.versions:
         tracking.client.set_model_version_tag(name, str(number), WITHDRAWN_TAG, text)
-    with _editable(tracking, tracking.client.get_run(affected.run_id)):
+    with _editable(tracking, run := tracking.client.get_run(affected.run_id)):
         tracking.client.set_tag(affected.run_id, WITHDRAWN_TAG, text)
+        copies = dict.fromkeys([*run.data.tags.get(_COPIES_TAG, "").split(), *sorted(affected.copies)])
+        tracking.client.set_tag(affected.run_id, _COPIES_TAG, " ".join(list(copies)[:200]))
+
+
+def marked_before(tracking: Tracking, dataset: str) -> dict[str, set[str]]:
+    """The runs on a dataset that any clone has marked, each with its ``copies``, which this clone may still hold."""
+    runs = _runs(tracking, f"params.dataset = '{dataset}' AND tags.{WITHDRAWN_TAG} != ''")
+    return {run.info.run_id: set(run.data.tags.get(_COPIES_TAG, "").split()) for run in runs}
 
 
 def forget_in_files(tracking: Tracking, affected: AffectedRun, subject: str) -> None:
@@ -73,7 +91,8 @@ def forget_in_files(tracking: Tracking, affected: AffectedRun, subject: str) -> 
     artifacts = get_artifact_repository(client.get_run(run_id).info.artifact_uri, tracking_uri=tracking.uri)
     if affected.is_personal:
         for name in {name for name, _, _ in affected.versions}:
-            client.delete_registered_model(name)
+            if list_versions(tracking, name):  # another of their runs may have been first
+                client.delete_registered_model(name)
         for file in client.list_artifacts(run_id):
             artifacts.delete_artifacts(file.path)
         with _editable(tracking, client.get_run(run_id)):
@@ -92,9 +111,8 @@ def forget_in_files(tracking: Tracking, affected: AffectedRun, subject: str) -> 
     forget_subject(tracking, run_id, subject)
 
 
-def checksums_of_copies(tracking: Tracking, affected: AffectedRun, subject: str) -> set[str]:
-    """The MD5 checksums of a run's files that tell of the subject, by which DVC's copies of them are found."""
-    with _downloaded(tracking, affected.run_id) as folder:
+def _checksums_of_copies(tracking: Tracking, run_id: str, subject: str) -> set[str]:
+    with _downloaded(tracking, run_id) as folder:
         paths = [*folder.glob("*.csv"), *folder.rglob(MANIFEST)]
         before = {path: hashlib.md5(path.read_bytes(), usedforsecurity=False).hexdigest() for path in paths}
         return {

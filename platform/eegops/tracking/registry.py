@@ -4,6 +4,7 @@ import re
 import shutil
 import tempfile
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 
 from mlflow.exceptions import MlflowException
@@ -28,6 +29,7 @@ class Version:
     folds: str
     raw_data_hash: str
     balanced_accuracy: float
+    registered_at: datetime
     tags: dict[str, str] = field(default_factory=dict, compare=False)
 
     def __str__(self) -> str:
@@ -86,6 +88,7 @@ def list_versions(tracking: Tracking, experiment: str) -> list[Version]:
                 number=int(version.version),
                 run_id=str(version.run_id),
                 tags=version.tags,
+                registered_at=datetime.fromtimestamp(version.creation_timestamp / 1000, UTC),
                 balanced_accuracy=float(version.tags["balanced_accuracy"]),
                 **{key: version.tags[key] for key in _TAGS},
             )

@@ -13,6 +13,7 @@ from eegops.errors import UserError
 from eegops.preparation.prepare import prepare
 from eegops.preparation.store import Store
 from eegops.promotion import decisions
+from eegops.promotion.holder_gates import lost_abilities
 from eegops.promotion.request import Actor, PromotionRequest
 from eegops.reports.challenge import decision_page
 from eegops.runtime import Bundle
@@ -27,7 +28,12 @@ OLD, NEW = [f"{n:02}" for n in range(1, 11)], [f"{n:02}" for n in range(11, 16)]
 @pytest.fixture(scope="module")
 def jobs(simulated_data, tmp_path_factory):
     found = {}
-    for name, left_out, swapped in (("ten", NEW, []), ("all", [], []), ("swapped", [], ["12", "14"])):
+    for name, left_out, swapped in (
+        ("ten", NEW, []),
+        ("all", [], []),
+        ("swapped", [], ["12", "14"]),
+        ("inverted", NEW, OLD),
+    ):
         data = shutil.copytree(simulated_data, tmp_path_factory.mktemp(name) / "data")
         for subject in (*left_out, *swapped):
             rest, task = (data / f"simulated/sim{subject}_{condition}.edf" for condition in ("rest", "task"))
@@ -136,6 +142,37 @@ def test_new_people_with_swapped_labels_are_named_but_not_in_the_bundle_or_the_h
         grown.promote()
     decision = grown.promote(accept=["labels", "no-worse"])
     assert "12, 14" not in (decision.bundle / "report.json").read_text() + grown.aliases.history[-1].model_dump_json()
+
+
+def test_a_model_that_has_learnt_everyones_labels_the_wrong_way_round_scores_as_well_and_is_stopped(grown):
+    grown.today = "inverted"
+    grown.add("inverted")
+    decision = grown.decide()
+    assert list(decision.refusals) == ["labels of new people"]
+    assert decision.comparison.far_below_chance == OLD
+
+
+def test_data_that_the_team_has_moved_on_from_is_older_although_it_has_more_people(models):
+    models.make_right(models.add("all"))
+    models.add("ten")
+    models.hold(2)
+    models.today = "all"
+    assert "its data is older" in models.decide().refusals["current data"]
+
+
+def test_automation_does_not_undo_a_persons_choice_of_a_worse_version(grown, monkeypatch):
+    grown.add("all", 0.8)
+    grown.make_right(grown.add("all", 0.99))
+    grown.hold(3)
+    grown.promote(2, accept=["no-worse"])
+    monkeypatch.setenv("DVC_STAGE", "promote@simulated")
+    assert (grown.promote().verdict, grown.champion) == ("unchanged", 2)
+
+
+def test_a_model_that_needs_whole_recordings_takes_an_ability_from_the_aliass_users(jobs):
+    streams = Bundle(jobs["all"][0].bundle).manifest
+    filters = {**streams, "cleaning": {**streams["cleaning"], "notch_hz": 50}}
+    assert (len(lost_abilities(streams, filters)), lost_abilities(filters, streams)) == (1, [])
 
 
 def test_older_data_does_not_move_the_champion_however_well_it_scores(models):
