@@ -116,3 +116,20 @@ def test_trials_go_from_a_manifest_to_a_prediction_at_each_event(new_workspace, 
     rows = list(csv.DictReader(io.StringIO(output)))
     assert [float(row["onset_s"]) for row in rows] == pytest.approx([cue.onset - 0.9 for cue in cues], abs=0.01)
     assert sum(row["label"] == cue.text for row, cue in zip(rows, cues, strict=True)) > 22
+
+
+def test_appending_to_a_study_of_an_earlier_release_keeps_its_labels(new_workspace, tmp_path):
+    workspace = new_workspace()
+    for n in range(2):
+        (own := tmp_path / f"bids/sub-{n}/eeg").mkdir(parents=True)
+        write_edf(own / f"sub-{n}_task-a_eeg.edf", noise(n), CHANNELS, 128)
+        events = "onset duration trial_type\n0 6 rest\n6 6 task\n12 6 pause"
+        (own / f"sub-{n}_task-a_events.tsv").write_text(events.replace(" ", "\t"))
+    adding = ("data", "add", "mine", tmp_path / "bids")
+    call(workspace, *adding, "--label", "event", "--classes", "rest,task")
+    content = json.loads((index := workspace / "data/mine/dataset.json").read_text())
+    del content["options"]
+    index.write_text(old := json.dumps(content | {"format_version": 2}))
+    assert "Give --label" in call(workspace, *adding, "--append", check=False).stderr
+    assert "Nothing is new" in call(workspace, *adding, "--append", "--label", "event").stdout
+    assert index.read_text() == old

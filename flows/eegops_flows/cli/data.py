@@ -97,7 +97,7 @@ def add(
         results.print(f"Nothing was added. The timeline of each recording is in {short(added.timeline)}.")
         return
     if append and not added.changes:
-        results.print(f"Nothing is new: {short(added.folder)} has all of these recordings already.")
+        results.print(f"Nothing is new: no recording was added to {short(added.folder)}.")
         return
     results.print(f"Added {short(added.folder)} and pinned it in data.dvc.")
     if added.newly_enabled:

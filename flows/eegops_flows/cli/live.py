@@ -69,7 +69,7 @@ def live(
     outlet = lsl.Outlet(publish, destination.classes) if publish else None
     with suppress(KeyboardInterrupt), live_view(as_json=json) as show:
         for message in listen(destination, stream, hints, wait_s=wait, duration_s=duration or math.inf):
-            if message.get("status") == "uncalibrated":
+            if calibrate_s and message.get("status") == "uncalibrated":  # a service's page may start one too
                 raise UserError(message["message"])
             if message.get("flag") in ("too-small", "too-large"):
                 message["message"] += " Give its unit with --unit."

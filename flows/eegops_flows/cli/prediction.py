@@ -58,7 +58,14 @@ def predict(
     )
     options = Options(smooth, step, bad_channels=split_names(bad_channels), allow_unfamiliar=allow_unfamiliar)
     found = predict_files(
-        bundle, files, hints, options, rest_file=calibrate, task_files=calibrate_task or (), events=events
+        bundle,
+        files,
+        hints,
+        options,
+        warn=lambda text: print_notices([f"Warning: {text}"]),
+        rest_file=calibrate,
+        task_files=calibrate_task or (),
+        events=events,
     )
     print_notices([personal_note(bundle.subject)] if bundle.subject else [])
     writer = csv.writer(sys.stdout, lineterminator="\n")

@@ -42,7 +42,7 @@ class Added:
     newly_enabled: bool
     """Whether the experiment was put under ``pipeline`` in params.yaml just now."""
     changes: Changes
-    """What is new or gone. It is false if the dataset is as it was."""
+    """What is new or gone. It is false if the dataset's recordings are as they were."""
     is_held_out: bool
     windows: dict[str, Counter[str]]
     """The windows of each person, by class, before cleaning."""
@@ -101,7 +101,7 @@ def add_data(
         listing = Path(source or "").expanduser()
         with adding(workspace, name, console, dry_run=dry_run) as progress, _advising(listing):
             study = Study(workspace.data / name, append=append)
-            options = _as_before(options, study)
+            options = _as_before(options, study, listing, problems)
             items = _list_items(listing, options, label, problems)
             imported = import_own(items, study, options, problems, progress, holdout=holdout, dry_run=dry_run)
         notices, window_s = list(imported.notices), imported.window_s
@@ -137,14 +137,25 @@ def _advising(listing: Path) -> Iterator[None]:
         raise
 
 
-def _as_before(options: LabelOptions, study: Study) -> LabelOptions:
+def _as_before(options: LabelOptions, study: Study, source: Path, problems: Problems) -> LabelOptions:
     """Fill in what is not given from how a study that is appended to was labelled."""
     if not study.appended_to:
         return options
     before, given = study.appended_to.options, options.model_dump(exclude_defaults=True)
     if options.until or options.duration_s:
         given = {"until": None, "duration_s": None} | given
-    return before.model_copy(update=given)
+    options = before.model_copy(update=given)
+    if not study.appended_to.is_from_earlier_release:
+        return options
+    if source.is_dir() and is_bids(source) and not options.bids_label:
+        raise UserError(
+            f"{study.folder.name} was added by an earlier release, which did not record what labels it. "
+            "Give --label as you did then; without one, it was task."
+        )
+    if not options.classes and (classes := study.appended_to.classes.get("label")):
+        problems.notice(f"Only the study's classes are kept: {', '.join(classes)}. To add others, give --classes.")
+        return options.model_copy(update={"classes": classes})
+    return options
 
 
 def _list_items(source: Path, options: LabelOptions, given_label: str | None, problems: Problems) -> list[Item]:

@@ -143,9 +143,10 @@ def _splitter(scorer: RecipeScorer | EstimatorScorer, cv: Any, groups: ArrayLike
         if cv is None:
             return make_folds(data, evaluation)
         pairs = fixed
-        if pairs is None:
-            made = cv.split(rows[:, None], data.labels, np.ravel(groups)[rows])
-            pairs = [(rows[train], rows[test]) for train, test in made]
+        if pairs is None:  # a splitter may know X's windows by position, so it gets the rejected ones too
+            labels = scorer.labelled.given_labels.copy()
+            labels[rows] = data.labels
+            pairs = list(cv.split(np.arange(len(labels))[:, None], labels, np.ravel(groups)))
         return folds_from(pairs, data, rows, np.size(groups), evaluation, validate=scorer.validates)
 
     return split

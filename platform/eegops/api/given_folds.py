@@ -21,7 +21,10 @@ def folds_from(
     """
     folds = []
     for number, pair in enumerate(pairs):
-        train, test = (np.flatnonzero(np.isin(rows, side)) for side in _checked(pair, number + 1, n_given))
+        sides = _checked(pair, number + 1, n_given)
+        train, test = (np.flatnonzero(np.isin(rows, side)) for side in sides)
+        if len(sides[1]) and not len(test):  # cleaning rejected all that it tests
+            continue
         if not len(test) or len(np.unique(data.labels[train])) < 2:
             raise UserError(f"fold {number + 1} of cv has no test window, or fewer than two classes to train on.")
         validation = train[:0]

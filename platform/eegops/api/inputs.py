@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from eegops.errors import UserError
 from eegops.runtime.channels import channel_key, find_channels, standard_names
 from eegops.runtime.flags import FLAT_UV, LARGEST_SWING_UV, SMALLEST_SWING_UV
+from eegops.runtime.from_raw import with_projectors_applied
 
 _BATCH = 1024
 _SHORTEST_WINDOW = 8
@@ -104,7 +105,7 @@ def _from_epochs(parts: Sequence[Any], names: tuple[str, ...] | None, sfreq: flo
     volts, events = [], []
     for part, own in zip(parts, eeg, strict=True):
         picks = np.array(list(own.values()))[find_channels(list(own), names)].tolist()
-        projected = _with_projectors_applied(part)
+        projected = with_projectors_applied(part)
         volts.append(projected.get_data(picks=picks, verbose="error").astype(np.float64, copy=False))
         event_names = {code: name for name, code in part.event_id.items()}
         events += [event_names[code] for code in projected.events[:, 2]]  # only now, since reading drops bad windows
@@ -114,13 +115,6 @@ def _from_epochs(parts: Sequence[Any], names: tuple[str, ...] | None, sfreq: flo
     swings = _checked_swings(windows, "MNE's objects must hold volts: multiply µV by 1e-6 before making them.")
     marked = tuple(name for name in names if channel_key(name) in bad)
     return GivenWindows(windows, names, float(sfreq), swings, np.array(events), marked)
-
-
-def _with_projectors_applied(epochs: Any) -> Any:
-    """Projectors, such as an average reference, are part of what the signal means. The caller's Epochs stay as is."""
-    if all(projector["active"] for projector in epochs.info["projs"]):
-        return epochs
-    return epochs.copy().load_data().apply_proj(verbose="error")
 
 
 def _eeg_channels(epochs: Any) -> dict[str, str]:

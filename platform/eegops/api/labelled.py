@@ -23,6 +23,8 @@ class Labelled:
     """The distinct labels, sorted, with the type that they were given in."""
     rows: Indices
     """Where each window of ``data`` is in ``X``."""
+    given_labels: Indices
+    """The class of each window of ``X``, rejected or not."""
 
 
 def label_windows(
@@ -73,7 +75,7 @@ def label_windows(
     at_rest = np.array([name.casefold() == _REST for name in description.classes])[labels]
     index = np.column_stack([recordings, starts, labels, at_rest]).astype(np.int64)[kept]
     windows = given.windows_uv if kept.all() else given.windows_uv[kept]
-    return Labelled(LabelledWindows(windows, index, description), classes, np.flatnonzero(kept))
+    return Labelled(LabelledWindows(windows, index, description), classes, np.flatnonzero(kept), labels)
 
 
 def _recordings(

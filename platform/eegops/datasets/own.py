@@ -74,6 +74,11 @@ class Index(BaseModel):
     left_out: tuple[LeftOut, ...] = ()
     """The listed recordings that were not added, such as those that could not be read."""
 
+    @property
+    def is_from_earlier_release(self) -> bool:
+        """Whether it began as version 1 or 2, which had no ``options``. It may have been written again since."""
+        return any(one.hints.first_release or one.hints.second_release for one in self.recordings)
+
 
 @dataclass(frozen=True, kw_only=True)
 class _OwnEntry(Entry):

@@ -36,6 +36,8 @@ class Item:
     onset_s: float = 0.0
     end_s: float | None = None
     """With ``onset_s``, the span: from the recording's start, or in a rule from each event."""
+    has_only_duration: bool = False
+    """Whether a manifest's row gives ``duration_s`` without ``delay_s``, as one from an earlier release may."""
     annotation: str | None = None
     """If given, the item stands for a span at each event with this text."""
     event_source: str | None = None

@@ -119,6 +119,7 @@ def _item(where: str, row: NamedRow, folder: Path, problems: Problems, *, needs_
         session=cells.get("session"),
         onset_s=onset_s or 0.0,
         end_s=end_s,
+        has_only_duration=duration_s is not None and "delay_s" not in cells,
         annotation=cells.get("annotation"),
         event_source=cells.get("event_source"),
         until=cells.get("until"),

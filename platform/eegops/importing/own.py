@@ -17,13 +17,14 @@ from eegops.importing.channels import avoid_bad_channels, shared_channels
 from eegops.importing.checking import CheckedFile, ListedFile, check_file, reopen_file
 from eegops.importing.duplicates import DuplicateFinder
 from eegops.importing.items import Item
-from eegops.importing.problems import Problems
+from eegops.importing.problems import Problems, list_files
 from eegops.importing.spans import separate_spans
 from eegops.importing.storing import Changes
 from eegops.importing.study import Study
 from eegops.importing.window import check_yield, choose_window_s
 from eegops.recordings.reading import companions
 from eegops.runtime.channels import channel_key
+from eegops.runtime.trials import marker_key
 
 _SHORTEST_TRIAL_S = 0.0625
 
@@ -60,6 +61,7 @@ def import_own(
     files = _settle_spans(_check_files(listed, study, options, problems, progress), study, options.classes, problems)
     files, channels = _choose_channels(files, study, problems)
     problems.raise_if_any()
+    _check_nothing_is_lost(files, study, problems)
     if not files:
         raise UserError("\n".join(["no labelled recording is left to add.", *problems.notices]))
     spans = [span for file in files for span in file.spans]
@@ -78,6 +80,8 @@ def import_own(
     else:
         window_s, cause = choose_window_s(files, labelling, problems)
     check_yield(files, labelling, window_s, problems)
+    if options.classes and study.appended_to:  # later appends keep all of the study's classes too
+        options = options.model_copy(update={"classes": found.get("label", options.classes)})
     index = Index(channels=channels, classes=found, options=options, recordings=[], left_out=tuple(problems.left_out))
     index, changes, notices = study.update(files, index, holdout=holdout, dry_run=dry_run)
     timelines = [file.timeline(labelling) for file in files]
@@ -180,11 +184,13 @@ def _check_files(
                 f"{first.where}: {file.name} is in the study already, under subject {subject}, which is leakage. "
                 "Correct the subject, or add the whole study again without --append."
             )
-        n_checked = len(files)
+        n_checked, n_left_out = len(files), len(problems.left_out)
+        classes = (*options.classes, *study.labels_of(file.digest)) if options.classes else ()
         with problems.reading(first.path, first.subject):
-            files.append(check_file(file, options.classes, duplicates, problems, is_new=not is_known))
+            files.append(check_file(file, classes, duplicates, problems, is_new=not is_known))
         if is_known and len(files) == n_checked:  # a bad row must not cost the study a recording that it has
             reopen(file.digest)
+            del problems.left_out[n_left_out:]
     problems.n_sound = len(files)
     return sorted(files, key=lambda file: places.get(file.listed.digest, len(places)))
 
@@ -192,7 +198,10 @@ def _check_files(
 def _settle_spans(
     files: list[CheckedFile], study: Study, classes: Sequence[str], problems: Problems
 ) -> list[CheckedFile]:
-    """Spell each label one way, keep the wanted spans that hold signal, and drop the files that have none."""
+    """Spell each label one way, keep the wanted spans that hold signal, and drop the files that have none.
+
+    A recording that is in an appended study keeps the classes that it has there, whichever are wanted.
+    """
     known = [label for names in study.appended_to.classes.values() for label in names] if study.appended_to else []
     spelling, settled = labels.usual_spellings((span for file in files for span in file.spans), known, problems), []
     respelt = [
@@ -202,13 +211,26 @@ def _settle_spans(
     if classes:
         problems.raise_if_any()  # a file that could not be read may hold one of the classes
         wanted = labels.wanted_labels((span for spans in respelt for span in spans), classes)
-        respelt = [[span for span in spans if span.labels.get("label") in wanted] for spans in respelt]
+        for file, spans in zip(files, respelt, strict=True):
+            kept = set(map(marker_key, (*wanted, *study.labels_of(file.listed.digest))))
+            spans[:] = [span for span in spans if marker_key(span.labels.get("label", "")) in kept]
     for file, spans in zip(files, respelt, strict=True):
         if usable := _with_signal(file, separate_spans(spans, file.sfreq, problems), problems):
             settled.append(replace(file, spans=usable))
         else:
             problems.leave_out(file.source.subject, file.name, "it has no labelled signal", file.recording.duration_s)
     return settled
+
+
+def _check_nothing_is_lost(files: list[CheckedFile], study: Study, problems: Problems) -> None:
+    """Refuse an append whose rows would take a recording out of the study."""
+    digests = {file.listed.digest for file in files}
+    if lost := [Path(stored.recording.path).name for stored in study.kept if stored.digest not in digests]:
+        cause = (
+            f"the study would lose {list_files(lost)}, and --append removes nothing. "
+            "Correct the labels or --classes, or add the whole study again without --append."
+        )
+        raise UserError("\n".join([cause, *problems.notices]))
 
 
 def _with_signal(file: CheckedFile, spans: list[Item], problems: Problems) -> list[Item]:

@@ -48,11 +48,12 @@ def find_spans(
         events = EventsByName(recording)
         chosen = choose_events(rules, events, name, problems)
         listed = [(rule, event) for rule, event in chosen if is_wanted(rule)]
-        maker = _SpanMaker(recording, events, listed, name, problems)
+        unwanted = [(rule, event) for rule, event in chosen if not is_wanted(rule)]
+        maker = _SpanMaker(recording, events, listed, unwanted, name, problems)
         spans += filter(None, (maker.span(rule, event) for rule, event in listed))
         maker.report_losses()
         # The others are dropped later, and serve only to tell which classes there are.
-        spans += {rule.labels["label"]: rule for rule, _ in chosen if not is_wanted(rule)}.values()
+        spans += {rule.labels["label"]: rule for rule, _ in unwanted}.values()
     return spans
 
 
@@ -78,6 +79,7 @@ class _SpanMaker:
         recording: Recording,
         events: EventsByName,
         listed: Sequence[tuple[Item, Annotation]],
+        unwanted: Sequence[tuple[Item, Annotation]],
         name: str,
         problems: Problems,
     ) -> None:
@@ -93,8 +95,13 @@ class _SpanMaker:
             self.closing_s[event.source].append(event.onset_s)
             self.closing_names[event.source].add(marker_name(event.text))
         self.starts_s: dict[str, list[float]] = defaultdict(list)
-        for rule, event in sorted(listed, key=lambda pair: pair[1]):
+        self.starts_by_end_s: dict[str, list[float]] = defaultdict(list)
+        # A row of a manifest names a class, wanted or not. Any other unwanted event may be a mere response.
+        named = [(rule, event) for rule, event in unwanted if rule.annotation is not None]
+        self.unnamed = sorted(event for rule, event in unwanted if rule.annotation is None)
+        for rule, event in sorted([*listed, *named], key=lambda pair: pair[1]):
             self.starts_s[rule.labels["label"]].append(event.onset_s)
+            self.starts_by_end_s[marker_key(rule.until or "")].append(event.onset_s)
         self.ends_s: dict[tuple[str, str], list[float]] = {}
         self.kept_s, self.lost_s = defaultdict[str, float](float), defaultdict[str, float](float)
         self.cut_by: dict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
@@ -113,6 +120,8 @@ class _SpanMaker:
             return _trial(rule, event_s)
         if rule.end_s is not None:
             end_s: float | None = event_s + rule.end_s
+            if rule.has_only_duration:
+                self._check_given_end(label, event, event_s + rule.end_s)
         elif rule.until and column_key(rule.until) == column_key(NEXT_CLASS):
             end_s = _next(self.listed_s, event.onset_s)
             if _next(self.closing_s[event.source], event.onset_s) < min(end_s, self.recording.duration_s) - GRACE_S:
@@ -122,7 +131,10 @@ class _SpanMaker:
                 )
         elif rule.until:
             if (end_s := self._end_marker_s(rule, event)) is None:
-                self._tell(f"Warning: a marker of '{label}' is not followed by '{rule.until}', and is left out.")
+                self._tell(
+                    f"Warning: a marker of '{label}' is not followed by '{rule.until}' before a class starts again, "
+                    "and is left out."
+                )
                 return None
         elif event.duration_s > _MARKER_SAMPLES * self.sample_s or self._is_run(rule, event):
             end_s = event.onset_s + self._checked_duration_s(rule, event)
@@ -188,7 +200,7 @@ class _SpanMaker:
         return event.duration_s
 
     def _end_marker_s(self, rule: Item, event: Annotation) -> float | None:
-        """When the marker comes that ends this span. None if there is none before the class starts again."""
+        """When the marker comes that ends this span. None if its class, or one with the same end, starts first."""
         key = (rule.until or "", event.source)
         if key not in self.ends_s:
             if not (found := self.events.named(key[0])):
@@ -197,14 +209,34 @@ class _SpanMaker:
             ends = found.get(event.source) or [end for own in found.values() for end in own]
             self.ends_s[key] = sorted(end.onset_s for end in ends)
         end_s = _next(self.ends_s[key], event.onset_s)
-        restart_s = _next(self.starts_s[rule.labels["label"]], event.onset_s)
-        return end_s if end_s < math.inf and end_s <= restart_s else None
+        label = rule.labels["label"]
+        restarts_s = self.starts_s[label], self.starts_by_end_s[marker_key(key[0])]
+        if end_s == math.inf or any(_next(starts_s, event.onset_s) < end_s for starts_s in restarts_s):
+            return None
+        if (inside := _next_event(self.unnamed, event.onset_s)).onset_s < end_s:
+            self._tell(
+                f"spans of '{label}' run on past '{short_marker(inside.text)}' to '{key[0]}'. "
+                "If that event starts another class, add it to --classes."
+            )
+        return end_s
+
+    def _check_given_end(self, label: str, event: Annotation, end_s: float) -> None:
+        """Warn where a manifest's ``duration_s`` overrules the events, since earlier releases ignored that cell."""
+        slack_s = _MARKER_SAMPLES * self.sample_s
+        if event.duration_s > slack_s:
+            if abs(event.onset_s + event.duration_s - end_s) > slack_s:
+                self._tell(
+                    f"Warning: duration_s replaces the durations that the events of '{label}' have. "
+                    "To keep theirs, empty that cell."
+                )
+        elif _next_event(self.by_source[event.source], event.onset_s).onset_s < end_s - slack_s:
+            self._tell(
+                f"Warning: duration_s takes spans of '{label}' past the next event. To end them there, empty that cell."
+            )
 
     def _next_event_s(self, rule: Item, event: Annotation) -> float:
         """When a marker's span ends by default: at a boundary, the next event of its source, or the next class."""
-        label, own = rule.labels["label"], self.by_source[event.source]
-        position = bisect_right(own, event.onset_s, key=lambda other: other.onset_s)
-        following = own[position] if position < len(own) else Annotation(math.inf, 0.0, "")
+        label, following = rule.labels["label"], _next_event(self.by_source[event.source], event.onset_s)
         boundary_s = _next(self.recording.boundaries_s, event.onset_s + _MARKER_SAMPLES * self.sample_s)
         next_class_s = _next(self.listed_s, event.onset_s)
         end_s = min(following.onset_s, boundary_s, next_class_s)
@@ -226,6 +258,12 @@ def _next(times_s: Sequence[float], after_s: float) -> float:
     """The first of the sorted times that is later, or infinity."""
     position = bisect_right(times_s, after_s)
     return times_s[position] if position < len(times_s) else math.inf
+
+
+def _next_event(events: Sequence[Annotation], after_s: float) -> Annotation:
+    """The first of the sorted events that is later, or one at infinity."""
+    position = bisect_right(events, after_s, key=lambda event: event.onset_s)
+    return events[position] if position < len(events) else Annotation(math.inf, 0.0, "")
 
 
 def separate_spans(spans: list[Item], sfreq: float, problems: Problems) -> list[Item]:

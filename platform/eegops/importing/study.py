@@ -20,6 +20,7 @@ from eegops.datasets.own import (
 from eegops.datasets.restrictions import RESTRICTIONS_FILE, read_restrictions, recording_digest, write_restrictions
 from eegops.importing.channels import bad_among
 from eegops.importing.checking import CheckedFile
+from eegops.importing.problems import list_files
 from eegops.importing.storing import Changes, about_other_files, check_target, missing_from, move_in, staging
 
 _LABELLING = {"subject", "session", "spans", "bad_spans_s", "bad_channels"}
@@ -53,6 +54,11 @@ class Study:
             self.stored.append(Stored(recording, files, recording_digest(files) if files else recording.path))
         self.appended_to = self.index if append else None
         self.kept = self.stored if append else []
+        self._kept_spans = {stored.digest: stored.recording.spans for stored in self.kept}
+
+    def labels_of(self, digest: str) -> set[str]:
+        """The labels of a recording that stays whatever is listed. A span without one has the empty label."""
+        return {span.labels.get("label", "") for span in self._kept_spans.get(digest, ())}
 
     def subjects(self) -> list[tuple[str, str]]:
         """The subjects who stay whatever is listed, each with where they are named."""
@@ -75,7 +81,8 @@ class Study:
             recordings.append(_describe(file, path, copies, index.channels))
         index = index.model_copy(update={"recordings": recordings, "left_out": self._left_out(files, index)})
         changes, restrictions = self._changes(files, recordings), read_restrictions(self.folder)
-        is_same = self.appended_to and not changes and holdout == restrictions.holdout
+        leaves_out_same = self.appended_to and set(index.left_out) == set(self.appended_to.left_out)
+        is_same = leaves_out_same and not changes and holdout == restrictions.holdout
         if dry_run or is_same:
             return index, changes, []
 
@@ -92,7 +99,10 @@ class Study:
                 unknown.rename(next(path for path in spare if not path.exists()))
             move_in(staged, self.folder, [file for stored in self.stored for file in stored.files if file not in own])
         own |= {self.folder / INDEX_FILE, self.folder / RESTRICTIONS_FILE}
-        return index, changes, about_other_files(self.folder, own)
+        notices = about_other_files(self.folder, own)
+        if self.appended_to and (new := [one.name for one in index.left_out if one not in self.appended_to.left_out]):
+            notices.append(f"{INDEX_FILE} now lists {list_files(new)} as left out.")
+        return index, changes, notices
 
     def _free_names(self) -> Iterator[str]:
         """Names for the folders of new recordings."""

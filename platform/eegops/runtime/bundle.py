@@ -23,7 +23,7 @@ from .recording import Recording, as_samples
 from .registry import Registry, bundle_folder, is_address
 from .session import Session
 from .stream import Stream
-from .trials import Events
+from .trials import Events, about_absent_events
 
 __all__ = [
     "MANIFEST",
@@ -163,6 +163,8 @@ class Bundle(Model):
         own = classify_recording(
             self, recording, step_s=step_s, events=events, bad_channels=bad_channels, allow_unfamiliar=allow_unfamiliar
         )
+        for warning in about_absent_events(recording, events):
+            warnings.warn(warning, stacklevel=2)
         if any(own.lost_channels[own.flags == ""]):
             warnings.warn(lost_note(own), stacklevel=2)
         return decider.decide(own)

@@ -57,7 +57,15 @@ def windows_of_epochs(model: Model, epochs: Any) -> NDArray[np.float64]:
     names = [epochs.ch_names[row] for row in picks]
     bad = [name for name in names if name in epochs.info["bads"]]
     channel_map = map_channels(names, model.channels, bad=bad, max_lost=model.screen.max_lost)
-    return 1e6 * np.array([channel_map.arrange(window) for window in epochs.get_data(picks, verbose="error")])
+    volts = with_projectors_applied(epochs).get_data(picks, verbose="error")
+    return 1e6 * np.array([channel_map.arrange(window) for window in volts])
+
+
+def with_projectors_applied(epochs: Any) -> Any:
+    """Projectors, such as an average reference, are part of what the signal means. The caller's Epochs stay as is."""
+    if all(projector["active"] for projector in epochs.info["projs"]):
+        return epochs
+    return epochs.copy().load_data().apply_proj(verbose="error")
 
 
 def events_of_raw(raw: Any, recording: Recording, events: Events | None) -> Events | None:

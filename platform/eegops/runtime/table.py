@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,7 +75,7 @@ def _event_times(table: Table, recording: Recording) -> list[float] | None:
     if EVENT_COLUMN not in table.names:
         return None
     cells = table.values(table.names.index(EVENT_COLUMN)).tolist()
-    marks = [None if cell in (0, "", "0", "0.0") or cell != cell else cell for cell in cells]  # NaN differs from itself
+    marks = [_mark(cell) for cell in cells]
     changes = enumerate(zip([None, *marks], marks, strict=False))
     starts = np.array([sample for sample, (before, mark) in changes if mark not in (None, before)])
     return [
@@ -82,3 +83,11 @@ def _event_times(table: Table, recording: Recording) -> list[float] | None:
         for start, stop, onset_s in recording.stretches
         for sample in starts[(start <= starts) & (starts < stop)]
     ]
+
+
+def _mark(cell: Any) -> Any:
+    """A cell's marker, or None for an idle one. A number means the same as text, which is how CSV gives it."""
+    if isinstance(cell, str) and (cell := cell.strip()):
+        with suppress(ValueError):
+            cell = 0 if cell.casefold() == "false" else float(cell)
+    return None if cell in (0, "") or cell != cell else cell  # NaN differs from itself

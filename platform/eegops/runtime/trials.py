@@ -35,6 +35,34 @@ def event_times(recording: Recording, events: Events) -> NDArray[np.float64]:
     return times
 
 
+def about_absent_events(recording: Recording, events: Events | None) -> list[str]:
+    """A warning for each name among ``events`` that no annotation has. It is no error: a session may lack a class."""
+    if events is None or (given := np.atleast_1d(np.asarray(events))).dtype.kind != "U":
+        return []
+    known = _known_keys(recording)
+    absent = [name for name in given if marker_key(name) not in known]
+    return [f"No event is called '{name}', so it gets no rows. Check its spelling." for name in absent]
+
+
+def join_marker_names(recording: Recording, parts: Sequence[str]) -> list[str]:
+    """The names in a list that was split at commas. Names that hold commas, as Emotiv's ``stim,1``, are joined."""
+    known, names, rest = _known_keys(recording), [], list(parts)
+    with_commas = {key for key in known if "," in key}
+    with_values = {marker_key(marker_name(key)) for key in with_commas if _EMOTIV_MARKER.fullmatch(key)}
+    while rest:
+        n_parts = next((n for n in (4, 3, 2) if marker_key(",".join(rest[:n])) in with_commas), 1)
+        is_absent_value = len(rest) > 1 and rest[1].lstrip("-").isdigit() and marker_key(rest[1]) not in known
+        if n_parts == 1 and is_absent_value and marker_key(rest[0]) in with_values:
+            n_parts = 2  # or the name alone would stand for all of its values
+        names.append(",".join(rest[:n_parts]))
+        del rest[:n_parts]
+    return names
+
+
+def _known_keys(recording: Recording) -> set[str]:
+    return {key for text in {note.text for note in recording.annotations} for key in marker_keys(text)}
+
+
 def _times_of_one_source(events: Sequence[Annotation], sfreq: float) -> NDArray[np.float64]:
     """The events' times. A file's own annotations come first, and other sources must agree with each other."""
     times: dict[str, list[float]] = {}

@@ -11,6 +11,7 @@ from sklearn.model_selection import (
     GroupShuffleSplit,
     KFold,
     LeaveOneGroupOut,
+    PredefinedSplit,
     cross_val_predict,
 )
 from sklearn.pipeline import make_pipeline
@@ -160,3 +161,12 @@ def test_projectors_of_epochs_are_applied(eeg):
     expected = eeg.X - eeg.X.mean(axis=1, keepdims=True)
     np.testing.assert_allclose(read_windows(epochs, None, None).windows_uv, expected, atol=1e-3)
     assert not epochs.proj
+
+
+def test_a_splitter_that_knows_windows_by_position_survives_their_rejection(eeg, model):
+    X, (people, person) = eeg.X.copy(), np.unique(eeg.subjects, return_inverse=True)
+    X[3, 0, 100] += 900
+    model.set_params(recipe={"family": "covariance", "cleaning": {"reject_uv": 800}})
+    result = cross_validate(model, X, eeg.y, eeg.subjects, cv=PredefinedSplit(person % 2))
+    assert len(result.to_frame("window")) == len(X) - 1
+    assert result.to_frame("fold")["test"].tolist() == [people[::2].tolist(), people[1::2].tolist()]

@@ -132,3 +132,27 @@ def test_a_published_dataset_is_read_without_someone_who_withdrew_also_when_adde
     before = snapshot(folder)
     assert "subject 02 has withdrawn" in " ".join(add_copy().notices)
     assert snapshot(folder) == before
+
+
+def test_appending_with_classes_removes_nothing(tmp_path):
+    first = people(tmp_path, (1, 2), labels=("rest", "task", "other"))
+    add(tmp_path, first)
+    for manifest in (people(tmp_path, (3,), labels=("rest", "task", "other")), first):
+        imported = add(tmp_path, manifest, append=True, classes=("rest", "task"))
+        assert (len(imported.index.recordings), imported.changes.relabelled_recordings) == (8, ())
+    before = snapshot(tmp_path / "data")
+    with pytest.raises(UserError, match=r"would lose p1 d1 2\.edf"):
+        add(tmp_path, table([["p1 d1 2.edf", "p1", "unwanted", "1"]], HEADER), append=True, classes=("rest", "task"))
+    assert snapshot(tmp_path / "data") == before
+
+
+def test_appending_only_unreadable_files_records_them_once(tmp_path):
+    add(tmp_path, people(tmp_path, (1, 2)))
+    (tmp_path / "bad.edf").write_bytes(b"")
+    imported = add(tmp_path, table([["bad.edf", "p3", "rest", "1"]], HEADER), append=True, skip=True)
+    assert not imported.changes
+    assert [entry.name for entry in listing(tmp_path).left_out] == ["bad.edf"]
+    assert "now lists bad.edf" in " ".join(imported.notices)
+    before, again = snapshot(tmp_path / "data"), add(tmp_path, append=True, skip=True)
+    assert (bool(again.changes), "now lists" in " ".join(again.notices)) == (False, False)
+    assert snapshot(tmp_path / "data") == before

@@ -264,3 +264,30 @@ def test_a_loose_bids_folder_is_read_and_people_without_a_value_are_named(tmp_pa
     found = [(row.subject, row.session, row.spans[0].labels["label"]) for row in imported.index.recordings]
     assert (found, list(imported.index.channels)) == ([("01", "a", "new"), ("02", "a", "old")], CHANNELS)
     assert "sub-03_ses-a_task-x_eeg.edf: participants.tsv gives its subject no group" in said(imported)
+
+
+@pytest.mark.parametrize("classes", [(), ("rest", "task")])
+def test_a_span_without_its_end_does_not_take_that_of_another_class(tmp_path, classes):
+    data = tones([("rest", 10), (None, 14), ("task", 20)])[0]
+    markers = {0: "1", 10: "9", 11: "1", 14: "3", 23: "9", 24: "2", 42: "9"}
+    with_notes(tmp_path, [(onset_s, None, text) for onset_s, text in markers.items()], data)
+    manifest = by_marker("a.edf", until="9") + "\na.edf;01;3;other;9"
+    imported = add(tmp_path, manifest, classes=classes)
+    assert "'rest' is not followed by '9'" in said(imported)
+    spans = [(span.labels["label"], span.onset_s, span.end_s) for span in imported.index.recordings[0].spans]
+    assert spans == [("rest", 0, 10), *[("other", 14, 23)] * (not classes), ("task", 24, 42)]
+
+
+def test_an_unwanted_bids_event_inside_a_span_is_named_and_does_not_end_it(tmp_path):
+    events = "4 0 rest\n9 0 press\n24 0 end\n24 0 task\n44 0 end"
+    assert "run on past 'press'" in said(add_events(tmp_path, events, classes=("rest", "task"), until="end"))
+    assert windows_by_tone(tmp_path) == TEN_EACH
+
+
+def test_a_duration_that_overrules_the_events_is_warned_of(tmp_path):
+    with_notes(tmp_path, [(4, 20, "1"), (24, None, "2"), (30, None, "end")])
+    found = said(add(tmp_path, by_marker("a.edf", duration="10")))
+    assert "durations that the events of 'rest' have" in found
+    assert "spans of 'task' past the next event" in found
+    assert "duration_s" not in said(add(tmp_path, by_marker("a.edf", duration="10", delay_s="0")))
+    assert "duration_s" not in said(add(tmp_path, by_marker("a.edf")))

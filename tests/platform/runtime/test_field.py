@@ -233,3 +233,18 @@ def test_several_files_give_one_table_and_a_personal_model_says_whose_it_is(bund
     assert all("personal model of P07" in text for text in (done.stderr, repr(Bundle(personal))))
     refused = call(tmp_path, "predict", personal, "rest.edf", "absent.edf", check=False)
     assert (refused.returncode, refused.stdout, "absent.edf" in refused.stderr) == (1, "", True)
+
+
+def test_pending_projectors_of_epochs_are_applied_as_those_of_a_raw(bundle):
+    raw = raw_of(TASK + 30 * np.sin(np.arange(7680) / 2)).set_eeg_reference(projection=True, verbose="error")
+    epochs = mne.make_fixed_length_epochs(raw, 2, proj=False, verbose="error")
+    by_hand = windows_at(TASK - TASK.mean(axis=0), range(0, 7680, 256))
+    found, expected = (bundle.classify_windows(x, allow_unfamiliar=True) for x in (epochs, by_hand))
+    np.testing.assert_allclose(found.probabilities, expected.probabilities, atol=1e-4)
+    assert not epochs.info["projs"][0]["active"]
+
+
+def test_an_event_name_that_matches_nothing_is_warned_of(variant):
+    raw = raw_of(TASK).set_annotations(mne.Annotations([5], 0, ["rest"]))
+    with pytest.warns(UserWarning, match="No event is called 'tsak'"):
+        Bundle(variant(trial_start_s=-1.0)).predict(raw, events=["rest", "tsak"])

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from edfio import EdfAnnotation
 from scipy.signal import resample_poly
 
 from bundles import altered
@@ -106,6 +107,31 @@ def test_invocations_answers_as_the_registered_model_does(http, bundle):
     refused = http.post("/invocations", json=request["json"] | {"params": {"smoth_s": 1}})
     assert (refused.status_code, "Did you mean 'smooth_s'" in refused.json()["message"]) == (400, True)
     assert (http.get("/ping").status_code, http.get("/ping").text) == (200, "\n")
+
+
+def test_invocations_reads_idle_events_and_times_as_pandas_does(folder, tmp_path):
+    table = pd.DataFrame(TASK[:, :1024].T, columns=CHANNELS)
+    times = pd.Timestamp("2025-01-31 23:59:57") + pd.to_timedelta(np.arange(1024) / 128, unit="s")
+    forms = ("%H:%M:%S.%f", "%Y/%m/%d %H:%M:%S.%f", "%m/%d/%Y %I:%M:%S.%f %p", "%d.%m.%Y %H:%M:%S,%f")
+    with running(altered(folder, tmp_path / "trials", trial_start_s=0.0), read_file=None) as http:
+        for idle, form in zip(("NaN", "nan", "0.000000", "False"), forms, strict=True):
+            events = np.where(np.isin(np.arange(1024), (128, 512)), "1.000000", idle)
+            body = table.assign(time=times.strftime(form), event=events).to_csv()
+            found = http.post("/invocations", content=body, headers={"Content-Type": "text/csv"}).json()
+            assert [row["onset_s"] for row in found["predictions"]] == pytest.approx([1, 4], abs=1e-3)
+
+
+def test_the_command_and_the_file_route_tell_what_is_doubtful_and_take_emotivs_names(folder, tmp_path):
+    markers = [EdfAnnotation(5, None, "stim,1,-1,7"), EdfAnnotation(9, None, "stim,2,-1,8")]
+    path = write_edf(tmp_path / "a.edf", TASK, CHANNELS, 128, annotations=markers)
+    trials, events = altered(folder, tmp_path / "trials", trial_start_s=0.0), "stim,1,stim,3,tsak"
+    done = call(tmp_path, "predict", trials, "a.edf", "--events", events, "--variable", "x")
+    with running(trials) as http:
+        form = {"files": {"file": ("a.edf", path.read_bytes())}, "data": {"events": events, "variable": "x"}}
+        found = http.post("/v1/predict/file", **form).json()
+    assert pd.read_csv(io.StringIO(done.stdout)).onset_s.tolist() == [row["onset_s"] for row in found["rows"]] == [5]
+    for told in (done.stderr, " ".join(found["notices"])):
+        assert all(text in told for text in ("a.edf: The variable that was given", "'stim,3'", "'tsak'")), told
 
 
 def test_schemathesis_finds_no_server_error(http, tmp_path):

@@ -3,7 +3,9 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -20,7 +22,12 @@ from .schemas import parse_json
 from .settings import MAX_CHANNELS, MAX_NAME, RefusalError
 
 _MOST_COLUMNS = 2 * MAX_CHANNELS
-_EMPTY_CELLS = frozenset(("", "NA", "N/A", "n/a", "null", "NULL", "None", "<NA>"))
+_EMPTY_CELLS = frozenset(
+    ("", "NA", "N/A", "n/a", "null", "NULL", "None", "<NA>", "NaN", "nan", "NaT", "#N/A", "#NA", "#N/A N/A")
+) | {"1.#IND", "-1.#IND", "1.#QNAN", "-1.#QNAN"}
+"""As for pandas, with which MLflow's server reads CSV."""
+_CLOCK = re.compile(r"(?<![\d:])(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(?: ?([AP])M)?", re.IGNORECASE)
+_DAY_S = 86_400
 
 
 def read_invocation(model: Model, body: bytes, content_type: str) -> Question:
@@ -89,13 +96,33 @@ def _params(params: Any) -> dict[str, Any]:
 
 
 def _seconds(cells: NDArray[Any]) -> NDArray[np.float64]:
-    """A column of numbers, or of dates in ISO form."""
-    try:
+    """A column of numbers, of dates with times, or of times of day."""
+    with suppress(TypeError, ValueError, OverflowError):
         return cells.astype(np.float64)
-    except (TypeError, ValueError, OverflowError):
-        pass
+    seconds, filled = np.full(len(cells), math.nan), np.array([cell is not None for cell in cells])
+    texts = [str(cell) for cell in cells[filled]]
     try:
-        first = datetime.fromisoformat(cells[0])
-        return np.array([(datetime.fromisoformat(c) - first).total_seconds() if c else math.nan for c in cells])
+        first = datetime.fromisoformat(texts[0])
+        seconds[filled] = [(datetime.fromisoformat(text) - first).total_seconds() for text in texts]
     except (TypeError, ValueError):
-        raise UserError("the time column holds neither seconds nor dates such as 2025-01-31T09:30:00.125.") from None
+        seconds[filled] = _clock_seconds(texts)
+    return seconds
+
+
+def _clock_seconds(texts: Sequence[str]) -> NDArray[np.float64]:
+    """Seconds from the first time of day. A date beside it may have any form, and may change only at midnight."""
+    times_s: list[float] = []
+    days, date_before, clock_before_s = 0, None, 0.0
+    for text in texts:
+        if not (clock := _CLOCK.search(text)):
+            raise UserError("the time column holds neither seconds nor times such as 2025-01-31T09:30:00.125.")
+        hour = int(clock[1]) % 12 + 12 * (clock[4].upper() == "P") if clock[4] else int(clock[1])
+        clock_s = 3600 * hour + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
+        date = text[: clock.start()] + text[clock.end() :]
+        if clock_s < clock_before_s - _DAY_S / 2:
+            days += 1
+        elif date_before not in (None, date):
+            raise UserError("the time column changes its date in mid-day. Write times as 2025-01-31T09:30:00.125.")
+        times_s.append(days * _DAY_S + clock_s)
+        date_before, clock_before_s = date, clock_s
+    return np.array([time_s - times_s[0] for time_s in times_s])

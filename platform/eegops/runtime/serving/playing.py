@@ -35,6 +35,8 @@ class Player:
         session.connect(recording.channels, recording.sfreq)
         headset = self._streams.open(session, name, logged=False)
         headset.tell(Status("connected", f"Playing a recording at {speed:g} times its speed."))
+        for warning in recording.warnings:
+            headset.tell(Status("warning", warning))
         self._tasks[headset.id] = task = asyncio.create_task(self._play(headset, recording, speed, repeat))
         task.add_done_callback(lambda _: self._tasks.pop(headset.id))
         return headset.id

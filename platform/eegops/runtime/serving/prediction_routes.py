@@ -10,11 +10,12 @@ from ..model import Model
 from ..predictions import Predictions
 from ..recording import Recording
 from ..rows import Message, model_tag
+from ..trials import about_absent_events, join_marker_names
 from .answering import Answer, Question, recording_from_json
 from .batching import Batcher, classify_together
 from .invocations import as_records, read_invocation
 from .replies import BINARY, PROBLEMS, body_of, content_type, form_of, json_reply
-from .schemas import BinaryQuery, JsonRequest, PredictForm, Reply, parse_json, samples_from_bytes, validated
+from .schemas import BinaryQuery, FileReply, JsonRequest, PredictForm, Reply, parse_json, samples_from_bytes, validated
 from .service import Service
 from .settings import RefusalError
 from .uploads import read_upload, uploaded_form
@@ -71,19 +72,25 @@ def prediction_routes(service: Service) -> APIRouter:
 
         return await respond(len(body), read)
 
-    @routes.post("/v1/predict/file", response_model=Reply, openapi_extra=form_of(PredictForm, "file", "rest", "task"))
+    @routes.post(
+        "/v1/predict/file", response_model=FileReply, openapi_extra=form_of(PredictForm, "file", "rest", "task")
+    )
     async def predict_file(request: Request) -> Response:
         """The same for a file. `rest` and `task` are files that calibrate; give a task for each class besides rest."""
         async with uploaded_form(request, service.read_file, PredictForm, "rest", "task") as (read_file, form, files):
             if form.events and form.event_times_s:
                 raise UserError("the stimuli are given twice. Give either events or event_times_s.")
+            notices: list[str] = []
 
             def read(_: Model) -> Question:
                 found = {name: [read_upload(read_file, file, form) for file in files[name]] for name in files}
-                events, rest = form.events or form.event_times_s, next(iter(found["rest"]), None)
-                return Question(found["file"][0], form.options(), events, rest, found["task"], form.name)
+                recording, rest = found["file"][0], next(iter(found["rest"]), None)
+                events = join_marker_names(recording, form.events) if form.events else form.event_times_s
+                notices.extend(warning for own in found.values() for one in own for warning in one.warnings)
+                notices.extend(about_absent_events(recording, events))
+                return Question(recording, form.options(), events, rest, found["task"], form.name)
 
-            return await respond(_SMALL_BODY + 1, read)
+            return await respond(_SMALL_BODY + 1, read, lambda _, rows: {"rows": rows, "notices": notices})
 
     tables = body_of({"application/json": {"type": "object"}, "text/csv": {"type": "string"}})
 

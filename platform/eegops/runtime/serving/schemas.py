@@ -139,6 +139,10 @@ class Reply(BaseModel):
     rows: list[Row]
 
 
+class FileReply(Reply):
+    notices: list[str] = Field(description="What is doubtful about the files, such as a last row that was cut off.")
+
+
 class ModelInfo(ModelTag):
     channels: list[str]
     sfreq: float

@@ -58,4 +58,5 @@ def read_upload(read_file: FileReader, upload: UploadFile, form: FileForm) -> Re
             data_uv = recording.data_uv
         except UserError as error:
             raise UserError(str(error).replace(str(path), name)) from error
-    return replace(recording, read=lambda start, stop: data_uv[:, start:stop])
+    warnings = tuple(f"{name}: {warning.replace(str(path), name)}" for warning in recording.warnings)
+    return replace(recording, read=lambda start, stop: data_uv[:, start:stop], warnings=warnings)
