@@ -30,7 +30,7 @@ def test_a_manifest_needs_no_settings_and_names_stay_text_and_headers_stay_priva
     call(workspace, "data", "add", "study", "--manifest", tmp_path / "list.csv")
     (row,) = trained(workspace, "study", "--model", "snn-bands", "--set", "folds=9", "--set", "training.teacher=null")
     assert row["n_subjects"] == 6
-    call(workspace, "promote", "study", "--out", "best")
+    call(workspace, "promote", "study", "--out", "best", "--accept", "above-chance", "--reason", "few people")
     call(workspace, "compare", "study")
     assert "train@study-flagship" in run(workspace, "dvc", "stage", "list", "--name-only").stdout
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from eegops.promotion.challenge import Challenge
 from eegops.promotion.gates import CURRENT_DATA, LABELS, NO_WORSE, SAME_INPUT, Refusal
+from eegops.records import RunRecord
 from eegops.runtime.cleaning import needs_whole_recording
 from eegops.tracking.registry import Version
 
@@ -42,11 +43,18 @@ def input_changes(held: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     return [f"{name} from {before[name]} to {after[name]}" for name in before if before[name] != after[name]]
 
 
-def lost_abilities(held: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    """A model that cleans whole recordings cannot decide on a stream, and has no C library."""
-    if needs_whole_recording(new["cleaning"]) and not needs_whole_recording(held["cleaning"]):
-        return ["the input from streams to whole recordings, which its cleaning needs,"]
-    return []
+def still_streams(held: RunRecord | None, new: RunRecord, alias: str) -> str:
+    """Require a model that can decide on a stream, and have a C library, if the holder's cleaning allows that."""
+    needs_whole = [
+        needs_whole_recording(record.spec.experiment_settings.cleaning.model_dump()) for record in (held or new, new)
+    ]
+    if needs_whole == [False, True]:
+        raise Refusal(
+            SAME_INPUT,
+            f"its cleaning needs whole recordings, so those who stream to {alias} could no longer do so. "
+            "Keep it beside that, with --alias NAME, or add --allow-change.",
+        )
+    return f"the users of {alias} need change nothing"
 
 
 def same_input(version: Version, changes: list[str], alias: str) -> str:

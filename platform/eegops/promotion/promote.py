@@ -24,6 +24,7 @@ from eegops.promotion.selection import Selector, Verified
 from eegops.records import personal_name
 from eegops.reports.challenge import Comparison, Decision, Side
 from eegops.tracking.aliases import Aliases
+from eegops.tracking.history import record_if_kept
 from eegops.tracking.journal import ChangedMeanwhileError
 from eegops.tracking.registry import Version
 from eegops.tracking.withdrawals import Withdrawals
@@ -90,6 +91,8 @@ class Promoter:
     def _admit(self, aliases: Aliases, candidate: Candidate) -> Findings:
         """Apply the gates that depend on what the registry knows of a version."""
         findings, version = Findings(self.request.accepted_gates), candidate.version
+        if self.request.allow_change:
+            findings.accepted |= {gates.SAME_INPUT}
         findings.require(gates.CONSENT, partial(has_consent, Withdrawals(aliases.tracking), version))
         if not self.request.by_number:
             findings.require(
@@ -101,6 +104,9 @@ class Promoter:
                     gates.NOT_ROLLED_BACK, partial(not_passed_over_by_a_person, aliases, self.alias, version)
                 )
             findings.require(gates.CURRENT_DATA, partial(self._is_of_todays_data, aliases, version))
+        if holder := aliases.holder(self.alias):
+            held = record_if_kept(aliases.tracking, holder.run_id)
+            findings.require(gates.SAME_INPUT, partial(holder_gates.still_streams, held, candidate.record, self.alias))
         return findings
 
     def _is_of_todays_data(self, aliases: Aliases, version: Version) -> str:
@@ -152,15 +158,12 @@ class Promoter:
         changes = holder_gates.input_changes(held, best.manifest) if held else []
         if changes and self.request.allow_change:  # scores on other windows, channels or classes do not compare
             findings.accepted |= {gates.NO_WORSE}
-        if self.request.allow_change:
-            findings.accepted |= {gates.SAME_INPUT}
-        changes += holder_gates.lost_abilities(held, best.manifest) if held else []
         if gates.CURRENT_DATA not in findings.overruled:
             is_current = partial(
                 holder_gates.current_data, challenge, aliases.versions.values(), holder_withdrawn=withdrawn
             )
             findings.check(gates.CURRENT_DATA, is_current)
-        if held:
+        if held and (changes or gates.SAME_INPUT not in findings.overruled):
             findings.check(gates.SAME_INPUT, partial(holder_gates.same_input, best.run.version, changes, self.alias))
         if not challenge.obstacle:
             findings.check(gates.LABELS, partial(holder_gates.plausible_labels, challenge))

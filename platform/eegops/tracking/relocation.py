@@ -6,6 +6,7 @@ of its tables.
 
 import shutil
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import sqlalchemy
@@ -19,7 +20,7 @@ from sqlalchemy.orm import Session
 from eegops.files import replacing_folder
 from eegops.tracking.location import ARTIFACTS, local_uri
 
-_ADDRESSES = (
+_ADDRESSES: tuple[Any, ...] = (
     SqlExperiment.artifact_location,
     SqlRun.artifact_uri,
     SqlModelVersion.source,
@@ -48,7 +49,6 @@ def move_addresses(root: Path, old: str, new: str) -> None:
     engine = sqlalchemy.create_engine(local_uri(root), poolclass=sqlalchemy.NullPool)
     with Session(engine) as session, session.begin():
         for column in _ADDRESSES:
-            rows: list[object] = session.query(column.class_).filter(column.startswith(old, autoescape=True)).all()
-            for row in rows:
+            for row in session.query(column.class_).filter(column.startswith(old, autoescape=True)).all():
                 if f"{(address := getattr(row, column.key))}/".startswith(f"{old}/"):
                     setattr(row, column.key, new + address.removeprefix(old))

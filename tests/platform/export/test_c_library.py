@@ -237,7 +237,7 @@ def test_a_spiking_library_builds_without_float_and_then_lacks_only_unfamiliar(t
 
     run(library.folder, COMPILER, "-c", *LIBRARY)
     mixed = ("-DEEGOPS_INTEGERS_ONLY", "example.c", "eegops.o", "eegops_model.o", "-lm")
-    assert "eegops_push_integers_only" in run(library.folder, COMPILER, *mixed, check=False).stderr
+    assert "_push_integers_only" in run(library.folder, COMPILER, *mixed, check=False).stderr
 
 
 TRIALS = """

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 from sklearn.metrics import balanced_accuracy_score
 
+from eegops.config.experiment import Experiment
 from eegops.config.recipe import Recipe
 from eegops.errors import UserError
 from eegops.preparation.prepare import prepare
 from eegops.preparation.store import Store
 from eegops.promotion import decisions
-from eegops.promotion.holder_gates import lost_abilities
 from eegops.promotion.request import Actor, PromotionRequest
 from eegops.reports.challenge import decision_page
 from eegops.runtime import Bundle
@@ -169,10 +169,13 @@ def test_automation_does_not_undo_a_persons_choice_of_a_worse_version(grown, mon
     assert (grown.promote().verdict, grown.champion) == ("unchanged", 2)
 
 
-def test_a_model_that_needs_whole_recordings_takes_an_ability_from_the_aliass_users(jobs):
-    streams = Bundle(jobs["all"][0].bundle).manifest
-    filters = {**streams, "cleaning": {**streams["cleaning"], "notch_hz": 50}}
-    assert (len(lost_abilities(streams, filters)), lost_abilities(filters, streams)) == (1, [])
+def test_a_model_that_needs_whole_recordings_is_passed_over_for_an_alias_whose_holder_streams(grown, jobs):
+    spec = jobs["all"][1].spec
+    filtered = Experiment(dataset="simulated", cleaning={"notch_hz": 50})
+    grown.add("all", 0.99, spec=spec.model_copy(update={"experiment_settings": filtered}))
+    grown.add("all")
+    (note,) = grown.promote().notes
+    assert (grown.champion, "its cleaning needs whole recordings" in note) == (3, True)
 
 
 def test_older_data_does_not_move_the_champion_however_well_it_scores(models):

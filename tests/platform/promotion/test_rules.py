@@ -4,6 +4,8 @@ import copy
 import shutil
 import tempfile
 from contextlib import suppress
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -140,10 +142,18 @@ def test_any_order_of_steps_and_kills(jobs, models, empty_database, tmp_path, mo
     monkeypatch.setattr(selection, "build_report", once)
     monkeypatch.setattr(release, "decision_page", lambda _: "")
     limits = settings(
-        max_examples=5, stateful_step_count=14, suppress_health_check=list(HealthCheck), phases=[Phase.generate]
+        max_examples=4, stateful_step_count=14, suppress_health_check=list(HealthCheck), phases=[Phase.generate]
     )
     run_state_machine_as_test(lambda: Team(jobs, empty_database, tmp_path, seen), settings=limits)
-    assert seen >= {"promote", "rollback", "kill"}
+
+    team = Team(jobs, empty_database, tmp_path, seen)  # chance may miss a place to be killed at, so each is visited
+    team.start_with_two_promotions()
+    for seed, kill in enumerate(product(WRITES, (False, True)), 4):
+        team.train(seed)
+        for step in (partial(team.promote_the_best, seed % 3 == 0), team.approve, team.roll_back):
+            step(kill)
+            team.the_champion_is_verified_and_unblocked_and_the_history_explains_it()
+    assert seen == {"promote", "approve", "rollback", "outside", "kill"}
 
 
 def test_of_two_machines_that_read_the_same_journal_only_one_appends(models):
