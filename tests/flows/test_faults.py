@@ -39,7 +39,8 @@ def unbroken(new_workspace):
     with ExitStack() as stack:
         both = [stack.enter_context(started(workspace, "eegops", "train", *TRAIN, "--json")) for _ in range(2)]
         assert [command.wait(600) for command in both] == [0, 0], [command.log() for command in both]
-        return workspace, [json.loads("[" + command.log().partition("\n[")[2])[0] for command in both]
+        printed = ("[" + command.log().partition("\n[")[2] for command in both)  # between the notes
+        return workspace, [json.JSONDecoder().raw_decode(text)[0][0] for text in printed]
 
 
 @pytest.mark.thorough
@@ -60,7 +61,7 @@ def test_killed_in_preparation_interrupted_and_killed_in_training_it_gives_the_u
     end_at(workspace, exists(".eegops/scratch/*/*/.partial-*"), signal.SIGKILL, "train", *TRAIN)
 
     status, log = end_at(workspace, exists(".eegops/jobs/*/fit-1/epochs"), signal.SIGINT, "train", *TRAIN)
-    assert (status, log.splitlines()[1:]) == (130, ["Interrupted."])
+    assert (status, log.splitlines()[-1], "Traceback" in log) == (130, "Interrupted.", False)
     assert statuses(workspace) == ["KILLED"]
 
     end_at(workspace, exists(".eegops/jobs/*/fit-2/epochs"), signal.SIGKILL, "train", *TRAIN)

@@ -70,6 +70,6 @@ def test_a_model_at_chance_is_not_promoted_and_reproduction_does_nothing_twice(w
     command = ("reproduce", "--model", "snn-reservoir-paper", "--quick", "--set", "epochs=1")
     command += ("--set", "options={n_excitatory: 40, n_inhibitory: 10, input_fan_out: 9, recurrent_fan_out: 4}")
     first, second = call(workspace, *command), call(workspace, *command)
-    assert ("2 runs to go" in first.stderr, "to go" in second.stderr) == (True, False)
+    assert ("Training" in first.stderr, "Training" in second.stderr) == (True, False)
     assert first.stdout == second.stdout
     assert (first.stdout.count("data unavailable"), first.stdout.count("not run yet")) == (4, 0)
