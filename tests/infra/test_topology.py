@@ -134,7 +134,7 @@ def stack(new_workspace, tmp_path_factory):
         stack.start("s3", "moto_server", "--host", "127.0.0.1", "--port", stack.ports["s3"])
 
         team = new_workspace()
-        stew = write_stew(stack.folder / "stew", subjects=range(1, 7))
+        stew = write_stew(stack.folder / "stew", subjects=range(1, 11))
         for path in stew.glob("sub*"):  # simulated EEG in STEW's layout
             eeg = simulate(int(path.name[3:5]), task="hi" in path.name)[:, :6400]
             noise = np.loadtxt(path) / 10
@@ -213,7 +213,7 @@ def test_gpu_deployments_have_a_pool_of_their_own_and_a_worker_without_a_gpu_may
 
 @pytest.mark.thorough
 def test_a_deployment_outlasts_30_s_without_mlflow_and_another_process_loads_its_model(stack):
-    flow_run = stack.run_deployment(models=["snn-bands"])
+    flow_run = stack.run_deployment(models=["covariance"])
     wait_for(lambda: list(stack.folder.glob("clone/.eegops/jobs/*/features/0.npy")), *stack.processes.values())
     mlflow = psutil.Process(stack.processes.pop("mlflow").pid)
     for process in [*mlflow.children(recursive=True), mlflow]:
