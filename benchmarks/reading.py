@@ -6,9 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from common import parser, show
 from edfio import Edf, EdfAnnotation, EdfSignal
 
+from common import parser, show
 from eegops.importing.items import Item
 from eegops.importing.problems import Problems
 from eegops.importing.spans import find_spans
