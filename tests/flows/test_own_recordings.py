@@ -40,7 +40,12 @@ def test_a_manifest_needs_no_settings_and_names_stay_text_and_headers_stay_priva
     assert {row["label"] for row in rows} == {f"'{LABELS[0]}", LABELS[1]}
     assert "&lt;b&gt;l&#39;été" in (workspace / "best/report.html").read_text()
     (predictions,) = workspace.glob("mlartifacts/study/*/artifacts/predictions.csv")
-    assert not [cell for line in csv.reader(predictions.read_text().splitlines()) for cell in line if cell[0] in "=@"]
+    assert not [
+        cell
+        for line in csv.reader(predictions.read_text().splitlines())
+        for cell in line
+        if cell.startswith(("=", "@"))
+    ]
     kept = [workspace / "mlflow.db", *workspace.glob("mlartifacts/**/*.*"), *workspace.glob("best/*")]
     assert not [p for p in kept if p.is_file() and (b"Secretname" in (c := p.read_bytes()) or b"Serial123" in c)]
 
